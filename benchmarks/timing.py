@@ -1,0 +1,44 @@
+"""Two sides of a comparison, checked for the same answer and then timed in turn."""
+
+import math
+import statistics
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+SCENARIOS = Path(__file__).parent / "scenarios"
+
+
+class Timing(NamedTuple):
+    median: float
+    least: float
+    most: float
+
+    @classmethod
+    def of(cls, seconds: list[float]) -> "Timing":
+        return cls(statistics.median(seconds), min(seconds), max(seconds))
+
+    def per(self, count: float) -> "Timing":
+        return Timing(*(seconds / count for seconds in self))
+
+    def __str__(self) -> str:
+        units = ("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)
+        unit, size = next((each for each in units if self.median >= each[1]), units[-1])
+        return f"{self.median / size:.3g} {unit} ({self.least / size:.3g}–{self.most / size:.3g})"
+
+
+def require_same(ours: float, theirs: float, tolerance: float = 1e-9) -> None:
+    if not math.isclose(ours, theirs, rel_tol=tolerance):
+        raise SystemExit(f"the two sides disagree: {ours!r} against {theirs!r}")
+
+
+def in_turn(*sides: Callable[[], object], rounds: int = 7) -> list[Timing]:
+    """Alternate between warm sides, so that a change in the machine's load hits them all."""
+    seconds: list[list[float]] = [[] for _ in sides]
+    for _ in range(rounds):
+        for side, times in zip(sides, seconds, strict=True):
+            start = time.perf_counter()
+            side()
+            times.append(time.perf_counter() - start)
+    return [Timing.of(times) for times in seconds]

@@ -1,0 +1,1 @@
+"""Many periods: solvers, policies, their exact evaluation and simulation."""

@@ -1,0 +1,123 @@
+"""The standard policies side by side on one problem."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from dp.accuracy import certified
+from dp.evaluation import evaluate
+from dp.myopic import myopic_policy
+from dp.optimum import fast_optimum, feasible_policy
+from dp.policy import Policy, in_units
+from dp.settings import Settings
+from dp.simulation import Simulation, simulate
+from optmodels.discretise import discretise
+from optmodels.errors import InputError, LimitError, require_choice
+from optmodels.grid import Grid
+from optmodels.problem import ModelName, Problem
+
+_HEURISTICS: dict[str, Callable[[Grid, Settings], Policy]] = {
+    "feasible": feasible_policy,
+    "myopic": myopic_policy,
+}
+POLICIES = ("optimal", *_HEURISTICS)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PolicyCost:
+    """One policy's expected cost. All is None for a policy that could not be computed."""
+
+    expected_cost: float | None = None
+    ci95: tuple[float, float] | None = None  #: for a simulated cost
+    exact: bool = False  #: whether this is the policy's exact cost on the stated laws
+    extra_cost: float | None = None  #: over the baseline policy
+    extra_ci95: tuple[float, float] | None = None  #: from paired paths, where one is simulated
+    simulation: Simulation | None = field(default=None, repr=False)
+    policy: Policy | None = field(default=None, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = {key: getattr(self, key) for key in self.__dataclass_fields__ if key != "policy"}
+        return plain | {"simulation": self.simulation and self.simulation.to_dict()}
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    policies: Mapping[str, PolicyCost]
+    baseline: str  #: the first policy that could be computed
+    model: ModelName
+    step: float
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `remanopt compare --json` prints."""
+        return vars(self) | {"policies": {k: cost.to_dict() for k, cost in self.policies.items()}}
+
+
+def named_policy(name: str, grid: Grid, settings: Settings) -> Policy:
+    require_choice("policy", name, POLICIES)
+    if name == "optimal":
+        return fast_optimum(grid, settings).policy
+    return _HEURISTICS[name](grid, settings)
+
+
+def compare(
+    problem: Problem, names: Collection[str], settings: Settings, always_simulate: bool = False
+) -> Comparison:
+    """Price each policy exactly where that fits the limits, and by simulation elsewhere."""
+    for name in names:
+        require_choice("policy", name, POLICIES)
+    if not names:
+        raise InputError(f"name at least one policy; choose from {', '.join(POLICIES)}")
+    grid = discretise(problem)
+    costs: dict[str, PolicyCost] = {}
+    refusals: dict[str, LimitError] = {}
+    for name in sorted(set(names), key=POLICIES.index):
+        try:
+            costs[name] = _exact_cost(name, problem, grid, settings, costs)
+        except LimitError as refusal:
+            costs[name], refusals[name] = PolicyCost(), refusal
+    policies = {name: cost.policy for name, cost in costs.items() if cost.policy}
+    if not policies:
+        raise next(iter(refusals.values()))
+
+    if always_simulate or any(costs[name].expected_cost is None for name in policies):
+        for name, policy in policies.items():
+            costs[name] = _with_simulation(costs[name], simulate(grid, policy, settings))
+    baseline = next(iter(policies))
+    for name in policies:
+        costs[name] = _with_extra(costs[name], costs[baseline])
+    notes = tuple(
+        f"{why.shortfall}, so there is no {name} policy." for name, why in refusals.items()
+    )
+    return Comparison(costs, baseline, problem.model, in_units(1, grid.step), notes)
+
+
+def _exact_cost(
+    name: str, problem: Problem, grid: Grid, settings: Settings, known: Mapping[str, PolicyCost]
+) -> PolicyCost:
+    """The policy, with its cost unless that has to be simulated."""
+    if name == "optimal" or (name == "feasible" and not grid.sales_matter):
+        if "optimal" in known and known["optimal"].policy:
+            return known["optimal"]
+        optimum, _ = certified(problem, grid, partial(fast_optimum, settings=settings))
+        return PolicyCost(expected_cost=optimum.cost, exact=grid.exact, policy=optimum.policy)
+    policy = _HEURISTICS[name](grid, settings)
+    try:
+        value, _ = certified(problem, grid, partial(evaluate, policy=policy, settings=settings))
+    except LimitError:
+        return PolicyCost(policy=policy)
+    return PolicyCost(expected_cost=value.cost, exact=grid.exact, policy=policy)
+
+
+def _with_simulation(cost: PolicyCost, simulation: Simulation) -> PolicyCost:
+    if cost.expected_cost is None:
+        cost = replace(cost, expected_cost=simulation.cost.mean, ci95=simulation.cost.ci95)
+    return replace(cost, simulation=simulation)
+
+
+def _with_extra(cost: PolicyCost, baseline: PolicyCost) -> PolicyCost:
+    if cost.simulation and baseline.simulation and (cost.ci95 or baseline.ci95):
+        extra = cost.simulation.minus(baseline.simulation)
+        return replace(cost, extra_cost=extra.mean, extra_ci95=extra.ci95)
+    return replace(cost, extra_cost=(cost.expected_cost or 0.0) - (baseline.expected_cost or 0.0))

@@ -1,0 +1,36 @@
+"""How kernels are compiled and timed.
+
+numba's cache does not notice a change to a callee in another file, so a kernel calls only
+functions from its own file.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import ParamSpec, TypeVar, cast
+
+from numba import njit
+from numba.core import event
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# Enough to vectorise sums and comparisons, while infinite thresholds keep their meaning.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "reassoc"}}
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile on first use, and keep the result on disk where some folder is writable."""
+    try:
+        compiled = njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        compiled = njit(**_OPTIONS)(function)
+    return cast(Callable[P, R], compiled)
+
+
+@contextmanager
+def stopwatch() -> Iterator[Callable[[], float]]:
+    """Give a function for the seconds so far, less those spent compiling or loading kernels."""
+    start, compiling = time.perf_counter(), event.TimingListener()
+    with event.install_listener("numba:compiler_lock", compiling):
+        yield lambda: time.perf_counter() - start - (compiling.duration if compiling.done else 0)

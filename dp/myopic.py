@@ -1,0 +1,37 @@
+"""The policy that minimises the current period's cost alone."""
+
+import numpy as np
+
+from dp.lattice.solver import solve_lattice
+from dp.policy import Policy
+from dp.settings import Settings
+from dp.threshold_policy import ThresholdPolicy, ThresholdTable
+from optmodels.grid import Grid, Period
+from optmodels.structure import broken_inequality
+from optmodels.thresholds import find_thresholds, slope_floor
+
+
+def myopic_policy(grid: Grid, settings: Settings) -> Policy:
+    blind = grid.in_blocks(1)
+    if broken_inequality(blind):
+        return solve_lattice(blind, settings).policy
+    floor = slope_floor(settings.ties, blind.tie_tolerance)
+
+    def tabled(rest: Grid) -> ThresholdPolicy:
+        return ThresholdPolicy(rest, tuple(_table(p, floor) for p in rest.periods), tabled)
+
+    return tabled(grid)
+
+
+def _table(period: Period, floor: float) -> ThresholdTable:
+    h, p, _, r0, r1, s0, s1, u, _ = period.costs
+    levels = np.arange(period.draws.demand.low - 1, period.draws.demand.high + 1)
+    met = period.draws.demand.cdf(levels)
+    slopes = (r0 - s0 + h * met - p * (1 - met), r1 - r0 + s0 - s1 + 0 * met, s1 - u + 0 * met)
+
+    def minimiser(parts: tuple[int, ...]) -> float:
+        rising = np.flatnonzero(sum(slopes[i] for i in parts) > floor)
+        return np.inf if not len(rising) else -np.inf if rising[0] == 0 else levels[rising[0]]
+
+    xi0, xi1, eta2 = map(float, find_thresholds(minimiser))
+    return ThresholdTable(xi0, np.array(xi1), np.array(eta2), ())

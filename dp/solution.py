@@ -1,0 +1,70 @@
+"""The result of a solve, whatever the method."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dp.policy import Decision, Policy, in_units
+from dp.threshold_policy import ThresholdPolicy
+from optmodels.arrays import Floats
+from optmodels.problem import ModelName
+
+
+class PeriodThresholds(NamedTuple):
+    """Model A's thresholds in one period, in the user's units.
+
+    The arrays have an axis for each lag of z, which goes up in steps from `recent_from`.
+    """
+
+    period: int
+    xi0: float  #: use buyback cores until serviceable stock reaches this
+    xi1: Floats  #: then use normal cores until it reaches this
+    eta2: Floats  #: scrap normal cores until all stock together is down to this
+    recent_from: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """What to do now, the policy for later, and what following it costs."""
+
+    decision: Decision  #: for period 1
+    expected_cost: float  #: discounted, over the whole horizon
+    exact: bool  #: false where simulation, a heuristic or a grid coarser than the laws is involved
+    model: ModelName
+    method: str  #: the one that was used
+    policy_name: str  #: optimal, or the policy that stands in for it
+    step: float  #: the grid's unit
+    seconds: float  #: without imports and compilation
+    ci95: tuple[float, float] | None = None  #: for a simulated cost
+    lower_bound: float | None = None  #: on the optimal cost, where the policy is not optimal
+    error_estimate: float | None = None  #: of the error that the grid causes in the cost
+    truncation_bound: float | None = None  #: on the error from windows and cut tails
+    notes: tuple[str, ...] = ()
+    policy: Policy = field(repr=False)
+    threshold_policy: ThresholdPolicy | None = field(default=None, repr=False)
+
+    @cached_property
+    def thresholds(self) -> tuple[PeriodThresholds, ...] | None:
+        """Model A's thresholds, or None where there are none or they can't be tabled."""
+        if self.threshold_policy is None:
+            return None
+        step = self.step
+        return tuple(
+            PeriodThresholds(
+                period,
+                in_units(table.xi0, step),
+                np.round(table.xi1 * step, 12),
+                np.round(table.eta2 * step, 12),
+                tuple(in_units(values.start, step) for values in table.ranges),
+            )
+            for period, table in enumerate(self.threshold_policy.tables, start=1)
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `remanopt solve --json` prints."""
+        plain = {key: getattr(self, key) for key in self.__dataclass_fields__}
+        del plain["policy"], plain["threshold_policy"]
+        thresholds = self.thresholds and [period._asdict() for period in self.thresholds]
+        return plain | {"decision": self.decision._asdict(), "thresholds": thresholds}

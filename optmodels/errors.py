@@ -1,0 +1,32 @@
+"""Errors that a user can act on. Each message is one line: what is wrong, where, what to do."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A problem, file or option is not valid."""
+
+
+class LimitError(InputError):
+    """The problem is valid, but too large for the method or the memory allowed."""
+
+    @property
+    def shortfall(self) -> str:
+        """The start of a sentence with what was needed. The ways out follow a semicolon."""
+        needed = str(self).partition(";")[0]
+        return needed[:1].upper() + needed[1:]
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest choice, or else all of them."""
+    known = list(choices)
+    close = get_close_matches(word.lower(), known, n=1)
+    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
+
+
+def require_choice(name: str, word: str, choices: Iterable[str]) -> None:
+    """Refuse an option whose value is not among its choices."""
+    known = list(choices)
+    if word not in known:
+        raise InputError(f"unknown {name} {word!r}; {suggest(str(word), known)}")

@@ -1,0 +1,162 @@
+"""The base of every input type: immutable, validated, with errors that name the field."""
+
+import reprlib
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, Self, TypeVar
+
+import numpy as np
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WrapValidator,
+)
+from pydantic_core import ErrorDetails
+
+from optmodels.errors import InputError, suggest
+
+# Whole numbers are exact in a double well past this, and products of two cannot overflow.
+LARGEST = 1e15
+
+_MISSING = "missing {field}; give a value for each"
+_REQUIREMENTS = {
+    "finite_number": "a finite number",
+    "float_type": "a number",
+    "int_type": "a whole number",
+    "greater_than": "above {gt:g}",
+    "greater_than_equal": "at least {ge:g}",
+    "less_than_equal": "at most {le:g}",
+    "literal_error": "{expected}",
+    "model_type": "a table of keys and values",
+    "tuple_type": "a list",
+    "too_short": "a list with at least one entry",
+}
+
+T = TypeVar("T")
+
+
+class FieldError(InputError):
+    """Invalid fields. Each enclosing table adds its own name to their paths."""
+
+    def __init__(self, template: str, *paths: str) -> None:
+        self.template = template
+        self.paths = paths or ("",)
+        super().__init__(template.replace("{field}", ", ".join(self.paths)).strip())
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, ...]]:
+        return type(self), (self.template, *self.paths)
+
+    def inside(self, *parents: str | int) -> "FieldError":
+        """The same error, seen from further out. List positions count from 1, like periods."""
+        prefix = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in parents)
+        paths = (prefix + (f".{path}" if path[:1].isalnum() else path) for path in self.paths)
+        return FieldError(self.template, *(path.removeprefix(".") for path in paths))
+
+
+class Model(BaseModel):
+    """An immutable table of validated fields."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    def __init__(self, /, **fields: Any) -> None:
+        for key in fields:
+            if key not in type(self).model_fields:
+                hint = suggest(key, type(self).model_fields)
+                raise FieldError(f"unknown key {{field}}; {hint}", key)
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            raise _first_cause(error, type(self)) from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain dictionaries and lists in the scenario file's form, without defaults."""
+        return {
+            name: _plain(getattr(self, name))
+            for name, field in type(self).model_fields.items()
+            if name == "kind" or getattr(self, name) != field.default
+        }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Model):
+        return value.to_dict()
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _first_cause(error: ValidationError, model: type[Model] | None = None) -> FieldError:
+    """The first fault, except that missing fields are named all together."""
+    causes = [_cause(details, model) for details in error.errors()]
+    for cause in causes:
+        if cause.template != _MISSING:
+            return cause
+    return FieldError(_MISSING, *(path for cause in causes for path in cause.paths))
+
+
+def _cause(details: ErrorDetails, model: type[Model] | None) -> FieldError:
+    context, where = details.get("ctx", {}), details["loc"]
+    if isinstance(context.get("error"), FieldError):
+        inner: FieldError = context["error"]
+        return inner.inside(*where)
+    if details["type"] == "missing":
+        table = model.model_fields[str(where[0])].annotation if model else None
+        fields = getattr(table, "model_fields", {})
+        required = [name for name, field in fields.items() if field.is_required()]
+        return FieldError(_MISSING, *required).inside(*where)
+    requirement = _REQUIREMENTS.get(details["type"], "valid").format(**context)
+    shown = reprlib.repr(details["input"])
+    return FieldError(f"{{field}} must be {requirement}, not {shown}").inside(*where)
+
+
+def _native(value: Any) -> Any:
+    """Copy NumPy and pandas values into Python's own, so that the caller's stay untouched."""
+    return np.asarray(value).tolist() if hasattr(value, "__array__") else value
+
+
+def _whole(value: Any) -> Any:
+    value = _native(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _each(items: Sequence[Any], check: Callable[[Any], T]) -> tuple[T, ...]:
+    checked = []
+    for position, item in enumerate(items):
+        try:
+            checked.append(check(item))
+        except ValidationError as error:
+            raise _first_cause(error).inside(position) from None
+    return tuple(checked)
+
+
+def one_or_by_period(depth: int = 0) -> WrapValidator:
+    """Also accept a list with one value a period. `depth` is 1 where a value is itself a list."""
+
+    def validate(value: Any, check: Callable[[Any], T]) -> T | tuple[T, ...]:
+        probe = value = _native(value)
+        for _ in range(depth):
+            probe = _native(probe[0]) if isinstance(probe, list | tuple) and probe else None
+        return _each(value, check) if isinstance(probe, list | tuple) else check(value)
+
+    return WrapValidator(validate)
+
+
+def replaced(fields: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """A copy of nested tables with the value at a dotted key replaced."""
+    head, _, rest = key.partition(".")
+    if not rest:
+        return {**fields, head: value}
+    table = fields.get(head, {})
+    if not isinstance(table, Mapping):
+        raise InputError(f"cannot set {rest} in {head}, which is not a table; set {head} itself")
+    return {**fields, head: replaced(table, rest, value)}
+
+
+Listed = BeforeValidator(_native)
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-LARGEST, le=LARGEST), Listed]
+NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=LARGEST), Listed]
+Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=LARGEST), Listed]
+Share = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1), Listed]
+Count = Annotated[int, Field(strict=True, ge=0, le=int(LARGEST)), BeforeValidator(_whole)]

@@ -1,0 +1,48 @@
+"""Optimal remanufacturing and disposal when product returns depend on past demand or sales.
+
+The names here are the public interface.
+"""
+
+from dp.compare import Comparison, PolicyCost
+from dp.policy import Decision, OnHand, Policy
+from dp.simulation import Estimate, Simulation
+from dp.solution import Solution
+from optmodels.errors import InputError, LimitError
+from optmodels.laws import DiscreteUniform, NegativeBinomial, Poisson, Table
+from optmodels.problem import BuybackReturns, Costs, Outcome, Problem, Stock, Terminal
+from remanopt.api import compare, evaluate, simulate, solve
+from remanopt.files.scenario import example, examples, load
+from remanopt.files.thresholds import write_thresholds
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BuybackReturns",
+    "Comparison",
+    "Costs",
+    "Decision",
+    "DiscreteUniform",
+    "Estimate",
+    "InputError",
+    "LimitError",
+    "NegativeBinomial",
+    "OnHand",
+    "Outcome",
+    "Poisson",
+    "Policy",
+    "PolicyCost",
+    "Problem",
+    "Simulation",
+    "Solution",
+    "Stock",
+    "Table",
+    "Terminal",
+    "compare",
+    "evaluate",
+    "example",
+    "examples",
+    "load",
+    "simulate",
+    "solve",
+    "write_thresholds",
+]

@@ -1,0 +1,120 @@
+"""The everyday functions. Each takes a problem, a scenario file or a built-in name."""
+
+from collections.abc import Collection
+from functools import partial
+
+from dp import compare as comparing
+from dp import evaluation, simulation
+from dp import solve as solving
+from dp.accuracy import certified
+from dp.compare import POLICIES, Comparison, named_policy
+from dp.policy import FunctionPolicy, Policy, PolicyFunction
+from dp.settings import DEFAULT_PATHS, Settings
+from dp.simulation import Simulation
+from dp.solution import Solution
+from dp.solve import Method
+from optmodels.discretise import discretise
+from optmodels.errors import InputError
+from optmodels.grid import Grid
+from optmodels.problem import ModelName
+from optmodels.thresholds import Ties
+from remanopt import memory
+from remanopt.files.scenario import Scenario, loaded
+from remanopt.memory import parse_memory
+
+
+def solve(
+    scenario: Scenario,
+    *,
+    model: ModelName | None = None,
+    method: Method = "auto",
+    ties: Ties = "smallest",
+    max_memory: str | float = memory.DEFAULT,
+    paths: int = DEFAULT_PATHS,
+    seed: int = 0,
+) -> Solution:
+    """What to do now, the policy and its expected cost.
+
+    `auto` is exact where that fits in `max_memory`. Elsewhere it gives the best policy that fits,
+    prices it on `paths` simulated paths, and says so in the result's `notes`.
+    """
+    settings = Settings(ties, parse_memory(max_memory), paths, seed)
+    with loaded(scenario, model) as problem:
+        return solving.solve(problem, method, settings)
+
+
+def compare(
+    scenario: Scenario,
+    *,
+    model: ModelName | None = None,
+    policies: Collection[str] = POLICIES,
+    simulate: bool = False,
+    ties: Ties = "smallest",
+    max_memory: str | float = memory.DEFAULT,
+    paths: int = DEFAULT_PATHS,
+    seed: int = 0,
+) -> Comparison:
+    """The expected cost of each standard policy: exact where that fits, and else simulated.
+
+    With `simulate`, each also gets its costs by component, fill rate and mean backlog.
+    """
+    settings = Settings(ties, parse_memory(max_memory), paths, seed)
+    with loaded(scenario, model) as problem:
+        return comparing.compare(problem, policies, settings, simulate)
+
+
+def evaluate(
+    scenario: Scenario,
+    policy: str | Policy | PolicyFunction,
+    *,
+    model: ModelName | None = None,
+    ties: Ties = "smallest",
+    max_memory: str | float = memory.DEFAULT,
+) -> float:
+    """A policy's expected cost on the problem's grid, with no simulation.
+
+    `policy` is as for `simulate`, but a function must not be random.
+    """
+    settings = Settings(ties, parse_memory(max_memory))
+    with loaded(scenario, model) as problem:
+        grid = discretise(problem)
+        rule = _on_grid(policy, grid, settings)
+        price = partial(evaluation.evaluate, policy=rule, settings=settings)
+        return certified(problem, grid, price)[0].cost
+
+
+def simulate(
+    scenario: Scenario,
+    policy: str | Policy | PolicyFunction = "optimal",
+    *,
+    model: ModelName | None = None,
+    ties: Ties = "smallest",
+    max_memory: str | float = memory.DEFAULT,
+    paths: int = DEFAULT_PATHS,
+    seed: int = 0,
+) -> Simulation:
+    """A policy's cost by component, fill rate and mean backlog, each with a 95% interval.
+
+    `policy` is a standard policy's name, a solution's `policy`, or a function of (period, stock,
+    recent) that returns (buyback cores to remanufacture, normal ones, normal ones to scrap).
+    Policies simulated with the same seed meet the same draws.
+    """
+    settings = Settings(ties, parse_memory(max_memory), paths, seed)
+    with loaded(scenario, model) as problem:
+        grid = discretise(problem)
+        return simulation.simulate(grid, _on_grid(policy, grid, settings), settings)
+
+
+def _on_grid(policy: str | Policy | PolicyFunction, grid: Grid, settings: Settings) -> Policy:
+    if isinstance(policy, str):
+        return named_policy(policy, grid, settings)
+    if isinstance(policy, Policy):
+        own = policy.grid
+        if len(own.periods) < len(grid.periods):
+            counts = f"{len(own.periods)} periods and the problem has {len(grid.periods)}"
+            raise InputError(f"the policy covers {counts}; solve it for as many")
+        alike = (own.step, len(own.recent)) == (grid.step, len(grid.recent))
+        return policy if alike else FunctionPolicy(grid, policy.decide)
+    if not callable(policy):
+        raise InputError("policy must be a name, a solution's policy or a function")
+    return FunctionPolicy(grid, policy)

@@ -1,0 +1,57 @@
+"""The `remanopt` command. Exit status: 0 done, 1 a check failed, 2 bad input or a limit."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import remanopt
+from optmodels.errors import InputError
+from remanopt.cli import compare, example, solve
+from remanopt.cli.progress import progress_bars
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in solve.solve, compare.compare, example.example:
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"remanopt {remanopt.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _remanopt(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """What to remanufacture and scrap when returns depend on past demand or sales."""
+
+
+def main() -> None:
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):  # an old console gets "?" for a Greek letter
+            stream.reconfigure(errors="replace")
+    try:
+        with progress_bars():
+            app(prog_name="remanopt")
+    except InputError as error:
+        print(" ".join(str(error).splitlines()), file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("this machine ran out of memory; lower --max-memory", file=sys.stderr)
+        sys.exit(2)
+    except SystemExit as stop:
+        if stop.code == 130:  # Ctrl-C: don't wait for a kernel on another thread
+            sys.stdout.flush()
+            os._exit(130)
+        raise

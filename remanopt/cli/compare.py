@@ -1,0 +1,67 @@
+"""`remanopt compare`."""
+
+from typing import Annotated
+
+import typer
+
+import remanopt
+from dp.accounting import COMPONENTS
+from dp.compare import Comparison
+from dp.settings import DEFAULT_PATHS
+from remanopt import memory, wording
+from remanopt.cli import options
+from remanopt.cli.output import print_json, print_notes, print_table
+
+
+def compare(
+    scenario: options.Scenario,
+    model: options.Model = None,
+    ties: options.TieRule = "smallest",
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Add costs by component, fill rate and backlog.")
+    ] = False,
+    max_memory: options.MaxMemory = memory.DEFAULT,
+    paths: options.Paths = DEFAULT_PATHS,
+    seed: options.Seed = 0,
+    json: options.Json = False,
+) -> None:
+    """Policies side by side."""
+    comparison = remanopt.compare(
+        scenario,
+        model=model,
+        simulate=simulate,
+        ties=ties,
+        max_memory=max_memory,
+        paths=paths,
+        seed=seed,
+    )
+    if json:
+        print_json(comparison.to_dict())
+    else:
+        print(f"{wording.MODELS[comparison.model]}:")
+        print_table(
+            ["Policy", "Expected cost", f"Over {comparison.baseline}", "Basis"],
+            ([name, *wording.policy_cost(cost)] for name, cost in comparison.policies.items()),
+        )
+        if simulate:
+            _print_simulations(comparison)
+        if any(cost.simulation for cost in comparison.policies.values()):
+            print(f"± is a 95% interval from {paths:,} paths, the same for every policy.")
+    print_notes(comparison.notes)
+
+
+def _print_simulations(comparison: Comparison) -> None:
+    runs = {name: cost.simulation for name, cost in comparison.policies.items() if cost.simulation}
+    figures = {
+        **{f"{part} cost": [run.components[part] for run in runs.values()] for part in COMPONENTS},
+        "fill rate": [run.fill_rate for run in runs.values()],
+        "mean backlog": [run.mean_backlog for run in runs.values()],
+    }
+    print()
+    print_table(
+        ["Simulated", *runs],
+        (
+            [name.replace("_", " "), *(wording.estimate(*figure) for figure in row)]
+            for name, row in figures.items()
+        ),
+    )

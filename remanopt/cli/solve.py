@@ -1,0 +1,105 @@
+"""`remanopt solve`."""
+
+import math
+from collections.abc import Iterable
+from itertools import groupby
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+import remanopt
+from dp.settings import DEFAULT_PATHS
+from dp.solution import Solution
+from dp.solve import Method
+from dp.threshold_policy import ThresholdPolicy
+from remanopt import memory, wording
+from remanopt.cli import options
+from remanopt.cli.output import print_json, print_notes, print_table
+from remanopt.files.disk import check_output
+
+_MOST_ROWS = 12
+
+
+def solve(
+    scenario: options.Scenario,
+    model: options.Model = None,
+    method: Annotated[Method, typer.Option(help="auto is exact wherever that fits.")] = "auto",
+    ties: options.TieRule = "smallest",
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the whole threshold table.")
+    ] = None,
+    max_memory: options.MaxMemory = memory.DEFAULT,
+    paths: options.Paths = DEFAULT_PATHS,
+    seed: options.Seed = 0,
+    json: options.Json = False,
+) -> None:
+    """What to do now, the policy and its cost."""
+    if output:
+        check_output(output, scenario)
+    solution = remanopt.solve(
+        scenario,
+        model=model,
+        method=method,
+        ties=ties,
+        max_memory=max_memory,
+        paths=paths,
+        seed=seed,
+    )
+    if output:
+        remanopt.write_thresholds(solution, output)
+    if json:
+        print_json(solution.to_dict())
+    else:
+        print(f"Now: {wording.instruction(solution.decision)}.")
+        print(f"Expected cost: {wording.cost_of(solution)}.")
+        if solution.threshold_policy:
+            _print_thresholds(solution, solution.threshold_policy)
+    print_notes(solution.notes)
+
+
+def _print_thresholds(solution: Solution, policy: ThresholdPolicy) -> None:
+    if solution.policy is policy:
+        print("\nThe policy:")
+    else:
+        print("\nModel B's optimum has no thresholds. Model A's make the feasible policy:")
+    rows = []
+    periods = range(len(policy.tables))
+    for cells, alike in groupby(periods, lambda period: _cells(policy, period)):
+        first, *rest = (period + 1 for period in alike)
+        rows.append([f"{first}-{rest[-1]}" if rest else str(first), *cells])
+    if len(rows) > _MOST_ROWS:
+        rows[_MOST_ROWS - 5 : -4] = [["...", "", "", "", ""]]
+    driver = "sales" if solution.model == "B" else "demand"
+    header = ["Period", f"Last {driver}", "Buyback up to", "Normal up to", "Scrap down to"]
+    print_table(header, rows)
+    print("Remanufacture each kind of core until serviceable stock reaches its level.")
+    print("Scrap normal cores until all stock together is down to the last level.")
+    if len(policy.grid.recent) > 1:
+        print(f"Earlier {driver} is taken as typical; --output writes every case.")
+
+
+def _cells(policy: ThresholdPolicy, period: int) -> tuple[str, ...]:
+    """A period's thresholds for a low, a middling and a high latest z."""
+    grid = policy.grid
+
+    def likely(source: int, chances: list[float]) -> list[int]:
+        if source < 0:
+            return [round(grid.recent[~source])]
+        return sorted(set(grid.periods[source].draws.demand.quantile(np.array(chances)).tolist()))
+
+    def shown(levels: Iterable[float], lowest: str = "", highest: str = "") -> str:
+        words = {-math.inf: lowest, math.inf: highest}
+        cells = [words.get(level) or wording.quantity(level * grid.step) for level in levels]
+        return cells[0] if len(set(cells)) == 1 else " / ".join(cells)
+
+    latest = likely(period - 1, [0.05, 0.5, 0.95])
+    older = [likely(period - lag, [0.5])[0] for lag in range(2, len(grid.recent) + 1)]
+    xi0, xi1, eta2 = zip(*(policy.thresholds(period, (z, *older)) for z in latest), strict=True)
+    return (
+        shown(latest),
+        shown(xi0, "use none", "use all"),
+        shown(xi1, "use none", "use all"),
+        shown(eta2, "scrap all", "keep all"),
+    )

@@ -1,0 +1,67 @@
+"""Scenario files, and the scenarios that are built in."""
+
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from optmodels.errors import InputError, require_choice, suggest
+from optmodels.problem import ModelName, Problem
+from remanopt.files.disk import FilePath, naming, read_bytes
+from remanopt.files.text import decode
+
+#: A problem, the path of a scenario file, or the name of a built-in scenario.
+Scenario: TypeAlias = Problem | FilePath
+
+_BUILT_IN = Path(__file__).parent.parent / "scenarios"
+_MAX_BYTES = 20_000_000
+
+
+def examples() -> dict[str, str]:
+    """The names of the built-in scenarios, each with a line about it."""
+    return {
+        path.stem: path.read_text("utf-8").partition("\n")[0].removeprefix("# ")
+        for path in sorted(_BUILT_IN.glob("*.toml"))
+    }
+
+
+def example(name: str) -> str:
+    """The text of a built-in scenario, to save and edit."""
+    require_choice("example", name, examples())
+    return (_BUILT_IN / f"{name}.toml").read_text("utf-8")
+
+
+def load(scenario: Scenario) -> Problem:
+    """The problem in a scenario file or a built-in scenario. A file of the same name wins."""
+    if isinstance(scenario, Problem):
+        return scenario
+    with naming(scenario):
+        return Problem(**read_fields(scenario))
+
+
+@contextmanager
+def loaded(scenario: Scenario, model: ModelName | None = None) -> Iterator[Problem]:
+    """The problem, with its file named in any complaint about it."""
+    problem = load(scenario).as_model(model)
+    if isinstance(scenario, Problem):
+        yield problem
+    else:
+        with naming(scenario):
+            yield problem
+
+
+def read_fields(source: FilePath) -> dict[str, Any]:
+    """A scenario's keys and values, not yet validated."""
+    if not Path(source).is_file() and str(source) in examples():
+        text = example(str(source))
+    elif not Path(source).exists():
+        hint = suggest(Path(source).stem, examples())
+        raise InputError(f"no such file; check the path, or for a built-in scenario, {hint}")
+    else:
+        text = decode(read_bytes(source, _MAX_BYTES))
+    try:
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
+    except (ValueError, RecursionError) as error:
+        hint = "`remanopt example paper` shows the form"
+        raise InputError(f"not valid TOML: {error}; {hint}") from None

@@ -1,0 +1,69 @@
+"""Results in the user's words, for the terminal and for reports."""
+
+import math
+
+from dp.compare import PolicyCost
+from dp.policy import Decision
+from dp.solution import Solution
+from optmodels.problem import ModelName
+
+MODELS: dict[ModelName, str] = {
+    "A": "Model A, returns follow demand",
+    "B": "Model B, returns follow sales",
+}
+
+
+def quantity(value: float) -> str:
+    """A count or a level, with no needless digits."""
+    return f"{value + 0.0:.10g}"
+
+
+def count(value: float, noun: str) -> str:
+    return f"{quantity(value)} {noun}{'' if value == 1 else 's'}"
+
+
+def money(value: float, like: float | None = None) -> str:
+    """A cost to ten digits or six decimals at most, or to the same decimals as another."""
+    size = abs(value if like is None else like)
+    magnitude = math.floor(math.log10(size)) if size > 1e-12 else 0
+    decimals = 4 - magnitude if magnitude < -2 else min(max(9 - magnitude, 0), 6)
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"
+
+
+def estimate(mean: float, ci95: tuple[float, float]) -> str:
+    """A simulated figure and the half-width of its interval, to the digits that are known."""
+    margin = (ci95[1] - ci95[0]) / 2
+    if margin <= 1e-9 * max(abs(mean), 1e-3):
+        return f"{round(mean, 6) + 0.0:.10g} ± 0"
+    decimals = max(1 - math.floor(math.log10(margin)), 0)
+    return f"{mean:.{decimals}f} ± {margin:.{decimals}f}"
+
+
+def instruction(decision: Decision) -> str:
+    buyback, normal, scrap = decision
+    return (
+        f"remanufacture {count(buyback, 'buyback core')} and {count(normal, 'normal core')}, "
+        f"scrap {count(scrap, 'normal core')}"
+    )
+
+
+def cost_of(solution: Solution) -> str:
+    """The expected cost, with how far it can be trusted."""
+    about = f"{solution.policy_name} policy; {MODELS[solution.model]}"
+    if solution.ci95:
+        return f"{estimate(solution.expected_cost, solution.ci95)} (simulated, 95%; {about})"
+    if solution.exact:
+        return f"{money(solution.expected_cost)} (exact; {about})"
+    return f"about {solution.expected_cost:.6g} (on a grid of step {solution.step:g}; {about})"
+
+
+def policy_cost(cost: PolicyCost) -> tuple[str, str, str]:
+    """A compared policy's cost, its extra cost over the baseline, and how they were found."""
+    if cost.expected_cost is None or cost.extra_cost is None:
+        return "-", "-", "too large"
+    extra = money(cost.extra_cost, like=cost.expected_cost)
+    if cost.extra_ci95:
+        extra = estimate(cost.extra_cost, cost.extra_ci95)
+    if cost.ci95:
+        return estimate(cost.expected_cost, cost.ci95), extra, "simulated"
+    return money(cost.expected_cost), extra, "exact" if cost.exact else "on the grid"

@@ -1,0 +1,152 @@
+"""A plain solver that shares nothing with the product: try every decision in every state.
+
+It reads a scenario as a dictionary, with table laws and a step of 1.
+"""
+
+from collections import Counter
+from functools import cache
+from itertools import product
+from math import comb, floor
+
+
+def _law(law):
+    if not isinstance(law, dict):
+        return [(law, 1.0)]
+    if law["kind"] == "discrete_uniform":
+        values = range(law["low"], law["high"] + 1)
+        return [(value, 1 / len(values)) for value in values]
+    return list(zip(law["values"], law["probabilities"], strict=True))
+
+
+def _at(value, n):
+    return value[n] if isinstance(value, list) else value
+
+
+class BruteForce:
+    def __init__(self, scenario, model=None, largest=False):
+        self.scenario, self.largest = scenario, largest
+        self.returns = scenario["buyback_returns"]
+        self.sales = (model or {"demand": "A"}.get(self.returns["driven_by"], "B")) == "B"
+        self.periods = scenario["periods"]
+        stock = scenario["stock"]
+        lags = len(self.draws(0)[0][-1])
+        self.start = (
+            (stock["serviceable"], stock["buyback"], stock["normal"]),
+            (*stock.get("recent", []), *[0] * lags)[:lags],
+        )
+        for name in "outcomes", "value", "after":
+            setattr(self, name, cache(getattr(self, name)))
+
+    def draws(self, n):
+        """(probability, demand, normal returns, noise, rates)."""
+        rates = self.returns.get("rates")
+        rates = rates[n] if rates and isinstance(rates[0], list) else rates
+        separate = {
+            "probability": 1,
+            "demand": _at(self.scenario.get("demand"), n),
+            "normal_returns": _at(self.scenario.get("normal_returns", 0), n),
+            "noise": _at(self.returns.get("noise", 0), n),
+        }
+        quiet = n == 0 and "recent" not in self.scenario["stock"]
+        return [
+            (o["probability"] * p * q * r, d, b, 0 if quiet else e, o.get("rates", rates))
+            for o in self.scenario.get("outcomes", [separate])
+            for (d, p), (b, q), (e, r) in product(
+                *(_law(o.get(key, 0)) for key in ("demand", "normal_returns", "noise"))
+            )
+        ]
+
+    def outcomes(self, n, z):
+        """((demand, buyback returns, normal returns), probability)."""
+        law = Counter()
+        for chance, demand, normal, noise, rates in self.draws(n):
+            if self.returns.get("law") == "proportional":
+                mean = sum(rate * past for rate, past in zip(rates, z, strict=True))
+                backs = [(floor(mean), 1 - mean % 1), (floor(mean) + 1, mean % 1)]
+            else:
+                backs = [(0, 1.0)]
+                for rate, past in zip(rates, z, strict=True):
+                    backs = [
+                        (back + k, p * comb(past, k) * rate**k * (1 - rate) ** (past - k))
+                        for back, p in backs
+                        for k in range(past + 1)
+                    ]
+            for back, p in backs:
+                law[demand, back + noise, normal] += chance * p
+        return [item for item in law.items() if item[1] > 0]
+
+    def cost(self, name, n):
+        return _at(self.scenario["costs"].get(name, 0), n)
+
+    def expected(self, n, stock, z, later):
+        """From just after a decision on, with `later` giving the next period's value."""
+        (level, buyback, normal), total = stock, 0.0
+        for (demand, back, arriving), chance in self.outcomes(n, z):
+            seen = max(min(demand, level), 0) if self.sales else demand
+            following = (level - demand, buyback + back, normal + arriving)
+            total += chance * (
+                self.cost("holding", n) * max(level - demand, 0)
+                + self.cost("backlog", n) * max(demand - level, 0)
+                + self.cost("stock_buyback", n) * following[1]
+                + self.cost("stock_normal", n) * following[2]
+                + self.cost("buyback_price", n) * back
+                + self.cost("normal_price", n) * arriving
+                + self.scenario["discount"] * later(n + 1, following, (seen, *z[:-1]))
+            )
+        return total
+
+    def carry_out(self, n, stock, decision):
+        (level, buyback, normal), (w1, w2, scrap) = stock, decision
+        cost = w1 * self.cost("remanufacture_buyback", n) + scrap * self.cost("disposal", n)
+        cost += w2 * self.cost("remanufacture_normal", n)
+        return cost, (level + w1 + w2, buyback - w1, normal - w2 - scrap)
+
+    def terminal(self, stock):
+        terminal = self.scenario.get("terminal", {})
+        held, short = max(stock[0], 0), max(-stock[0], 0)
+        return terminal.get("holding", 0) * held + terminal.get("backlog", 0) * short
+
+    def after(self, n, stock, z, myopic):
+        return self.expected(n, stock, z, (lambda *_: 0) if myopic else self.value)
+
+    def options(self, n, stock, z, myopic=False):
+        costs = {}
+        for w1, w2 in product(range(stock[1] + 1), range(stock[2] + 1)):
+            for scrap in range(stock[2] - w2 + 1):
+                cost, decided = self.carry_out(n, stock, (w1, w2, scrap))
+                costs[w1, w2, scrap] = cost + self.after(n, decided, z, myopic)
+        return costs
+
+    def value(self, n, stock, z):
+        return (
+            self.terminal(stock) if n == self.periods else min(self.options(n, stock, z).values())
+        )
+
+    def decision(self, n, stock, z, myopic=False):
+        costs = self.options(n, stock, z, myopic)
+        least, sign = min(costs.values()), -1 if self.largest else 1
+        best = [
+            decision
+            for decision, cost in costs.items()
+            if cost <= least + 1e-11 + abs(least) / 1e14
+        ]
+        return min(best, key=lambda d: (sign * (d[0] + d[1]), d[1], -sign * d[2]))
+
+    def optimal_cost(self):
+        return self.value(0, *self.start)
+
+    def policy_cost(self, policy):
+        @cache
+        def follow(n, stock, z):
+            if n == self.periods:
+                return self.terminal(stock)
+            cost, decided = self.carry_out(n, stock, policy(n, stock, z))
+            return cost + self.expected(n, decided, z, follow)
+
+        return follow(0, *self.start)
+
+    def feasible_cost(self):
+        return self.policy_cost(BruteForce(self.scenario, "A", self.largest).decision)
+
+    def myopic_cost(self):
+        return self.policy_cost(lambda *state: self.decision(*state, myopic=True))

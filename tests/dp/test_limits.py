@@ -1,0 +1,58 @@
+import tracemalloc
+
+import pytest
+from pytest import approx
+
+import remanopt
+from dp import evaluation
+from tests.scenarios import LARGE, paper
+
+
+def test_auto_falls_back_on_the_feasible_policy_and_says_so():
+    solution = remanopt.solve("paper", max_memory="1.5MB", paths=1000)
+    assert (solution.exact, solution.policy_name) == (False, "feasible")
+    assert solution.ci95[0] < 49.039109 < solution.ci95[1]
+    assert "feasible policy, with a simulated cost" in solution.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("problem", "message"),
+    [
+        (remanopt.load(LARGE / "high-volume.toml").as_model("B"), r"Model B needs about \d+ TB"),
+        (paper(demand=10**12).as_model("A"), "Model A needs about .* coarser step"),
+        (paper(demand__high=10**12), "count in larger units"),
+        (
+            paper(periods=99, demand__high=900, costs__remanufacture_normal=0),
+            "no thresholds: remanufacture",
+        ),
+    ],
+)
+def test_refusal_comes_before_allocation(problem, message):
+    tracemalloc.start()
+    with pytest.raises(remanopt.LimitError, match=message):
+        remanopt.solve(problem, method="fast")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5e6
+
+
+@pytest.mark.parametrize("changes", [{"periods": 12}, {"buyback_returns__rates": [0.5, 0.3]}])
+def test_the_estimate_covers_what_is_allocated(changes):
+    problem = paper(**{"periods": 5} | changes)
+    remanopt.solve(problem)
+    tracemalloc.start()
+    remanopt.solve(problem)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    with pytest.raises(remanopt.LimitError):
+        remanopt.solve(problem, method="fast", max_memory=0.95 * peak / 1e9)
+    assert remanopt.solve(problem, method="fast", max_memory=2 * peak / 1e9).exact
+
+
+def test_compare_simulates_what_it_cannot_price_exactly(monkeypatch):
+    monkeypatch.setattr(evaluation, "MAX_STATES", 100)
+    policies = remanopt.compare("paper").policies
+    assert policies["optimal"].expected_cost == approx(48.372531)
+    assert not policies["feasible"].exact
+    low, high = policies["feasible"].extra_ci95
+    assert low < 49.039109 - 48.372531 < high

@@ -1,0 +1,90 @@
+"""Scenarios for tests: fixed ones with known answers, and small random ones."""
+
+import json
+from pathlib import Path
+
+from hypothesis import strategies as st
+
+import remanopt
+
+DATA = Path(__file__).parent / "data"
+LARGE = Path(__file__).parent.parent / "benchmarks" / "scenarios"
+REFERENCE = json.loads((DATA / "reference-values.json").read_text())
+COSTS = [name for name in remanopt.Costs.model_fields if name != "normal_price"]
+
+
+def paper(**changes):
+    """The paper's base case. Double underscores in a name stand for dots."""
+    return remanopt.load("paper").replace({k.replace("__", "."): v for k, v in changes.items()})
+
+
+@st.composite
+def _shares(draw, count):
+    weights = draw(st.lists(st.integers(1, 4), min_size=count, max_size=count))
+    return [weight / sum(weights) for weight in weights]
+
+
+@st.composite
+def _tables(draw, most):
+    values = draw(st.lists(st.integers(0, most), min_size=1, max_size=3, unique=True))
+    return {"kind": "table", "values": values, "probabilities": draw(_shares(len(values)))}
+
+
+@st.composite
+def small_scenarios(draw, lags=(1,), varying=False, joint=False, thresholds=False):
+    """Costs are in halves, so that ties are common. `thresholds` keeps to costs that have them."""
+    periods, window = draw(st.sampled_from([3, 1, 2, 3, 4])), draw(st.sampled_from(lags))
+    periods = min(periods, 3) if window > 1 else periods
+    halves = st.integers(0, 10).map(lambda k: k / 2)
+    rates = st.lists(st.sampled_from([0.5, 0, 0.3, 0.8, 1]), min_size=window, max_size=window)
+
+    def each(values):
+        by_period = varying and draw(st.booleans())
+        return [draw(values) for _ in range(periods)] if by_period else draw(values)
+
+    costs = {name: each(halves) for name in COSTS}
+    costs["normal_price"] = draw(st.sampled_from([0, 0.5]))
+    if draw(st.booleans()):
+        costs["backlog"] = draw(st.integers(4, 12))
+    if draw(st.integers(0, 5)) == 5:
+        costs["disposal"] = -0.5
+    if thresholds or draw(st.booleans()):
+        r0, s0 = draw(halves), draw(halves)
+        costs |= {"remanufacture_buyback": r0, "remanufacture_normal": r0 + draw(halves)}
+        costs |= {"stock_buyback": s0, "stock_normal": min(s0, draw(halves))}
+    scenario = {
+        "periods": periods,
+        "discount": draw(st.sampled_from([0.9, 0.5, 1])),
+        "buyback_returns": {
+            "driven_by": "sales",
+            "rates": each(rates),
+            "law": draw(st.sampled_from(["binomial", "proportional"])),
+        },
+        "costs": costs,
+        "stock": {
+            "serviceable": draw(st.integers(-3, 4)),
+            "buyback": draw(st.integers(0, 4)),
+            "normal": draw(st.integers(0, 4)),
+        },
+    }
+    if draw(st.booleans()):
+        scenario["stock"]["recent"] = draw(st.lists(st.integers(0, 4), max_size=window))
+    if varying and draw(st.booleans()):
+        salvage = st.just(0.0) if thresholds else st.integers(0, 12)
+        scenario["terminal"] = {"holding": draw(halves) - draw(salvage), "backlog": draw(halves)}
+    if joint and draw(st.booleans()):
+        scenario["outcomes"] = [
+            {
+                "probability": share,
+                "demand": draw(st.integers(0, 3)),
+                "normal_returns": draw(st.integers(0, 2)),
+                "noise": draw(st.integers(0, 1)),
+            }
+            | ({"rates": draw(rates)} if draw(st.booleans()) else {})
+            for share in draw(_shares(draw(st.integers(2, 3))))
+        ]
+    else:
+        scenario |= {"demand": each(_tables(3)), "normal_returns": each(_tables(2))}
+        if draw(st.booleans()):
+            scenario["buyback_returns"]["noise"] = each(_tables(1))
+    return scenario
