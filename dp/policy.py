@@ -92,13 +92,13 @@ class FunctionPolicy(Policy):
         step = self.grid.step
         moves = np.empty_like(stock)
         for column, state in enumerate(each_state(stock, recent)):
-            on_hand = OnHand(*(in_units(steps, step) for steps in state.stock))
+            units = OnHand(*(in_units(steps, step) for steps in state.stock))
             past = tuple(in_units(steps, step) for steps in state.recent)
-            decision = self.function(period + 1, on_hand, past)
+            decision = self.function(period + 1, units, past)
             try:
                 moves[:, column] = _checked_moves(decision, state, step)
             except InputError as fault:
-                where = f"in period {period + 1} at {on_hand}"
+                where = f"in period {period + 1} at {units}"
                 raise InputError(f"the policy gave {decision!r} {where}; {fault}") from None
         return moves
 
@@ -122,11 +122,15 @@ def period_index(grid: Grid, period: int) -> int:
     return period - 1
 
 
-def grid_state(grid: Grid, stock: Sequence[float], recent: Sequence[float]) -> State:
-    """A user's stocks and z, validated, as the nearest state on the grid."""
+def on_hand(stock: Sequence[float]) -> OnHand:
     if len(stock) != 3:
         raise InputError(f"stock must be three numbers: {', '.join(OnHand._fields)}")
-    given = Stock(serviceable=stock[0], buyback=stock[1], normal=stock[2], recent=tuple(recent))
+    return OnHand(*stock)
+
+
+def grid_state(grid: Grid, stock: Sequence[float], recent: Sequence[float]) -> State:
+    """A user's stocks and z, validated, as the nearest state on the grid."""
+    given = Stock(**on_hand(stock)._asdict(), recent=tuple(recent))
     past = [*(given.recent or ()), *[0.0] * len(grid.recent)][: len(grid.recent)]
     steps = snap(np.array([given.serviceable, given.buyback, given.normal, *past]) / grid.step)
     return nearest_state(steps[:3].tolist(), steps[3:].tolist())

@@ -41,7 +41,7 @@ class ThresholdPolicy(Policy):
 
     grid: Grid
     tables: tuple[ThresholdTable, ...]
-    solver: Callable[[Grid], "ThresholdPolicy"]  # for a z that the tables don't reach
+    solver: Callable[[Grid], Policy]  # for a z that the tables don't reach
 
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
         table, x = self.tables[period], np.cumsum(stock, axis=0)

@@ -18,6 +18,18 @@ class LimitError(InputError):
         return needed[:1].upper() + needed[1:]
 
 
+class SolverError(RuntimeError):
+    """A solver stopped without an optimum."""
+
+    def __init__(self, solver: str, status: str) -> None:
+        super().__init__(solver, status)
+        self.status = status
+
+    def __str__(self) -> str:
+        hint = "check that x0 <= x1 <= x2, and any constraints that you added"
+        return f"{self.args[0]} stopped with status {self.status!r}; {hint}"
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest choice, or else all of them."""
     known = list(choices)

@@ -4,10 +4,6 @@ from optmodels.errors import InputError
 from optmodels.grid import Grid
 
 
-class NoThresholdsError(InputError):
-    """The costs break the threshold structure, which the method asked for needs."""
-
-
 def broken_inequality(grid: Grid) -> str | None:
     """The first condition that fails, in the scenario's words, or None if both hold."""
     later_premium = 0.0
@@ -22,6 +18,10 @@ def broken_inequality(grid: Grid) -> str | None:
                 f"({left / grid.step:.6g} < {right / grid.step:.6g})"
             )
         later_premium = costs.r1 - costs.r0
+    return _broken_convexity(grid)
+
+
+def _broken_convexity(grid: Grid) -> str | None:
     costs, _, discount = grid.periods[-1]
     curvature = costs.h + costs.p + discount * (grid.terminal_holding + grid.terminal_backlog)
     if curvature < -grid.tie_tolerance:
@@ -33,9 +33,13 @@ def broken_inequality(grid: Grid) -> str | None:
 
 
 def require_thresholds(grid: Grid, purpose: str) -> None:
-    """Refuse work that relies on thresholds where there are none."""
-    if broken := broken_inequality(grid):
-        raise NoThresholdsError(
-            f"{purpose} needs thresholds, and these costs have none: {broken}; "
-            "change the costs, or solve with --method fast"
-        )
+    _refuse(broken_inequality(grid), f"{purpose} needs thresholds, and these costs allow none")
+
+
+def require_convexity(grid: Grid, purpose: str) -> None:
+    _refuse(_broken_convexity(grid), f"{purpose} needs convex costs")
+
+
+def _refuse(broken: str | None, need: str) -> None:
+    if broken:
+        raise InputError(f"{need}: {broken}; change the costs, or solve with --method fast")

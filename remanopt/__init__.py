@@ -7,10 +7,10 @@ from dp.compare import Comparison, PolicyCost
 from dp.policy import Decision, OnHand, Policy
 from dp.simulation import Estimate, Simulation
 from dp.solution import Solution
-from optmodels.errors import InputError, LimitError
+from optmodels.errors import InputError, LimitError, SolverError
 from optmodels.laws import DiscreteUniform, NegativeBinomial, Poisson, Table
 from optmodels.problem import BuybackReturns, Costs, Outcome, Problem, Stock, Terminal
-from remanopt.api import compare, evaluate, simulate, solve
+from remanopt.api import compare, evaluate, explain, simulate, solve
 from remanopt.files.scenario import example, examples, load
 from remanopt.files.thresholds import write_thresholds
 
@@ -34,6 +34,7 @@ __all__ = [
     "Problem",
     "Simulation",
     "Solution",
+    "SolverError",
     "Stock",
     "Table",
     "Terminal",
@@ -41,6 +42,7 @@ __all__ = [
     "evaluate",
     "example",
     "examples",
+    "explain",
     "load",
     "simulate",
     "solve",

@@ -1,14 +1,15 @@
 """The everyday functions. Each takes a problem, a scenario file or a built-in name."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 from dp import compare as comparing
 from dp import evaluation, simulation
 from dp import solve as solving
 from dp.accuracy import certified
 from dp.compare import POLICIES, Comparison, named_policy
-from dp.policy import FunctionPolicy, Policy, PolicyFunction
+from dp.policy import FunctionPolicy, Policy, PolicyFunction, on_hand
 from dp.settings import DEFAULT_PATHS, Settings
 from dp.simulation import Simulation
 from dp.solution import Solution
@@ -17,10 +18,14 @@ from optmodels.discretise import discretise
 from optmodels.errors import InputError
 from optmodels.grid import Grid
 from optmodels.problem import ModelName
+from optmodels.subproblem import BackendName
 from optmodels.thresholds import Ties
 from remanopt import memory
 from remanopt.files.scenario import Scenario, loaded
 from remanopt.memory import parse_memory
+
+if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
+    from verification.explanation import Explanation
 
 
 def solve(
@@ -103,6 +108,31 @@ def simulate(
     with loaded(scenario, model) as problem:
         grid = discretise(problem)
         return simulation.simulate(grid, _on_grid(policy, grid, settings), settings)
+
+
+def explain(
+    scenario: Scenario,
+    *,
+    period: int = 1,
+    stock: Sequence[float] | None = None,
+    recent: Sequence[float] | None = None,
+    backend: BackendName = "cvxpy",
+    ties: Ties = "smallest",
+    max_memory: str | float = memory.DEFAULT,
+) -> "Explanation":
+    """One period's subproblem under Model A: its thresholds, case, multipliers and KKT check.
+
+    `stock` is (serviceable, buyback, normal) and `recent` is past demand, latest first. Both
+    default to the scenario's. Stocks need not be whole, since the subproblem is continuous.
+    """
+    from verification import explanation
+
+    settings = Settings(ties, parse_memory(max_memory))
+    state: dict[str, object] = {} if recent is None else {"stock.recent": recent}
+    if stock is not None:
+        state |= {f"stock.{name}": units for name, units in on_hand(stock)._asdict().items()}
+    with loaded(scenario, "A") as problem:
+        return explanation.explain(problem.replace(state), period, backend, settings)
 
 
 def _on_grid(policy: str | Policy | PolicyFunction, grid: Grid, settings: Settings) -> Policy:

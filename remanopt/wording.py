@@ -18,6 +18,11 @@ def quantity(value: float) -> str:
     return f"{value + 0.0:.10g}"
 
 
+def figure(value: float) -> str:
+    """A slope, price or level to six digits, with rounding noise shown as 0."""
+    return f"{round(value, 10) + 0.0:.{6 if abs(value) < 1e5 else 10}g}"
+
+
 def count(value: float, noun: str) -> str:
     return f"{quantity(value)} {noun}{'' if value == 1 else 's'}"
 

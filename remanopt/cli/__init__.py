@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 import remanopt
-from optmodels.errors import InputError
-from remanopt.cli import compare, example, solve
+from optmodels.errors import InputError, SolverError
+from remanopt.cli import compare, example, explain, solve
 from remanopt.cli.progress import progress_bars
 
 app = typer.Typer(
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in solve.solve, compare.compare, example.example:
+for command in solve.solve, compare.compare, explain.explain, example.example:
     app.command()(command)
 
 
@@ -47,6 +47,9 @@ def main() -> None:
     except InputError as error:
         print(" ".join(str(error).splitlines()), file=sys.stderr)
         sys.exit(2)
+    except SolverError as error:
+        print(error, file=sys.stderr)
+        sys.exit(1)
     except MemoryError:
         print("this machine ran out of memory; lower --max-memory", file=sys.stderr)
         sys.exit(2)

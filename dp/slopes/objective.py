@@ -1,0 +1,67 @@
+"""Φ for any period of a scenario, as functions in the user's units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dp.settings import Settings
+from dp.slopes.solver import SlopeOptimum, solve_slopes
+from dp.states import place
+from optmodels.convex import PiecewiseLinear
+from optmodels.grid import Grid, State
+from optmodels.structure import require_thresholds
+from optmodels.subproblem import Objective
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodObjectives:
+    """One period of Model A, solved from a state. With one lag it serves every tabled z."""
+
+    optimum: SlopeOptimum
+
+    @classmethod
+    def solve(cls, grid: Grid, period: int, state: State, settings: Settings) -> "PeriodObjectives":
+        require_thresholds(grid, "the subproblem")
+        return cls(solve_slopes(grid.restarted(period, state), settings))
+
+    def at(self, recent: tuple[int, ...]) -> Objective:
+        """Φ with all its constants, so that V(x) = min Φ + `linear_cost`(x)."""
+        policy, _, _, window, future = self.optimum
+        (h, p, b, r0, r1, s0, s1, u, c), draws, _ = policy.grid.periods[0]
+        history = place(recent[:-1], policy.tables[0].ranges[:-1])
+        # From so far left that no return reaches the window, everything is linear.
+        low = window.low - draws.most_returns(recent) - 1
+        y, left = np.arange(low, window.high + 1), window.low - low
+
+        def padded(slopes: np.ndarray, right: int) -> np.ndarray:
+            return np.pad(slopes, (left - 1, right), "edge")
+
+        met = draws.demand.cdf(y)
+        slopes = [
+            r0 - s0 + h * met - p * (1 - met) + padded(future.serviceable, 0),
+            np.full(len(y), r1 - r0 + s0 - s1),
+            np.full(len(y), s1 - u),
+        ]
+        constant = (s0 + b) * draws.mean_returns(np.array(recent)) + (s1 + c) * draws.normal.mean
+        for k, branch in enumerate(draws.branches):
+            returns = branch.returns.given(recent)
+            constant += future.anchors[k, history]
+            for part, later in enumerate(future.cores[k, history], start=1):
+                reached = padded(later, returns.high)[returns.low :]
+                slopes[part] += np.correlate(reached, returns.probabilities)
+                constant += (returns.mean - left) * later[0]
+        values = (
+            (r0 - s0) * low + p * (draws.demand.mean - low) - left * future.serviceable[0],
+            (r1 - r0 + s0 - s1) * low + float(constant),
+            (s1 - u) * low,
+        )
+        parts = zip(slopes, values, strict=True)
+        return Objective(
+            *(PiecewiseLinear.on_cells(low, *part, policy.grid.step) for part in parts)
+        )
+
+    def linear_cost(self, x: tuple[float, ...]) -> float:
+        """The part of the period's cost that no decision changes, for echelon stocks x."""
+        grid = self.optimum.policy.grid
+        costs = grid.periods[0].costs
+        return (-costs.r0 * x[0] - (costs.r1 - costs.r0) * x[1] + costs.u * x[2]) / grid.step

@@ -1,0 +1,104 @@
+"""One Model A subproblem, solved and derived."""
+
+from dataclasses import dataclass, field
+from itertools import accumulate
+from typing import Any
+
+from dp.policy import Decision, OnHand, grid_state, in_units, period_index
+from dp.settings import Settings
+from dp.slopes.objective import PeriodObjectives
+from optmodels.discretise import discretise
+from optmodels.problem import Problem
+from optmodels.subproblem import BackendName, Multipliers, Objective, model_class
+from optmodels.thresholds import Thresholds, moves
+from verification.cases import Case, case_of, symbols
+from verification.kkt import KKTCheck, check_kkt, multiplier_ranges, slopes_at
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Explanation:
+    """Why the optimal decision in one period and state is what it is."""
+
+    period: int
+    stock: OnHand
+    recent: tuple[float, ...]
+    x: tuple[float, ...]  #: echelon stocks
+    objective: Objective = field(repr=False)  #: Φ
+    thresholds: Thresholds
+    case: Case
+    target: tuple[float, ...]  #: the optimal y
+    decision: Decision
+    cost_to_go: float
+    slope_intervals: tuple[tuple[float, float], ...]  #: left and right of the target, for each Φ
+    slopes: tuple[float, ...]  #: g, chosen within those intervals
+    binding: tuple[bool, ...]
+    backend: BackendName
+    solver_target: tuple[float, ...]  #: other than `target` only where decisions tie
+    multipliers: Multipliers  #: the solver's
+    formula_multipliers: Multipliers  #: the case's formulas at g
+    multiplier_ranges: tuple[tuple[float, float], ...]
+    unique: bool  #: whether each range is a single number
+    kkt: KKTCheck  #: of the solver's multipliers with the theorem's decision
+    marginal_values: OnHand  #: the expected cost that one more unit of each stock saves
+    exact: bool
+    step: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `remanopt explain --json` prints."""
+        plain = {key: value for key, value in vars(self).items() if key not in ("objective", "kkt")}
+        return plain | {
+            **{key: plain[key]._asdict() for key in ("stock", "decision", "marginal_values")},
+            "thresholds": dict(zip(("xi0", "xi1", "eta2"), self.thresholds, strict=True)),
+            "case": self.case.id,
+            "residuals": self.kkt.residuals._asdict(),
+            "kkt_holds": self.kkt.holds,
+        }
+
+
+def explain(problem: Problem, period: int, backend: BackendName, settings: Settings) -> Explanation:
+    """The subproblem of a period, counted from 1, that starts with the problem's own stock."""
+    grid, given = discretise(problem), problem.stock
+    stock = OnHand(given.serviceable, given.buyback, given.normal)
+    state = grid_state(grid, stock, given.recent or ())
+    solved = PeriodObjectives.solve(grid, period_index(grid, period), state, settings)
+    objective = solved.at(state.recent)
+    thresholds = Thresholds(*(in_units(level, 1) for level in objective.thresholds(settings.ties)))
+    x = tuple(in_units(round(level, 12), 1) for level in accumulate(stock))
+    case = case_of(x, thresholds)
+    target = case.target(symbols(x, thresholds))
+
+    model = model_class(backend)(objective)
+    solution = model.solve(x)
+    cost_to_go = solution.value + solved.linear_cost(x)
+
+    def worth(first: int) -> float:
+        """One more unit of a stock raises its own echelon and those after it."""
+        more = tuple(level + (i >= first) for i, level in enumerate(x))
+        return cost_to_go - model.solve(more).value - solved.linear_cost(more)
+
+    ranges = multiplier_ranges(objective, x, target)
+    return Explanation(
+        period=period,
+        stock=stock,
+        recent=tuple(in_units(z, grid.step) for z in state.recent),
+        x=x,
+        objective=objective,
+        thresholds=thresholds,
+        case=case,
+        target=target,
+        decision=Decision(*(in_units(round(move, 12), 1) for move in moves(x, target))),
+        cost_to_go=cost_to_go,
+        slope_intervals=tuple(slopes_at(objective, target, 1e-7)),
+        slopes=ranges.slopes,
+        binding=ranges.binding,
+        backend=backend,
+        solver_target=solution.target,
+        multipliers=solution.multipliers,
+        formula_multipliers=case.multipliers(ranges.slopes),
+        multiplier_ranges=tuple(zip(ranges.lowest, ranges.highest, strict=True)),
+        unique=ranges.unique,
+        kkt=check_kkt(objective, x, target, solution.multipliers),
+        marginal_values=OnHand(*map(worth, range(3))),
+        exact=grid.exact,
+        step=grid.step,
+    )
