@@ -169,7 +169,7 @@ def _solve(phi: list[Ramps], costs: UnitCosts, backend: type[Backend], ties: Tie
     tolerance = 1e-9 * objective.scale
     slopes = np.array([*slopes_between(low, high), slopes_on(high)]).T
     x = low + _PROBE
-    value = probe(low).value - costs.r0 * x[0] - (costs.r1 - costs.r0) * x[1] + costs.u * x[2]
+    value = probe(low).value + costs.on_stocks(tuple(x))
     # The constant goes with V1, since V0 does not depend on z.
     intercepts = 0.0, value - float(slopes[:, 0] @ x), 0.0
     parts = [Ramps(a, g[0], low + 1, np.diff(g)) for a, g in zip(intercepts, slopes, strict=True)]

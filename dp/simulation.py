@@ -81,7 +81,7 @@ def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
         sales += expected.sales
         unmet += expected.unmet
         weight *= period.discount
-        stock, recent = _draw(grid, n, stock, recent, luck.random((4 + lags, paths)))
+        stock, recent = next_states(grid, n, stock, recent, luck.random((4 + lags, paths)))
 
     demand = sum(period.draws.demand.mean for period in grid.periods)
     path_costs = costs.sum(axis=0)
@@ -95,7 +95,9 @@ def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
     )
 
 
-def _draw(grid: Grid, period: int, decided: Ints, recent: Ints, luck: Floats) -> tuple[Ints, Ints]:
+def next_states(
+    grid: Grid, period: int, decided: Ints, recent: Ints, luck: Floats
+) -> tuple[Ints, Ints]:
     """The next period's stocks and z."""
     branches = grid.periods[period].draws.branches
     taken = Pmf(0, np.array([branch.probability for branch in branches])).quantile(luck[0])

@@ -18,7 +18,7 @@ from optmodels.subproblem import (
 )
 
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "HIGHS": {**TOLERANCES, "presolve": "off"},
+    "HIGHS": {**TOLERANCES, "presolve": "off", "warm_start": False},
     "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
 }
 
@@ -56,7 +56,7 @@ class CvxpyModel:
         self.x.value = np.array(checked_stocks(x))
         try:
             value = self.problem.solve(self.solver, **_OPTIONS.get(self.solver, {}))
-        except cp.SolverError as error:
+        except (cp.SolverError, ValueError) as error:  # the latter where the status is unknown
             raise SolverError(self.solver, str(error)) from error
         if self.problem.status != cp.OPTIMAL:
             raise SolverError(self.solver, self.problem.status)

@@ -31,6 +31,10 @@ class UnitCosts(NamedTuple):
     u: float
     c: float
 
+    def on_stocks(self, x: tuple[float, ...]) -> float:
+        """The part of the period's cost that no decision changes, for echelon stocks x."""
+        return -self.r0 * x[0] - (self.r1 - self.r0) * x[1] + self.u * x[2]
+
 
 @dataclass(frozen=True, eq=False)
 class Branch:

@@ -30,12 +30,14 @@ def find_thresholds(minimiser: Callable[[tuple[int, ...]], float]) -> Thresholds
     return Thresholds(xi0, xi1, eta2)
 
 
-def target(x: Any, thresholds: Any) -> tuple[Any, Any, Any]:
-    """The optimal y from echelon stocks x. Each entry may be a number or an array."""
+def target(
+    x: Any, thresholds: Any, maximum: Any = np.maximum, minimum: Any = np.minimum
+) -> tuple[Any, Any, Any]:
+    """The optimal y from echelon stocks x: numbers, arrays, or symbols with their own extremes."""
     (x0, x1, x2), (xi0, xi1, eta2) = x, thresholds
-    y1 = np.maximum(x1, np.minimum(xi1, x2))
-    y0 = np.maximum(x0, np.minimum(xi0, y1))
-    y2 = np.maximum(x1, np.minimum(eta2, x2))
+    y1 = maximum(x1, minimum(xi1, x2))
+    y0 = maximum(x0, minimum(xi0, y1))
+    y2 = maximum(x1, minimum(eta2, x2))
     return y0, y1, y2
 
 

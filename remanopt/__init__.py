@@ -10,9 +10,10 @@ from dp.solution import Solution
 from optmodels.errors import InputError, LimitError, SolverError
 from optmodels.laws import DiscreteUniform, NegativeBinomial, Poisson, Table
 from optmodels.problem import BuybackReturns, Costs, Outcome, Problem, Stock, Terminal
-from remanopt.api import compare, evaluate, explain, simulate, solve
+from remanopt.api import compare, evaluate, explain, reproduce, simulate, solve, verify
 from remanopt.files.scenario import example, examples, load
 from remanopt.files.thresholds import write_thresholds
+from remanopt.files.toml import save
 
 __version__ = "0.1.0"
 
@@ -44,7 +45,10 @@ __all__ = [
     "examples",
     "explain",
     "load",
+    "reproduce",
+    "save",
     "simulate",
     "solve",
+    "verify",
     "write_thresholds",
 ]

@@ -25,7 +25,12 @@ from remanopt.files.scenario import Scenario, loaded
 from remanopt.memory import parse_memory
 
 if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
+    from verification.claim import Claim
     from verification.explanation import Explanation
+    from verification.reproduction import Reproduction
+    from verification.search import Verification
+
+DEFAULT_INSTANCES = 400
 
 
 def solve(
@@ -133,6 +138,40 @@ def explain(
         state |= {f"stock.{name}": units for name, units in on_hand(stock)._asdict().items()}
     with loaded(scenario, "A") as problem:
         return explanation.explain(problem.replace(state), period, backend, settings)
+
+
+def verify(
+    scenario: Scenario | None = None,
+    *,
+    claims: "Sequence[Claim] | None" = None,
+    instances: int | None = None,
+    seed: int = 0,
+    max_memory: str | float = memory.DEFAULT,
+) -> "Verification":
+    """Test claims on a scenario, or without one on `instances` seeded random problems (400).
+
+    The claims are the paper's, unless you give your own; see `remanopt.claims`.
+    """
+    from verification import search
+    from verification.claims import PAPER_CLAIMS
+
+    settings = Settings(max_memory=parse_memory(max_memory), seed=seed)
+    claims = PAPER_CLAIMS if claims is None else claims
+    if scenario is None:
+        return search.search(
+            claims, DEFAULT_INSTANCES if instances is None else instances, settings
+        )
+    if instances is not None:
+        raise InputError("instances is for the random search; leave out it or the scenario")
+    with loaded(scenario) as problem:
+        return search.verify_problem(problem, claims, settings)
+
+
+def reproduce(table: int | None = None, *, seed: int = 0) -> "Reproduction":
+    """The paper's Tables 1–7, or one of them. The seed affects only the standard errors."""
+    from verification import reproduction
+
+    return reproduction.reproduce(table, Settings(seed=seed))
 
 
 def _on_grid(policy: str | Policy | PolicyFunction, grid: Grid, settings: Settings) -> Policy:

@@ -96,7 +96,7 @@ def _combined(name: str, formulas: str) -> Case:
     return Case(name, f"{when}, {also}", decision, binding, formula, f"{first}; {second}.")
 
 
-POOLED = Case(
+_POOLED = Case(
     "normal-up-to/scrap-all",
     "x1 ≤ ξ1 ≤ x2, ξ1 = η2",
     ("ξ1", "ξ1", "ξ1"),
@@ -104,7 +104,7 @@ POOLED = Case(
     ("−g0", "g2", "0", "0", "0"),
     "The pooled case: normal cores are worth using but not keeping; use some, scrap the rest.",
 )
-CASES = (*(_combined(*row) for row in _FORMULAS.items()), POOLED)
+CASES = (*(_combined(*row) for row in _FORMULAS.items()), _POOLED)
 
 
 def symbols(x: Sequence[Any], thresholds: Sequence[Any]) -> dict[str, Any]:

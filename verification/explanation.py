@@ -7,8 +7,10 @@ from typing import Any
 from dp.policy import Decision, OnHand, grid_state, in_units, period_index
 from dp.settings import Settings
 from dp.slopes.objective import PeriodObjectives
+from dp.slopes.solver import solve_slopes
 from optmodels.discretise import discretise
 from optmodels.problem import Problem
+from optmodels.structure import require_thresholds
 from optmodels.subproblem import BackendName, Multipliers, Objective, model_class
 from optmodels.thresholds import Thresholds, moves
 from verification.cases import Case, case_of, symbols
@@ -60,8 +62,9 @@ def explain(problem: Problem, period: int, backend: BackendName, settings: Setti
     grid, given = discretise(problem), problem.stock
     stock = OnHand(given.serviceable, given.buyback, given.normal)
     state = grid_state(grid, stock, given.recent or ())
-    solved = PeriodObjectives.solve(grid, period_index(grid, period), state, settings)
-    objective = solved.at(state.recent)
+    rest = grid.restarted(period_index(grid, period), state)
+    require_thresholds(grid, "the subproblem")
+    objective = PeriodObjectives(solve_slopes(rest, settings)).at(state.recent)
     thresholds = Thresholds(*(in_units(level, 1) for level in objective.thresholds(settings.ties)))
     x = tuple(in_units(round(level, 12), 1) for level in accumulate(stock))
     case = case_of(x, thresholds)
@@ -69,12 +72,13 @@ def explain(problem: Problem, period: int, backend: BackendName, settings: Setti
 
     model = model_class(backend)(objective)
     solution = model.solve(x)
-    cost_to_go = solution.value + solved.linear_cost(x)
+    costs = rest.periods[0].costs
+    cost_to_go = solution.value + costs.on_stocks(x) / grid.step
 
     def worth(first: int) -> float:
         """One more unit of a stock raises its own echelon and those after it."""
         more = tuple(level + (i >= first) for i, level in enumerate(x))
-        return cost_to_go - model.solve(more).value - solved.linear_cost(more)
+        return cost_to_go - model.solve(more).value - costs.on_stocks(more) / grid.step
 
     ranges = multiplier_ranges(objective, x, target)
     return Explanation(

@@ -72,11 +72,22 @@ class Stage:
                 out, tuple(region), tuple(part), *source, returns, _NOTHING, 1.0, k == 0
             )
 
+    def later(self, stock: Ints, recent: tuple[int, ...]) -> Floats:
+        """The discounted expected cost of later periods, for columns of post-decision stock."""
+        region, table = self._around(stock, recent)
+        values = np.empty(stock.shape[1])
+        kernels.look_up(table, tuple(region), np.ascontiguousarray(stock), values)
+        return values
+
+    def _around(self, stock: Ints, recent: tuple[int, ...]) -> tuple[Region, Floats]:
+        region = Region.around(stock)
+        table = np.empty(region.size)
+        self.expect(table, region, region, recent)
+        return region, table
+
     def best(self, stock: Ints, recent: tuple[int, ...], largest: bool) -> tuple[Ints, Floats]:
         """The optimal moves and V for columns of stock that share one z."""
-        region = Region.around(stock)
-        later = np.empty(region.size)
-        self.expect(later, region, region, recent)
+        region, later = self._around(stock, recent)
         moves, values = np.empty(stock.shape, np.int64), np.empty(stock.shape[1])
         kernels.choose(
             tuple(self.grid.periods[self.period].costs),

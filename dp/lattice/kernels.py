@@ -169,6 +169,13 @@ def relax(
 
 
 @kernel
+def look_up(table: Floats, region: Bounds, stock: Ints, values: Floats) -> None:
+    """A table's entry for each column of stock."""
+    for i in range(len(values)):
+        values[i] = _row(table, region, stock[1, i], stock[2, i], stock[0, i])[0]
+
+
+@kernel
 def choose(
     costs: tuple[float, ...],
     stage: Floats,

@@ -62,25 +62,31 @@ class LatticePolicy(Policy):
 def solve_lattice(grid: Grid, settings: Settings) -> Optimum:
     """The optimal policy and cost of either model, with no assumption on the costs."""
     rest, surplus = set_aside(grid, settings.ties)
-    reach, escape = reachable(rest)
-    model = "B" if grid.follows_sales else "A"
+    stages, escape = solve_stages(rest, settings)
+    cost = surplus.cost + sum(
+        weight * stages[0].best(as_columns(start)[0], start.recent, False)[1].item()
+        for weight, start in rest.starts
+    )
+    policy = LatticePolicy(grid, settings, stages, surplus, escape > 0)
+    return Optimum(policy, cost, escape and escape * grid.worst_cost())
+
+
+def solve_stages(grid: Grid, settings: Settings) -> tuple[tuple[Stage, ...], float]:
+    """Every period with its costs to go, and a limit on the chance of leaving their tables."""
+    reach, escape = reachable(grid)
+    model = "Model B" if grid.follows_sales else "Model A"
     ways_out = "set a coarser step or fewer periods"
     if broken := broken_inequality(grid):
         ways_out += f", or change the costs, which allow no thresholds: {broken}"
     else:
         ways_out += ", or use --method auto or --model A"
-    settings.require_memory(_bytes_needed(rest, reach), f"exact Model {model}", ways_out)
+    settings.require_memory(_bytes_needed(grid, reach), f"exact {model}", ways_out)
 
-    stages = [Stage(rest, len(reach) - 1, reach[-1], None)]
-    for period in track(range(len(reach) - 2, -1, -1), f"Model {model}"):
-        future = step_back(stages[-1], reach[period]) if rest.periods[period].discount else None
-        stages.append(Stage(rest, period, reach[period], future))
-    cost = surplus.cost + sum(
-        weight * stages[-1].best(as_columns(start)[0], start.recent, False)[1].item()
-        for weight, start in rest.starts
-    )
-    policy = LatticePolicy(grid, settings, tuple(reversed(stages)), surplus, escape > 0)
-    return Optimum(policy, cost, escape * grid.worst_cost())
+    stages = [Stage(grid, len(reach) - 1, reach[-1], None)]
+    for period in track(range(len(reach) - 2, -1, -1), model):
+        future = step_back(stages[-1], reach[period]) if grid.periods[period].discount else None
+        stages.append(Stage(grid, period, reach[period], future))
+    return tuple(reversed(stages)), escape
 
 
 def _bytes_needed(grid: Grid, reach: list[Reach]) -> int:

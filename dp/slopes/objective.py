@@ -4,28 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dp.settings import Settings
-from dp.slopes.solver import SlopeOptimum, solve_slopes
+from dp.slopes.solver import SlopeOptimum
 from dp.states import place
 from optmodels.convex import PiecewiseLinear
-from optmodels.grid import Grid, State
-from optmodels.structure import require_thresholds
 from optmodels.subproblem import Objective
 
 
 @dataclass(frozen=True, eq=False)
 class PeriodObjectives:
-    """One period of Model A, solved from a state. With one lag it serves every tabled z."""
+    """The first period of a solved Model A. It serves any value of z's oldest lag."""
 
     optimum: SlopeOptimum
 
-    @classmethod
-    def solve(cls, grid: Grid, period: int, state: State, settings: Settings) -> "PeriodObjectives":
-        require_thresholds(grid, "the subproblem")
-        return cls(solve_slopes(grid.restarted(period, state), settings))
-
     def at(self, recent: tuple[int, ...]) -> Objective:
-        """Φ with all its constants, so that V(x) = min Φ + `linear_cost`(x)."""
+        """Φ with all its constants, so that V(x) = min Φ + `UnitCosts.on_stocks`(x)."""
         policy, _, _, window, future = self.optimum
         (h, p, b, r0, r1, s0, s1, u, c), draws, _ = policy.grid.periods[0]
         history = place(recent[:-1], policy.tables[0].ranges[:-1])
@@ -59,9 +51,3 @@ class PeriodObjectives:
         return Objective(
             *(PiecewiseLinear.on_cells(low, *part, policy.grid.step) for part in parts)
         )
-
-    def linear_cost(self, x: tuple[float, ...]) -> float:
-        """The part of the period's cost that no decision changes, for echelon stocks x."""
-        grid = self.optimum.policy.grid
-        costs = grid.periods[0].costs
-        return (-costs.r0 * x[0] - (costs.r1 - costs.r0) * x[1] + costs.u * x[2]) / grid.step

@@ -33,10 +33,13 @@ class Bound(NamedTuple):
     future: Future
 
 
-def solve_slopes(grid: Grid, settings: Settings) -> SlopeOptimum:
-    """The optimal thresholds and cost when returns follow demand. The costs must allow them."""
+def solve_slopes(grid: Grid, settings: Settings, everywhere: bool = False) -> SlopeOptimum:
+    """The optimal thresholds and cost when returns follow demand. The costs must allow them.
+
+    With `everywhere`, slopes are exact at every stock, however far from the start.
+    """
     complete = complete_window(grid)
-    window = first_window(grid, complete)
+    window = complete if everywhere else first_window(grid, complete)
     floor = slope_floor(settings.ties, grid.tie_tolerance)
     while True:
         if window == complete:
@@ -52,6 +55,11 @@ def solve_slopes(grid: Grid, settings: Settings) -> SlopeOptimum:
     tables = tuple(upper.tables)
     policy = ThresholdPolicy(grid, tables, lambda rest: solve_slopes(rest, settings).policy)
     return SlopeOptimum(policy, upper.cost, gap, window, upper.future)
+
+
+def estimated_work(grid: Grid, window: Window) -> int:
+    """Roughly how many passes over a cell a solve takes."""
+    return sum(rows.work for rows in _layout(grid, window))
 
 
 def run_passes(passes: list[Pass], settings: Settings) -> list[Bound]:

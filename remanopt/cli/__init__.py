@@ -8,7 +8,7 @@ import typer
 
 import remanopt
 from optmodels.errors import InputError, SolverError
-from remanopt.cli import compare, example, explain, solve
+from remanopt.cli import compare, example, explain, reproduce, solve, verify
 from remanopt.cli.progress import progress_bars
 
 app = typer.Typer(
@@ -18,7 +18,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in solve.solve, compare.compare, explain.explain, example.example:
+for command in (
+    solve.solve,
+    compare.compare,
+    explain.explain,
+    verify.verify,
+    reproduce.reproduce,
+    example.example,
+):
     app.command()(command)
 
 

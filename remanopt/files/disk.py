@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
@@ -35,11 +35,13 @@ def read_bytes(path: FilePath, limit: int) -> bytes:
     return content
 
 
-def check_output(path: FilePath, *inputs: object) -> None:
+def check_output(path: FilePath, *inputs: object, suffixes: Collection[str] = ()) -> None:
     """Refuse, before any long work, an output that has no folder or would replace an input."""
     output = Path(path)
     if output.is_dir() or not output.absolute().parent.is_dir():
         raise InputError(f"{path}: cannot write there; give a file in a folder that exists")
+    if suffixes and output.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: give a file name that ends in {' or '.join(suffixes)}")
     for source in inputs:
         is_file = isinstance(source, str | os.PathLike) and Path(source).exists()
         if is_file and output.exists() and output.samefile(str(source)):
@@ -65,3 +67,8 @@ def replacing(path: FilePath) -> Iterator[Path]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot write it ({error.strerror}); choose another") from None
+
+
+def write_text(path: FilePath, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, "utf-8", newline="")
