@@ -7,19 +7,24 @@ from typing import Any
 
 from dp.accuracy import certified
 from dp.evaluation import evaluate
+from dp.forecast.policy import forecast_policy
+from dp.forecast.unlinked import unlinked_policy
 from dp.myopic import myopic_policy
 from dp.optimum import fast_optimum, feasible_policy
 from dp.policy import Policy, in_units
 from dp.settings import Settings
-from dp.simulation import Simulation, simulate
+from dp.simulation import Simulation, affordable, simulate
 from optmodels.discretise import discretise
 from optmodels.errors import InputError, LimitError, require_choice
 from optmodels.grid import Grid
 from optmodels.problem import ModelName, Problem
+from optmodels.structure import broken_inequality
 
 _HEURISTICS: dict[str, Callable[[Grid, Settings], Policy]] = {
     "feasible": feasible_policy,
+    "forecast": forecast_policy,
     "myopic": myopic_policy,
+    "unlinked": unlinked_policy,
 }
 POLICIES = ("optimal", *_HEURISTICS)
 
@@ -62,14 +67,18 @@ def named_policy(name: str, grid: Grid, settings: Settings) -> Policy:
 
 
 def compare(
-    problem: Problem, names: Collection[str], settings: Settings, always_simulate: bool = False
+    problem: Problem,
+    names: Collection[str] | None,
+    settings: Settings,
+    always_simulate: bool = False,
 ) -> Comparison:
     """Price each policy exactly where that fits the limits, and by simulation elsewhere."""
+    grid = discretise(problem)
+    names = _worth_comparing(grid) if names is None else names
     for name in names:
         require_choice("policy", name, POLICIES)
     if not names:
         raise InputError(f"name at least one policy; choose from {', '.join(POLICIES)}")
-    grid = discretise(problem)
     costs: dict[str, PolicyCost] = {}
     refusals: dict[str, LimitError] = {}
     for name in sorted(set(names), key=POLICIES.index):
@@ -82,6 +91,7 @@ def compare(
         raise next(iter(refusals.values()))
 
     if always_simulate or any(costs[name].expected_cost is None for name in policies):
+        settings = affordable(settings, policies.values())
         for name, policy in policies.items():
             costs[name] = _with_simulation(costs[name], simulate(grid, policy, settings))
     baseline = next(iter(policies))
@@ -91,6 +101,11 @@ def compare(
         f"{why.shortfall}, so there is no {name} policy." for name, why in refusals.items()
     )
     return Comparison(costs, baseline, problem.model, in_units(1, grid.step), notes)
+
+
+def _worth_comparing(grid: Grid) -> list[str]:
+    with_thresholds = ["forecast"] * (len(grid.recent) > 1) + ["unlinked"]
+    return ["optimal", "feasible", "myopic", *([] if broken_inequality(grid) else with_thresholds)]
 
 
 def _exact_cost(

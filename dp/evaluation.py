@@ -4,6 +4,7 @@ Only states that the policy reaches are held, so a huge starting stock costs not
 are dropped, and their probability is priced into the bound that comes with the cost.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -38,6 +39,9 @@ class Evaluation(NamedTuple):
 
 def evaluate(grid: Grid, policy: Policy, settings: Settings) -> Evaluation:
     """The policy's expected cost. Raises LimitError where it reaches too many states."""
+    if len(grid.recent) > 1:  # refuse at once where z alone takes too many values
+        laws = [p.draws.demand.probabilities for p in grid.periods[-len(grid.recent) - 1 : -1]]
+        _require_few(math.prod(int(np.count_nonzero(law > 1e-4)) for law in laws))
     chances, starts = zip(*grid.starts, strict=True)
     batches: Iterable[Spread] = [Spread(np.vstack(as_columns(*starts)), np.array(chances))]
     total, weight, dropped = 0.0, 1.0, False

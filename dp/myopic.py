@@ -16,11 +16,7 @@ def myopic_policy(grid: Grid, settings: Settings) -> Policy:
     if broken_inequality(blind):
         return solve_lattice(blind, settings).policy
     floor = slope_floor(settings.ties, blind.tie_tolerance)
-
-    def tabled(rest: Grid) -> ThresholdPolicy:
-        return ThresholdPolicy(rest, tuple(_table(p, floor) for p in rest.periods), tabled)
-
-    return tabled(grid)
+    return ThresholdPolicy(grid, tuple(_table(period, floor) for period in grid.periods))
 
 
 def _table(period: Period, floor: float) -> ThresholdTable:

@@ -48,6 +48,11 @@ class Policy(ABC):
 
     grid: Grid
 
+    @property
+    def effort(self) -> int:
+        """Roughly the multiplications in one decision, where they are many."""
+        return 0
+
     @abstractmethod
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
         """On the grid, with periods from 0: a column of moves for each column of states."""

@@ -8,21 +8,23 @@ from optmodels.errors import InputError, LimitError, require_choice
 from optmodels.thresholds import Ties
 
 DEFAULT_MEMORY = 4 * 10**9
-DEFAULT_PATHS = 10_000
 
 
 @dataclass(frozen=True)
 class Settings:
     ties: Ties = "smallest"
     max_memory: float = DEFAULT_MEMORY  # bytes
-    paths: int = DEFAULT_PATHS
+    paths: int | None = None  # to simulate; see `simulation.affordable`
     seed: int = 0
 
     def __post_init__(self) -> None:
         require_choice("ties", self.ties, get_args(Ties))
         if not self.max_memory > 0:
             raise InputError(f"max_memory must be above 0, not {self.max_memory}")
-        for name, value, least in ("paths", self.paths, 2), ("seed", self.seed, 0):
+        for name, value, least in (
+            ("paths", 2 if self.paths is None else self.paths, 2),
+            ("seed", self.seed, 0),
+        ):
             if not isinstance(value, Integral) or value < least:
                 raise InputError(f"{name} must be a whole number from {least} up, not {value}")
 

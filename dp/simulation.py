@@ -5,8 +5,8 @@ paper. That has the mean of the realised cost and less variance. Every draw is t
 uniform number fixed by the seed, so policies simulated with one seed meet the same luck.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,9 @@ from dp.states import as_columns
 from optmodels.arrays import Floats, Ints
 from optmodels.grid import Grid
 from optmodels.pmf import Pmf
+
+DEFAULT_PATHS = 10_000
+_WORK = 2 * 10**11
 
 
 class Estimate(NamedTuple):
@@ -62,8 +65,15 @@ class Simulation:
         }
 
 
+def affordable(settings: Settings, policies: Iterable[Policy]) -> Settings:
+    """Unless paths are given: 10,000, or fewer if the policies would take over about 20 seconds."""
+    work = sum(policy.effort * len(policy.grid.periods) for policy in policies)
+    paths = settings.paths or min(max(_WORK // (work + 1) // 100 * 100, 100), DEFAULT_PATHS)
+    return replace(settings, paths=paths)
+
+
 def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
-    paths, lags = settings.paths, len(grid.recent)
+    paths, lags = settings.paths or DEFAULT_PATHS, len(grid.recent)
     settings.require_memory(8 * paths * (60 + 5 * lags), "the simulation", "use fewer paths")
     luck = np.random.default_rng(settings.seed)
     chances, starts = zip(*grid.starts, strict=True)

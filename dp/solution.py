@@ -30,7 +30,8 @@ class Solution:
     """What to do now, the policy for later, and what following it costs."""
 
     decision: Decision  #: for period 1
-    expected_cost: float  #: discounted, over the whole horizon
+    #: Discounted, over the whole horizon. None only if `decision_only` left out a simulation.
+    expected_cost: float | None
     exact: bool  #: false where simulation, a heuristic or a grid coarser than the laws is involved
     model: ModelName
     method: str  #: the one that was used

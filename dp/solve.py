@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Literal, TypeAlias, get_args
 
 from dp.accuracy import certified
+from dp.forecast.policy import forecast_policy
 from dp.jit import stopwatch
 from dp.optimum import fast_optimum, feasible_policy
 from dp.policy import Optimum, Policy, in_units
 from dp.settings import Settings
-from dp.simulation import simulate
+from dp.simulation import affordable, simulate
 from dp.solution import Solution
 from dp.threshold_policy import ThresholdPolicy
 from optmodels.discretise import discretise
@@ -20,51 +22,56 @@ from optmodels.problem import Problem
 from optmodels.structure import broken_inequality
 from optmodels.subproblem import model_class
 
-Method: TypeAlias = Literal["auto", "fast", "cvxpy", "pyomo", "tree"]
+Method: TypeAlias = Literal["auto", "fast", "cvxpy", "pyomo", "tree", "forecast"]
+
+_STAND_INS = {"feasible": feasible_policy, "forecast": forecast_policy}
 
 
-def solve(problem: Problem, method: Method, settings: Settings) -> Solution:
+@dataclass(frozen=True)
+class _Plan:
+    """A policy, before it is known how much more is wanted of it."""
+
+    name: str
+    policy: Policy
+    cost: float | None = None  # known only for an optimum
+    bound: float | None = None
+    refusal: LimitError | None = None
+
+
+def solve(
+    problem: Problem, method: Method, settings: Settings, decision_only: bool = False
+) -> Solution:
     require_choice("method", method, get_args(Method))
     solver = _exact_solver(method)
     with stopwatch() as seconds:
         grid = discretise(problem)
         if grid.sales_matter and solver is not fast_optimum:
             raise InputError(f"--method {method} solves Model A only; add --model A")
-        broken = broken_inequality(grid)
-        notes = [f"These costs allow no thresholds: {broken}."] if broken else []
-        solution = partial(Solution, model=problem.model, step=in_units(1, grid.step))
-        try:
-            optimum, bound = certified(problem, grid, partial(solver, settings=settings))
-        except LimitError as refusal:
-            if method != "auto" or not grid.sales_matter:
-                raise
-            policy = feasible_policy(grid, settings)
-            cost = simulate(grid, policy, settings).cost
-            notes.append(
-                f"{refusal.shortfall}, so this is the feasible policy, with a simulated cost."
-            )
-            return solution(
-                decision=policy.decide_now(),
-                expected_cost=cost.mean,
-                ci95=cost.ci95,
-                exact=False,
-                method="fast",
-                policy_name="feasible",
-                notes=tuple(notes),
-                policy=policy,
-                threshold_policy=_thresholds(policy, grid, settings),
-                seconds=seconds(),
-            )
-        return solution(
-            decision=optimum.policy.decide_now(),
-            expected_cost=optimum.cost,
-            truncation_bound=bound,
-            exact=grid.exact,
-            method="fast" if method == "auto" else method,
-            policy_name="optimal",
-            notes=tuple(notes),
-            policy=optimum.policy,
-            threshold_policy=_thresholds(optimum.policy, grid, settings),
+        plan = _best_plan(problem, grid, method, solver, settings)
+        cost, ci95, lower_bound, error = plan.cost, None, None, None
+        if plan.cost is None and not decision_only:
+            settings = affordable(settings, [plan.policy])
+            cost, ci95 = simulate(grid, plan.policy, settings).cost
+            lower_bound = _lower_bound(grid, settings)
+        if cost is not None and not grid.exact and not decision_only:
+            error = _grid_error(problem, grid, plan.name, cost, settings)
+        if method == "auto":
+            method = "forecast" if plan.name == "forecast" else "fast"
+        return Solution(
+            decision=plan.policy.decide_now(),
+            expected_cost=cost,
+            exact=grid.exact and plan.name == "optimal",
+            model=problem.model,
+            method=method,
+            policy_name=plan.name,
+            step=in_units(1, grid.step),
+            ci95=ci95,
+            lower_bound=lower_bound,
+            error_estimate=error,
+            truncation_bound=plan.bound,
+            notes=_notes(grid, plan, simulated=ci95 is not None),
+            policy=plan.policy,
+            threshold_policy=_thresholds(plan, grid, settings),
             seconds=seconds(),
         )
 
@@ -82,13 +89,61 @@ def _exact_solver(method: Method) -> Callable[..., Optimum]:
     return fast_optimum
 
 
-def _thresholds(policy: Policy, grid: Grid, settings: Settings) -> ThresholdPolicy | None:
+def _best_plan(
+    problem: Problem, grid: Grid, method: Method, solver: Callable[..., Optimum], settings: Settings
+) -> _Plan:
+    if method == "forecast":
+        return _Plan("forecast", forecast_policy(grid, settings))
+    try:
+        optimum, bound = certified(problem, grid, partial(solver, settings=settings))
+    except LimitError as refusal:
+        names = ["feasible"] * grid.sales_matter + ["forecast"] * (not broken_inequality(grid))
+        for name in names if method == "auto" else ():
+            with suppress(LimitError):
+                return _Plan(name, _STAND_INS[name](grid, settings), refusal=refusal)
+        raise
+    return _Plan("optimal", optimum.policy, optimum.cost, bound)
+
+
+def _lower_bound(grid: Grid, settings: Settings) -> float | None:
+    if grid.sales_matter:
+        return None
+    from dp.forecast.lower_bound import lower_bound
+
+    return lower_bound(grid, settings)
+
+
+def _grid_error(problem: Problem, grid: Grid, name: str, cost: float, settings: Settings) -> float:
+    """From the cost on two coarser grids, since one may happen to fit the thresholds well.
+
+    Errors go as the square of the step. Thrice the larger implied error is given, to be safe.
+    """
+
+    def implied(factor: int) -> float:
+        coarser = discretise(problem.replace({"step": factor * grid.step}))
+        if name == "optimal":
+            other = fast_optimum(coarser, settings).cost
+        else:
+            other = simulate(coarser, _STAND_INS[name](coarser, settings), settings).cost.mean
+        return abs(other - cost) / (factor**2 - 1)
+
+    return 3 * max(implied(2), implied(3))
+
+
+def _notes(grid: Grid, plan: _Plan, simulated: bool) -> tuple[str, ...]:
+    notes = []
+    if broken := broken_inequality(grid):
+        notes.append(f"These costs allow no thresholds: {broken}.")
+    if plan.refusal:
+        priced = ", with a simulated cost" if simulated else ""
+        notes.append(f"{plan.refusal.shortfall}, so this is the {plan.name} policy{priced}.")
+    return tuple(notes)
+
+
+def _thresholds(plan: _Plan, grid: Grid, settings: Settings) -> ThresholdPolicy | None:
     """Model A's thresholds, which are the policy itself where it has that form."""
-    if (
-        grid.sales_matter
-        and not isinstance(policy, ThresholdPolicy)
-        and not broken_inequality(grid)
-    ):
+    policy = plan.policy
+    if plan.name == "optimal" and grid.sales_matter and not broken_inequality(grid):
         with suppress(LimitError):
             policy = feasible_policy(grid, settings)
     return policy if isinstance(policy, ThresholdPolicy) else None

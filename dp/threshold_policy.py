@@ -41,12 +41,12 @@ class ThresholdPolicy(Policy):
 
     grid: Grid
     tables: tuple[ThresholdTable, ...]
-    solver: Callable[[Grid], Policy]  # for a z that the tables don't reach
+    solver: Callable[[Grid], Policy] | None = None  # for a z that the tables don't reach
 
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
         table, x = self.tables[period], np.cumsum(stock, axis=0)
         tabled = within(recent, table.ranges)
-        if tabled.all():
+        if tabled.all() or self.solver is None:
             return np.array(moves(x, target(x, table.at(recent)))).astype(np.int64)
         result = np.empty_like(stock)
         for z in np.unique(recent[:, ~tabled], axis=1).T:

@@ -1,11 +1,13 @@
 """From a problem to its grid form."""
 
+import math
 from functools import cache
 
 import numpy as np
 
+from optmodels.continuous import Curve
 from optmodels.grid import Branch, Draws, Grid, Period, UnitCosts
-from optmodels.laws import GridLaw, Law, as_law
+from optmodels.laws import Distribution, GridLaw, Law, as_law
 from optmodels.pmf import snap
 from optmodels.problem import Outcome, Problem, in_period, lags, outcomes_in
 from optmodels.returns import BINOMIAL_TAIL, ReturnsLaw
@@ -15,7 +17,7 @@ DEFAULT_TAIL = 1e-15
 
 def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
     """Lay a problem on its grid. Each endless law loses at most `tail` of its probability."""
-    step = problem.step or 1.0
+    step = problem.step or default_step(problem)
     binomial = problem.buyback_returns.law == "binomial"
     window = lags(problem)
     placed: list[GridLaw] = []
@@ -68,6 +70,36 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
         tail=tail,
         cut=problem.periods * cut,
     )
+
+
+def default_step(problem: Problem) -> float:
+    """1 for discrete laws or binomial returns. Otherwise a round fiftieth of demand's spread.
+
+    It is coarser where a law would span too many points, which with several lags is far fewer.
+    """
+    if problem.buyback_returns.law == "binomial":
+        return 1.0
+    outcomes = {each for n in range(problem.periods) for each in outcomes_in(problem, n)}
+
+    def curves(*fields: str) -> list[Curve]:
+        laws = {getattr(outcome, field) for outcome in outcomes for field in fields}
+        return [law.curve for law in laws if isinstance(law, Distribution) and law.is_continuous]
+
+    demands, others = curves("demand"), curves("normal_returns", "noise")
+    if not demands and not others:
+        return 1.0
+    spread = min(curve.sd for curve in demands) if demands else max(curve.sd for curve in others)
+    # The discrete laws must fit too. A step of 1 lays them out as they are.
+    laws = {law for o in outcomes for law in (o.demand, o.normal_returns, o.noise)}
+    counted = [law for law in laws if not (isinstance(law, Distribution) and law.is_continuous)]
+    highest = max(
+        [curve.highest for curve in demands + others]
+        + [as_law(law).on_grid(1.0, 1e-9).pmf.high for law in counted]
+    )
+    points = 2000 / len(outcomes_in(problem, 0)) ** 0.5 if lags(problem) == 1 else 100
+    wanted = max(min(spread, highest) / 50, highest / points) or 1.0
+    power = math.floor(math.log10(wanted) + 1e-9)
+    return max(step for digit in "125" if (step := float(f"{digit}e{power}")) <= wanted * 1.000001)
 
 
 def _padded(values: tuple[float, ...] | None, length: int) -> tuple[float, ...]:

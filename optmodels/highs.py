@@ -36,6 +36,9 @@ def minimum(solver: highspy.Highs, may_be_unbounded: bool = False) -> float:
     """Solve, and give the optimal value."""
     if solver.getNumCol() < 10_000:
         solver.run()
+        if solver.getModelStatus() == highspy.HighsModelStatus.kUnknown:
+            solver.clearSolver()  # the last basis can be a bad start
+            solver.run()
     else:  # on another thread, so that this one hears Ctrl-C
         solver.HandleUserInterrupt = True
         try:

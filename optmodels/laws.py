@@ -3,12 +3,15 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
+from functools import lru_cache
+from importlib import import_module
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, WrapValidator, model_validator
 
 from optmodels.arrays import Floats
+from optmodels.continuous import Curve
 from optmodels.errors import suggest
 from optmodels.pmf import Pmf, require_points, snap
 from optmodels.schema import Count, FieldError, Listed, Model, NonNegative, Positive, Share
@@ -117,15 +120,154 @@ class NegativeBinomial(Law):
         return _counted(mode, lambda k: failure * (k + size) / (k + 1), step, tail)
 
 
+class Distribution(Law):
+    """A law that SciPy computes."""
+
+    @abstractmethod
+    def frozen(self, stats: Any) -> Any:
+        """The distribution, given the module `scipy.stats`."""
+
+    @model_validator(mode="after")
+    def _load_scipy(self) -> Self:
+        """Now, so that the import is no part of a solve's time."""
+        import_module("scipy.stats")
+        return self
+
+    @property
+    def curve(self) -> Curve:
+        return _curve(self)
+
+    @property
+    def is_continuous(self) -> bool:
+        return True
+
+    def on_grid(self, step: float, tail: float) -> GridLaw:
+        return GridLaw(self.curve.on_grid(step), False, 0.0)
+
+
+@lru_cache(maxsize=1024)
+def _curve(law: Distribution) -> Curve:
+    return Curve.of(law.frozen(import_module("scipy.stats")))
+
+
+class Normal(Distribution):
+    """A normal law whose mass below zero counts as zero."""
+
+    kind: Literal["normal"] = "normal"
+    mean: NonNegative
+    sd: Positive
+
+    def frozen(self, stats: Any) -> Any:
+        return stats.norm(self.mean, self.sd)
+
+
+class Gamma(Distribution):
+    """A gamma law, by its mean and standard deviation."""
+
+    kind: Literal["gamma"] = "gamma"
+    mean: Positive
+    sd: Positive
+
+    def frozen(self, stats: Any) -> Any:
+        return stats.gamma((self.mean / self.sd) ** 2, scale=self.sd**2 / self.mean)
+
+
+class Lognormal(Distribution):
+    """A lognormal law, by its own mean and standard deviation rather than its logarithm's."""
+
+    kind: Literal["lognormal"] = "lognormal"
+    mean: Positive
+    sd: Positive
+
+    def frozen(self, stats: Any) -> Any:
+        variance = math.log1p((self.sd / self.mean) ** 2)
+        return stats.lognorm(math.sqrt(variance), scale=self.mean * math.exp(-variance / 2))
+
+
+class Uniform(Distribution):
+    """Any real number from `low` to `high`."""
+
+    kind: Literal["uniform"] = "uniform"
+    low: NonNegative
+    high: NonNegative
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.high <= self.low:
+            raise FieldError(
+                f"{{field}} must be above low, {self.low:g}, not {self.high:g}", "high"
+            )
+        return self
+
+    def frozen(self, stats: Any) -> Any:
+        return stats.uniform(self.low, self.high - self.low)
+
+
+class FromScipy(Distribution):
+    """Any SciPy distribution with its parameters set. Mass below zero counts as zero."""
+
+    kind: Literal["scipy"] = "scipy"
+    distribution: Any
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        try:
+            is_usable = 0 <= float(self.distribution.mean()) < math.inf
+        except (AttributeError, TypeError):
+            is_usable = False
+        if not is_usable:
+            need = "one SciPy distribution, with its parameters set and a finite mean of at least 0"
+            raise FieldError(f"{{field}} must be {need}")
+        return self
+
+    def frozen(self, stats: Any) -> Any:
+        return self.distribution
+
+    def to_dict(self) -> Any:
+        return self.distribution
+
+    @property
+    def is_continuous(self) -> bool:
+        family = type(getattr(self.distribution, "dist", self.distribution))
+        return not any("discrete" in base.__name__.lower() for base in family.__mro__)
+
+    def on_grid(self, step: float, tail: float) -> GridLaw:
+        if self.is_continuous:
+            return super().on_grid(step, tail)
+        law, curve = self.distribution, self.curve
+        family, (lowest, top) = getattr(law, "dist", law), law.support()
+        if hasattr(family, "xk"):  # listed values, which need not be whole
+            return _placed(np.maximum(family.xk - family.xk[0] + lowest, 0.0), family.pk, step)
+        low, high = max(float(lowest), 0.0), curve.highest
+        while high < top and curve.survival(high) > tail:
+            high = min(high + (high - low) // 4 + 1, top)
+            require_points(high - low)
+        values = np.arange(low, high + 1)
+        weights = law.pmf(values)
+        weights[0] = max(weights[0], 1 - curve.survival(low)) if lowest < 0 else weights[0]
+        return _placed(values, weights, step, tail * (high < top))
+
+
 _KINDS: dict[str, type[Law]] = {
     law.model_fields["kind"].default: law
-    for law in (Table, DiscreteUniform, Poisson, NegativeBinomial)
+    for law in (
+        Table,
+        DiscreteUniform,
+        Poisson,
+        NegativeBinomial,
+        Normal,
+        Gamma,
+        Lognormal,
+        Uniform,
+    )
 }
 
 
 def _number_or_law(value: Any, check_number: Callable[[Any], float]) -> float | Law:
     if isinstance(value, Law):
         return value
+    if hasattr(value, "cdf"):
+        return FromScipy(distribution=value)
     if not isinstance(value, Mapping):
         return check_number(value)
     if "kind" not in value:

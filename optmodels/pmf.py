@@ -77,10 +77,7 @@ class Pmf:
             reach *= 2
         below = np.cumprod(1 / ratio(np.arange(mode - 1, max(mode - reach, 0) - 1, -1.0)))
         mass = np.concatenate([below[::-1], [1.0], above])
-        mass /= mass.sum()
-        first = int(np.searchsorted(np.cumsum(mass), tail / 4))
-        last = len(mass) - int(np.searchsorted(np.cumsum(mass[::-1]), tail / 4))
-        return cls(mode - len(below) + first, mass[first:last] / mass[first:last].sum())
+        return cls(mode - len(below), mass / mass.sum()).likely(tail / 4)
 
     @cached_property
     def high(self) -> int:
@@ -104,6 +101,13 @@ class Pmf:
         mass = np.zeros(size)
         mass[self.low : self.high + 1] = self.probabilities
         return mass
+
+    def likely(self, tail: float) -> "Pmf":
+        """The law without a probability of at most `tail` at each end."""
+        first = int(np.searchsorted(np.cumsum(self.probabilities), tail))
+        dropped = int(np.searchsorted(np.cumsum(self.probabilities[::-1]), tail))
+        kept = self.probabilities[first : len(self.probabilities) - dropped]
+        return Pmf(self.low + first, kept / kept.sum())
 
     def plus(self, other: "Pmf") -> "Pmf":
         """The law of the sum of two independent draws."""

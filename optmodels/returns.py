@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from optmodels.arrays import Floats, Ints
+from optmodels.arrays import Floats, Ints, stacked
 from optmodels.pmf import Pmf, snap
 
 # A binomial's ends below this are a millionth of a double's rounding error.
@@ -87,7 +87,5 @@ class ReturnsLaw:
     def _lag_table(self, rate: float, z: Ints) -> tuple[Ints, Floats]:
         values, position = np.unique(z, return_inverse=True)
         laws = [_binomial(value, rate, int(self.step)) for value in values.tolist()]
-        rows = np.zeros((len(laws), max(len(law.probabilities) for law in laws)))
-        for row, law in zip(rows, laws, strict=True):
-            row[: len(law.probabilities)] = law.probabilities
+        rows = stacked([law.probabilities for law in laws])
         return np.array([law.low for law in laws])[position], rows[position]

@@ -136,7 +136,7 @@ class TreeProgram:
         y = np.array(self.solver.getSolution().col_value[:count])
         if np.abs(y - np.rint(y)).max() < 1e-6:
             return value
-        # Where the costs allow no thresholds, a fraction of a core can beat every whole number.
+        # Only the threshold structure promises an optimum in whole steps.
         self.solver.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8))
         self.solver.setOptionValue("mip_rel_gap", 0.0)
         return minimum(self.solver)

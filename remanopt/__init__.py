@@ -8,7 +8,16 @@ from dp.policy import Decision, OnHand, Policy
 from dp.simulation import Estimate, Simulation
 from dp.solution import Solution
 from optmodels.errors import InputError, LimitError, SolverError
-from optmodels.laws import DiscreteUniform, NegativeBinomial, Poisson, Table
+from optmodels.laws import (
+    DiscreteUniform,
+    Gamma,
+    Lognormal,
+    NegativeBinomial,
+    Normal,
+    Poisson,
+    Table,
+    Uniform,
+)
 from optmodels.problem import BuybackReturns, Costs, Outcome, Problem, Stock, Terminal
 from remanopt.api import compare, evaluate, explain, reproduce, simulate, solve, verify
 from remanopt.files.scenario import example, examples, load
@@ -24,9 +33,12 @@ __all__ = [
     "Decision",
     "DiscreteUniform",
     "Estimate",
+    "Gamma",
     "InputError",
     "LimitError",
+    "Lognormal",
     "NegativeBinomial",
+    "Normal",
     "OnHand",
     "Outcome",
     "Poisson",
@@ -39,6 +51,7 @@ __all__ = [
     "Stock",
     "Table",
     "Terminal",
+    "Uniform",
     "compare",
     "evaluate",
     "example",

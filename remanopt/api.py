@@ -8,9 +8,9 @@ from dp import compare as comparing
 from dp import evaluation, simulation
 from dp import solve as solving
 from dp.accuracy import certified
-from dp.compare import POLICIES, Comparison, named_policy
+from dp.compare import Comparison, named_policy
 from dp.policy import FunctionPolicy, Policy, PolicyFunction, on_hand
-from dp.settings import DEFAULT_PATHS, Settings
+from dp.settings import Settings
 from dp.simulation import Simulation
 from dp.solution import Solution
 from dp.solve import Method
@@ -38,30 +38,32 @@ def solve(
     *,
     model: ModelName | None = None,
     method: Method = "auto",
+    decision_only: bool = False,
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
-    paths: int = DEFAULT_PATHS,
+    paths: int | None = None,
     seed: int = 0,
 ) -> Solution:
     """What to do now, the policy and its expected cost.
 
     `auto` is exact where that fits in `max_memory`. Elsewhere it gives the best policy that fits,
-    prices it on `paths` simulated paths, and says so in the result's `notes`.
+    prices it on `paths` simulated paths (up to 10,000), and says so in the result's `notes`.
+    `decision_only` leaves out simulation, the lower bound and the estimate of the grid's error.
     """
     settings = Settings(ties, parse_memory(max_memory), paths, seed)
     with loaded(scenario, model) as problem:
-        return solving.solve(problem, method, settings)
+        return solving.solve(problem, method, settings, decision_only)
 
 
 def compare(
     scenario: Scenario,
     *,
     model: ModelName | None = None,
-    policies: Collection[str] = POLICIES,
+    policies: Collection[str] | None = None,
     simulate: bool = False,
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
-    paths: int = DEFAULT_PATHS,
+    paths: int | None = None,
     seed: int = 0,
 ) -> Comparison:
     """The expected cost of each standard policy: exact where that fits, and else simulated.
@@ -100,7 +102,7 @@ def simulate(
     model: ModelName | None = None,
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
-    paths: int = DEFAULT_PATHS,
+    paths: int | None = None,
     seed: int = 0,
 ) -> Simulation:
     """A policy's cost by component, fill rate and mean backlog, each with a 95% interval.

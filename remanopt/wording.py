@@ -1,8 +1,9 @@
 """Results in the user's words, for the terminal and for reports."""
 
 import math
+from collections.abc import Iterator
 
-from dp.compare import PolicyCost
+from dp.compare import Comparison, PolicyCost
 from dp.policy import Decision
 from dp.solution import Solution
 from optmodels.problem import ModelName
@@ -52,14 +53,38 @@ def instruction(decision: Decision) -> str:
     )
 
 
-def cost_of(solution: Solution) -> str:
-    """The expected cost, with how far it can be trusted."""
-    about = f"{solution.policy_name} policy; {MODELS[solution.model]}"
-    if solution.ci95:
-        return f"{estimate(solution.expected_cost, solution.ci95)} (simulated, 95%; {about})"
-    if solution.exact:
-        return f"{money(solution.expected_cost)} (exact; {about})"
-    return f"about {solution.expected_cost:.6g} (on a grid of step {solution.step:g}; {about})"
+def cost_of(solution: Solution) -> Iterator[str]:
+    """Sentences on the expected cost, and on how far it can be trusted."""
+    cost, about = solution.expected_cost, f"{solution.policy_name} policy; {MODELS[solution.model]}"
+    if cost is None:
+        yield f"Expected cost: not computed ({about})."
+    elif solution.ci95:
+        yield f"Expected cost: {estimate(cost, solution.ci95)} (simulated, 95%; {about})."
+    elif solution.exact:
+        yield f"Expected cost: {money(cost)} (exact; {about})."
+    else:
+        yield f"Expected cost: about {cost:.7g} (on a grid of step {solution.step:g}; {about})."
+    if solution.error_estimate is not None:
+        yield f"The step of {solution.step:g} may move that by about {solution.error_estimate:.2g}."
+    if solution.lower_bound is not None and solution.ci95:
+        gain = max(solution.ci95[1] - solution.lower_bound, 0)
+        share = f" ({gain / cost:.2%})" if cost and cost > 0 else ""
+        yield (
+            f"No policy costs less than {solution.lower_bound:.7g}, "
+            f"so at most about {float(f'{gain:.3g}'):g}{share} is left to gain."
+        )
+
+
+def about_comparison(comparison: Comparison) -> Iterator[str]:
+    costs = comparison.policies
+    if run := next((cost.simulation for cost in costs.values() if cost.simulation), None):
+        yield f"± is a 95% interval from {len(run.path_costs):,} paths, the same for every policy."
+    if any(
+        cost.expected_cost is not None and not (cost.exact or cost.ci95) for cost in costs.values()
+    ):
+        yield f"The grid has a step of {comparison.step:g}; `solve` estimates the error from that."
+    if "unlinked" in costs and comparison.baseline not in ("myopic", "unlinked"):
+        yield "Unlinked treats returns as independent; its extra cost is a forecast's worth."
 
 
 def policy_cost(cost: PolicyCost) -> tuple[str, str, str]:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from optmodels.arrays import Floats, Ints
+from optmodels.arrays import Floats, Ints, stacked
 from optmodels.grid import Draws
 
 # Kernels can't be interrupted, so each call covers about this many cells: a tenth of a second.
@@ -72,10 +72,7 @@ class Rows:
 
     def _laws(self, recent: Ints) -> tuple[Ints, Floats, Floats]:
         lows, tables = zip(*(b.returns.table(recent) for b in self.draws.branches), strict=True)
-        chances = np.zeros((len(tables), recent.shape[1], max(t.shape[1] for t in tables)))
-        for padded, table in zip(chances, tables, strict=True):
-            padded[:, : table.shape[1]] = table
-        return np.array(lows), chances, self.draws.mean_rates @ recent
+        return np.array(lows), stacked(tables), self.draws.mean_rates @ recent
 
     @cached_property
     def weights(self) -> Floats:
@@ -92,9 +89,8 @@ class Rows:
         """For each of last period's branches: its probability, and the laws of ε and of ε + B."""
         branches = self.past.branches
         laws = [(b.noise, b.noise.plus(b.normal)) for b in branches]
-        chances = np.zeros((len(laws), 2, max(len(both.probabilities) for _, both in laws)))
-        for k, pair in enumerate(laws):
-            for part, law in enumerate(pair):
-                chances[k, part, : len(law.probabilities)] = law.probabilities
+        chances = stacked([law.probabilities for pair in laws for law in pair]).reshape(
+            len(laws), 2, -1
+        )
         lows = np.array([[law.low for law in pair] for pair in laws])
         return np.array([b.probability for b in branches]), lows, chances

@@ -7,7 +7,6 @@ import typer
 import remanopt
 from dp.accounting import COMPONENTS
 from dp.compare import Comparison
-from dp.settings import DEFAULT_PATHS
 from remanopt import memory, wording
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_notes, print_table
@@ -16,12 +15,13 @@ from remanopt.cli.output import print_json, print_notes, print_table
 def compare(
     scenario: options.Scenario,
     model: options.Model = None,
+    policies: options.Policies = None,
     ties: options.TieRule = "smallest",
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Add costs by component, fill rate and backlog.")
     ] = False,
     max_memory: options.MaxMemory = memory.DEFAULT,
-    paths: options.Paths = DEFAULT_PATHS,
+    paths: options.Paths = None,
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
@@ -29,6 +29,7 @@ def compare(
     comparison = remanopt.compare(
         scenario,
         model=model,
+        policies=policies or None,
         simulate=simulate,
         ties=ties,
         max_memory=max_memory,
@@ -45,8 +46,8 @@ def compare(
         )
         if simulate:
             _print_simulations(comparison)
-        if any(cost.simulation for cost in comparison.policies.values()):
-            print(f"± is a 95% interval from {paths:,} paths, the same for every policy.")
+        for line in wording.about_comparison(comparison):
+            print(line)
     print_notes(comparison.notes)
 
 

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from dp.compare import POLICIES
 from optmodels.problem import ModelName
 from optmodels.thresholds import Ties
 
@@ -22,6 +23,14 @@ TieRule = Annotated[
     Ties, typer.Option(help="Among equals, smallest remanufactures least and scraps most.")
 ]
 MaxMemory = Annotated[str, typer.Option(metavar="SIZE", help="The most memory to plan for.")]
-Paths = Annotated[int, typer.Option(help="How many paths to simulate, where that is needed.")]
+Paths = Annotated[
+    int | None, typer.Option(help="Paths to simulate, if any.  [default: up to 10000]")
+]
+Policies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--policy", metavar="NAME", help=f"One of {', '.join(POLICIES)}. Repeat it for more."
+    ),
+]
 Seed = Annotated[int, typer.Option(help="The seed of all random draws.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]

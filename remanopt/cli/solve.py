@@ -10,7 +10,6 @@ import numpy as np
 import typer
 
 import remanopt
-from dp.settings import DEFAULT_PATHS
 from dp.solution import Solution
 from dp.solve import Method
 from dp.threshold_policy import ThresholdPolicy
@@ -26,12 +25,15 @@ def solve(
     scenario: options.Scenario,
     model: options.Model = None,
     method: Annotated[Method, typer.Option(help="auto is exact wherever that fits.")] = "auto",
+    decision_only: Annotated[
+        bool, typer.Option("--decision-only", help="Skip simulation, bounds and error estimates.")
+    ] = False,
     ties: options.TieRule = "smallest",
     output: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write the whole threshold table.")
     ] = None,
     max_memory: options.MaxMemory = memory.DEFAULT,
-    paths: options.Paths = DEFAULT_PATHS,
+    paths: options.Paths = None,
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
@@ -42,6 +44,7 @@ def solve(
         scenario,
         model=model,
         method=method,
+        decision_only=decision_only,
         ties=ties,
         max_memory=max_memory,
         paths=paths,
@@ -53,7 +56,7 @@ def solve(
         print_json(solution.to_dict())
     else:
         print(f"Now: {wording.instruction(solution.decision)}.")
-        print(f"Expected cost: {wording.cost_of(solution)}.")
+        print(*wording.cost_of(solution), sep="\n")
         if solution.threshold_policy:
             _print_thresholds(solution, solution.threshold_policy)
     print_notes(solution.notes)

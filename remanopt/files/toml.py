@@ -36,9 +36,9 @@ def _is_table(key: str, value: Any) -> bool:
 
 
 def _inline(value: Any) -> Any:
+    if hasattr(value, "cdf"):
+        raise InputError("a SciPy distribution can't be written to a file; use a named law")
     if isinstance(value, Mapping):
-        if value["kind"] == "scipy":
-            raise InputError("a SciPy distribution can't be written to a file; use a named law")
         law = tomlkit.inline_table()
         law.update(value)
         return law

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import remanopt
+from optmodels.discretise import discretise
+from optmodels.tree import TreeProgram
 from tests.brute_force import BruteForce
 from tests.scenarios import REFERENCE, paper, small_scenarios
 
@@ -37,6 +39,14 @@ def test_the_tree(scenario, ties):
     tree = remanopt.solve(remanopt.Problem(**scenario), model="A", method="tree", ties=ties)
     assert tree.expected_cost == approx(brute.optimal_cost(), abs=1e-7)
     assert tree.decision == brute.decision(0, *brute.start)
+
+
+def test_the_tree_keeps_to_whole_steps():
+    grid = discretise(paper(periods=1, stock__serviceable=0, stock__buyback=0))
+    program = TreeProgram(grid, grid.starts[0][1])
+    program.solver.addRow(-np.inf, 2.5, 1, np.array([0]), np.array([1.0]))  # y0 ≤ 2.5
+    # Two cores used and three scrapped, five arriving, and |2 − D| priced at 1 and 2.
+    assert program.cost() == approx(2 + 3 + 5 + (3 + 2 * 91) / 16)
 
 
 @pytest.mark.parametrize("method", ["cvxpy", "pyomo", "tree"])

@@ -5,11 +5,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from optmodels.arrays import Floats, Ints
+from optmodels.errors import LimitError
 from optmodels.thresholds import target
 from verification.claim import Check, at_most, claim, equal
 from verification.claims.bounds import geometric
 from verification.evidence import Evidence, Point
 from verification.hypotheses import CONDITION_1, DENSITY, PROPORTIONAL, STANDING, whole_returns
+
+_MOST_TERMS = 1000
 
 
 def _midpoints(
@@ -115,6 +118,9 @@ def _outcomes(e: Evidence, point: Point) -> tuple[Floats, Floats, Floats]:
         if point.period == e.problem.periods:
             break
         buyback = branch.returns.given(point.z).plus(branch.noise)
+        terms = len(branch.demand.support()) * len(buyback.plus(branch.normal).support())
+        if terms > _MOST_TERMS:
+            raise LimitError(f"a period has over {_MOST_TERMS} outcomes to sum over")
         for demand, chance in branch.demand.support():
             later = e.subproblem(point.period + 1, (demand, *point.z[:-1]))
             for part, level, cores in (1, y1, buyback), (2, y2, buyback.plus(branch.normal)):
