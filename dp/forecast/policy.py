@@ -1,6 +1,6 @@
 """The `forecast` policy: thresholds from a one-dimensional problem, solved afresh for each z.
 
-Past z gives the returns still to come, and future z is taken at its mean. A future surprise in
+Past z gives the returns still to come, and future z is taken at mean demand. A future surprise in
 demand is partly undone by the returns that it brings: j periods on, only the share 1 − σ1 − … − σj
 of it is still missing from x1 and x2. So the j-th period ahead gets demand's surprise scaled by
 that share, which gives the stocks the right spread at every distance. This is a heuristic; its
@@ -68,16 +68,6 @@ class ForecastPolicy(Policy):
         return np.array(rows[::-1])
 
     @cached_property
-    def _mean_z(self) -> list[float]:
-        """For each period: mean demand, or under Model B mean sales with stock at ξ0."""
-        means = []
-        for period, phi0 in zip(self.grid.periods, self._phi0, strict=True):
-            demand, xi0 = period.draws.demand, self.levels.start + np.sum(phi0 <= self.floor)
-            unmet = demand.shortfall(np.array([max(xi0, 0)])).item()
-            means.append(max(demand.mean - self.grid.follows_sales * unmet, 0.0))
-        return means
-
-    @cached_property
     def _beyond(self) -> list[Floats]:
         """V1' and V2' for each period, seen from so far back that no known z reaches it."""
         lags, slopes = len(self.grid.recent), [np.zeros((2, len(self.levels)))]
@@ -97,7 +87,9 @@ class ForecastPolicy(Policy):
             costs.append([r1 - r0 + s0 - s1, s1 - u, r1 - r0, u, discount])
             rates = draws.mean_rates
             laws += _flows(draws, max(1 - float(rates[:j].sum()), 0.0))
-            coming = [self._mean_z[max(now + j - lag, 0)] for lag in range(1, j + 1)]
+            coming = [
+                grid.periods[max(now + j - lag, 0)].draws.demand.mean for lag in range(1, j + 1)
+            ]
             z = np.vstack([np.tile(np.array(coming)[:, None], recent.shape[1]), recent])[:lags]
             means.append(rates @ z)
             variances.append(
