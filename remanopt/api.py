@@ -1,7 +1,8 @@
 """The everyday functions. Each takes a problem, a scenario file or a built-in name."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
+from os import PathLike
 from typing import TYPE_CHECKING
 
 from dp import compare as comparing
@@ -15,16 +16,21 @@ from dp.simulation import Simulation
 from dp.solution import Solution
 from dp.solve import Method
 from optmodels.discretise import discretise
-from optmodels.errors import InputError
+from optmodels.errors import InputError, require_choice
 from optmodels.grid import Grid
 from optmodels.problem import ModelName
 from optmodels.subproblem import BackendName
 from optmodels.thresholds import Ties
 from remanopt import memory
+from remanopt.files.disk import FilePath, naming
 from remanopt.files.scenario import Scenario, loaded
 from remanopt.memory import parse_memory
 
 if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
+    import pandas as pd
+
+    from remanopt.fitting.fit import Fit
+    from remanopt.fitting.history import PeriodName
     from verification.claim import Claim
     from verification.explanation import Explanation
     from verification.reproduction import Reproduction
@@ -174,6 +180,43 @@ def reproduce(table: int | None = None, *, seed: int = 0) -> "Reproduction":
     from verification import reproduction
 
     return reproduction.reproduce(table, Settings(seed=seed))
+
+
+def fit(
+    history: "FilePath | pd.DataFrame",
+    *,
+    lags: int | None = None,
+    period: "PeriodName | None" = None,
+    date: str | None = None,
+    sales: str | None = None,
+    returns: str | None = None,
+    sold_on: str | None = None,
+    returned_on: str | None = None,
+    quantity: str | None = None,
+    where: Mapping[str, object] | None = None,
+    sheet: str | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+) -> "Fit":
+    """Return rates, noise and demand from a CSV, TSV or xlsx file, or from a DataFrame.
+
+    A row is a period (`date`, `sales`, `returns`), an item (`sold_on`, `returned_on`) or a
+    transaction (`date`, and a `quantity` that is negative for a return). Name the columns whose
+    names aren't obvious. `where` keeps the rows with the given values.
+    """
+    from remanopt.files.table import read_table
+    from remanopt.fitting.columns import is_header
+    from remanopt.fitting.fit import fit_history
+    from remanopt.fitting.reading import Reader
+
+    require_choice("period", period or "month", ["month", "week", "day"])
+    parts = {"date": date, "sales": sales, "returns": returns, "quantity": quantity}
+    parts |= {"sold_on": sold_on, "returned_on": returned_on}
+    given = {part: name for part, name in parts.items() if name is not None}
+    with naming(history if isinstance(history, str | PathLike) else "the DataFrame"):
+        table = read_table(history, partial(is_header, given=given), sheet)
+        reader = Reader(table, period, date_format, decimal)
+        return fit_history(reader.read(given, where or {}), lags)
 
 
 def _on_grid(policy: str | Policy | PolicyFunction, grid: Grid, settings: Settings) -> Policy:

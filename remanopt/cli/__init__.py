@@ -8,7 +8,7 @@ import typer
 
 import remanopt
 from optmodels.errors import InputError, SolverError
-from remanopt.cli import compare, example, explain, reproduce, solve, verify
+from remanopt.cli import compare, example, explain, fit, reproduce, solve, verify
 from remanopt.cli.progress import progress_bars
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ for command in (
     explain.explain,
     verify.verify,
     reproduce.reproduce,
+    fit.fit,
     example.example,
 ):
     app.command()(command)

@@ -18,6 +18,7 @@ def example(
         print_json({"examples": remanopt.examples()})
     elif name is None:
         print_table(["Name", "About"], remanopt.examples().items(), left=2)
+        print("`remanopt example history` prints a synthetic history of items, for `fit`.")
     elif json:
         print_json({"name": name, "text": remanopt.example(name)})
     else:

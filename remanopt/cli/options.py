@@ -1,10 +1,12 @@
 """Arguments and options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from dp.compare import POLICIES
+from optmodels.errors import InputError
 from optmodels.problem import ModelName
 from optmodels.thresholds import Ties
 
@@ -34,3 +36,16 @@ Policies = Annotated[
 ]
 Seed = Annotated[int, typer.Option(help="The seed of all random draws.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Sheet = Annotated[str | None, typer.Option(help="Which sheet of a workbook.")]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it as .png, .svg or .pdf.")]
+
+
+def pairs(items: list[str] | None, option: str, form: str) -> dict[str, str]:
+    """The values of an option that is repeated as NAME=VALUE."""
+    found: dict[str, str] = {}
+    for item in items or ():
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if not name or not equals or name in found:
+            raise InputError(f"{option} takes {form}, once for each name, not {item}")
+        found[name] = value
+    return found

@@ -21,10 +21,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: i
         print("  " + "  ".join(cells).rstrip())
 
 
-def print_notes(notes: Iterable[str]) -> None:
+def print_notes(notes: Iterable[str], kind: str = "Note") -> None:
     sys.stdout.flush()
     for note in notes:
-        print(f"Note: {note}", file=sys.stderr)
+        print(f"{kind}: {note}", file=sys.stderr)
 
 
 def print_json(result: Mapping[str, Any]) -> None:

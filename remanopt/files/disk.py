@@ -11,6 +11,8 @@ from optmodels.errors import InputError
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
+PICTURES = (".png", ".svg", ".pdf")
+
 
 @contextmanager
 def naming(source: object) -> Iterator[None]:

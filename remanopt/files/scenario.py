@@ -10,10 +10,12 @@ from optmodels.errors import InputError, require_choice, suggest
 from optmodels.problem import ModelName, Problem
 from remanopt.files.disk import FilePath, naming, read_bytes
 from remanopt.files.text import decode
+from remanopt.fitting.synthetic import synthetic_history
 
 #: A problem, the path of a scenario file, or the name of a built-in scenario.
 Scenario: TypeAlias = Problem | FilePath
 
+HISTORY = "history"
 _BUILT_IN = Path(__file__).parent.parent / "scenarios"
 _MAX_BYTES = 20_000_000
 
@@ -27,8 +29,10 @@ def examples() -> dict[str, str]:
 
 
 def example(name: str) -> str:
-    """The text of a built-in scenario, to save and edit."""
-    require_choice("example", name, examples())
+    """The text of a built-in scenario, to save and edit, or of the synthetic `history`."""
+    require_choice("example", name, [*examples(), HISTORY])
+    if name == HISTORY:
+        return synthetic_history()
     return (_BUILT_IN / f"{name}.toml").read_text("utf-8")
 
 
@@ -59,7 +63,7 @@ def read_fields(source: FilePath) -> dict[str, Any]:
         hint = suggest(Path(source).stem, examples())
         raise InputError(f"no such file; check the path, or for a built-in scenario, {hint}")
     else:
-        text = decode(read_bytes(source, _MAX_BYTES))
+        text, _ = decode(read_bytes(source, _MAX_BYTES))
     try:
         return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
     except (ValueError, RecursionError) as error:

@@ -1,6 +1,6 @@
 """Writing scenario files."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import tomlkit
@@ -15,19 +15,37 @@ def save(problem: Problem, path: FilePath, comment: str = "") -> None:
     write_text(path, scenario_text(problem.to_dict(), comment))
 
 
-def scenario_text(fields: Mapping[str, Any], comment: str = "") -> str:
-    """Scenario keys as TOML, with each law on one line."""
-    document = tomlkit.document()
+def scenario_text(
+    fields: Mapping[str, Any],
+    comment: str = "",
+    remarks: Mapping[str, str] | None = None,
+    blanks: Iterable[str] = (),
+) -> str:
+    """Scenario keys as TOML, with each law on one line.
+
+    `remarks` go beside dotted keys. Those of `blanks` that have no value are written as comments.
+    """
+    document, remarks = tomlkit.document(), remarks or {}
     for line in comment.splitlines():
         document.add(tomlkit.comment("".join(c if c.isprintable() else " " for c in line)))
-    # TOML needs a document's own keys before its tables.
-    for key, value in sorted(fields.items(), key=lambda item: _is_table(*item)):
+
+    def fill(table: Any, prefix: str, values: Mapping[str, Any]) -> Any:
+        for name, value in values.items():
+            item = tomlkit.item(_inline(value))
+            table[name] = item.comment(remark) if (remark := remarks.get(prefix + name)) else item
+            item.trivia.comment_ws = "  " if remark else ""
+        for key in blanks:
+            name = key.rpartition(".")[2]
+            if key == prefix + name and name not in values:
+                table.add(tomlkit.comment(f"{name} =    # {remarks[key]}"))
+        return table
+
+    fill(document, "", {key: value for key, value in fields.items() if not _is_table(key, value)})
+    for key, value in fields.items():
         if key == "outcomes":
-            document[key] = [{name: _inline(v) for name, v in each.items()} for each in value]
+            document[key] = [fill(tomlkit.table(), "outcomes.", outcome) for outcome in value]
         elif _is_table(key, value):
-            document[key] = {name: _inline(each) for name, each in value.items()}
-        else:
-            document[key] = _inline(value)
+            document[key] = fill(tomlkit.table(), f"{key}.", value)
     return tomlkit.dumps(document)
 
 

@@ -1,0 +1,37 @@
+"""The one style of all figures."""
+
+from pathlib import Path
+
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from remanopt.files.disk import PICTURES, FilePath, check_output, replacing
+
+#: Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")
+GREY = "#666666"
+
+
+def styled(ax: Axes | None, title: str, x: str, y: str, whole_x: bool = False) -> Axes:
+    """The axes given or new ones, titled and labelled."""
+    if ax is None:
+        _, ax = plt.subplots(figsize=(7, 4), layout="constrained")
+    ax.set(xlabel=x, ylabel=y, axisbelow=True)
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
+    ax.set_prop_cycle(color=COLOURS)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#e6e6e6", linewidth=0.8)
+    if whole_x:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
+def save(ax: Axes, path: FilePath) -> None:
+    """Write the axes' figure as a PNG, SVG or PDF file, whole or not at all, and close it."""
+    check_output(path, suffixes=PICTURES)
+    figure = ax.get_figure(root=True)
+    if figure is not None:
+        with replacing(path) as draft:
+            figure.savefig(draft, format=Path(path).suffix[1:].lower(), dpi=150)
+        plt.close(figure)

@@ -1,0 +1,140 @@
+"""Numbers and dates from a table's text. What could be read two ways is refused, not guessed."""
+
+import re
+import unicodedata
+from typing import Any, NoReturn, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from optmodels.arrays import Floats
+from optmodels.errors import InputError, require_choice
+
+Days: TypeAlias = NDArray[np.datetime64]
+Column: TypeAlias = "pd.Series[Any]"
+
+_NUMBERS = {
+    mark: re.compile(rf"[+-]?([1-9]\d{{0,2}}(\{group}\d{{3}})+|\d*)(\{mark}\d*)?(e[+-]?\d+)?", re.I)
+    for mark, group in (".,", ",.")
+}
+_MISSING = {"", "-", "na", "n/a", "nan", "nat", "none", "null"}
+_TIME = r"[T\s]+\d{1,2}:\d\d.*$"
+# Separators are made hyphens first.
+_UNAMBIGUOUS = (
+    *("%Y-%m-%d", "%Y-%m", "%m-%Y", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y"),
+    *("%b-%Y", "%B-%Y", "%Y-%b", "%Y-%B", "%d-%b-%y", "%b-%y"),
+)
+_EARLIEST, _LATEST = np.datetime64("1950-01-01"), np.datetime64("2149-12-31")
+
+
+def refuse(column: Column, bad: Any, complaint: str) -> NoReturn:
+    """Name the first row that a mask marks."""
+    first = int(np.argmax(bad))
+    value = repr(column.iloc[first][:40]) if column.iloc[first] else "an empty cell"
+    raise InputError(f"row {column.index[first]}, column {column.name}: {value} {complaint}")
+
+
+def numbers(column: Column, separator: str | None, decimal: str | None = None) -> Floats:
+    """A column of finite numbers, all with the same decimal mark."""
+    if decimal is not None:
+        require_choice("decimal mark", decimal, _NUMBERS)
+    codes, values = pd.factorize(column)
+    texts = [_unadorned(value) for value in values]
+    readings: dict[str, Floats] = {
+        mark: np.array([_number(text, mark) for text in texts], float)[codes]
+        for mark in decimal or ".,"
+    }
+    best, *others = sorted(readings.values(), key=lambda reading: np.isnan(reading).sum())
+    if np.isnan(best).any():
+        refuse(column, np.isnan(best), "is not a number; correct it, or write 0 for none")
+    for other in others:
+        unsure = (other != best) & ~np.isnan(other).any()
+        # Between commas, a quoted 1,234 is a thousand and more.
+        if unsure.any() and not (separator == "," and not any("." in text for text in texts)):
+            refuse(column, unsure, "may hold a decimal mark or a thousands mark; give --decimal")
+    return best
+
+
+def _unadorned(text: str) -> str:
+    text = re.sub(r"(?<=\d)[ '’](?=\d{3}\b)", "", unicodedata.normalize("NFKC", text))
+    return re.sub(r"^\((.*)\)$|^(.*)-$", r"-\1\2", text.replace("−", "-"))
+
+
+def _number(text: str, mark: str) -> float:
+    try:
+        if _NUMBERS[mark].fullmatch(text):
+            value = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+            return value if abs(value) < 1e15 else np.nan
+    except ValueError:
+        pass
+    return np.nan
+
+
+def dates(columns: list[Column], date_format: str | None = None) -> list[Days]:
+    """Columns of dates in one format, as days. Times are dropped, and a missing date is NaT."""
+    codes, stamps = pd.factorize(pd.concat(columns))
+    more_codes, values = pd.factorize(
+        pd.Series(stamps, dtype=object).str.replace(_TIME, "", regex=True)
+    )
+    texts = pd.Series([unicodedata.normalize("NFKC", value) for value in values], dtype=object)
+    ends = np.cumsum([len(column) for column in columns])[:-1]
+    positions = np.split(more_codes[codes], ends)
+
+    def check(bad: Any, complaint: str) -> None:
+        for column, position in zip(columns, positions, strict=True):
+            if np.asarray(bad)[position].any():
+                refuse(column, np.asarray(bad)[position], complaint)
+
+    if date_format:
+        days = _parsed(texts, re.sub(r"[T\s]+%[HI].*", "", date_format))
+    else:
+        days, day_first, month_first = _recognised(texts)
+        # A reading that fits more values wins; so does one that makes every date a first.
+        fits = [(~np.isnat(each)).sum() for each in (day_first, month_first)]
+        if fits[0] == fits[1]:
+            fits = [_all_firsts(day_first), _all_firsts(month_first)]
+        if fits[0] == fits[1]:
+            unsure = ~np.isnat(day_first) & (day_first != month_first)
+            check(unsure, "may be day or month first; give --date-format, such as %d/%m/%Y")
+        days = np.where(np.isnat(days), day_first if fits[0] >= fits[1] else month_first, days)
+    unread = np.isnat(days) & ~texts.str.lower().isin(_MISSING)
+    check(unread, "is not a date like the others; correct it, or give --date-format")
+    check(
+        (days < _EARLIEST) | (days > _LATEST), "is not between 1950 and 2149; correct or clear it"
+    )
+    return [days[position] for position in positions]
+
+
+def _recognised(texts: Column) -> tuple[Days, Days, Days]:
+    """What can be read in one way only, and the rest read day first and month first."""
+    texts = texts.str.replace(r"^(\d\d?)\.(\d\d?)\.(\d{4})$", r"\3-\2-\1", regex=True)
+    texts = texts.str.replace(r"^(\d{4})(\d\d)(\d\d)?$", r"\1-\2-\3", regex=True)
+    serial = pd.to_numeric(texts.where(texts.str.fullmatch(r"\d{5}(\.\d+)?")))
+    days = np.datetime64("1899-12-30") + np.floor(serial.to_numpy(float)).astype("timedelta64[D]")
+    texts = texts.str.replace(r"[\s/.,-]+", "-", regex=True).str.strip("-")
+    attempts = [(texts, pattern) for pattern in _UNAMBIGUOUS] + [(texts + "-1", "%G-W%V-%u")]
+    for attempt, pattern in attempts:
+        unread = np.isnat(days)
+        days[unread] = _parsed(attempt[unread], pattern)
+    short = texts.str.fullmatch(r"\d\d?-\d\d?-\d\d").to_numpy(bool)
+    days[short] = np.datetime64("NaT")
+    day_first, month_first = (
+        np.where(short, _parsed(texts, f"{order}-%y"), _parsed(texts, f"{order}-%Y"))
+        for order in ("%d-%m", "%m-%d")
+    )
+    return days, day_first, month_first
+
+
+def _parsed(texts: Column, pattern: str) -> Days:
+    try:
+        return np.array(pd.to_datetime(texts, format=pattern, errors="coerce"), "datetime64[D]")
+    except ValueError as error:
+        raise InputError(f"--date-format is not valid: {error}") from None
+
+
+def _all_firsts(days: Days) -> bool:
+    """Whether these are first days of months, in more than one year."""
+    known = days[~np.isnat(days)]
+    several_years = len(np.unique(known.astype("datetime64[Y]"))) > 1
+    return several_years and bool((known.astype("datetime64[M]") == known).all())

@@ -1,0 +1,1 @@
+"""From a history of sales and returns to a scenario."""

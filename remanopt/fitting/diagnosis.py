@@ -1,0 +1,110 @@
+"""How returns go with past sales, and whether that is worth anything."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from optmodels.arrays import Floats
+from optmodels.errors import InputError
+from optmodels.problem import MAX_LAGS
+from remanopt.fitting.history import History
+from remanopt.fitting.rates import arrivals, estimate, fewest_periods, lagged
+
+
+class LagCorrelation(NamedTuple):
+    """Pearson's r between returns and earlier sales, or None where either is constant."""
+
+    lag: int
+    correlation: float | None
+    low: float | None  #: the 95% limits, by Fisher's transformation
+    high: float | None
+
+
+class Holdout(NamedTuple):
+    """Root mean square errors in forecasting the returns of periods that the fit did not see."""
+
+    periods: int
+    with_sales: float
+    without_sales: float  #: the better of the long-run mean and the last three periods' mean
+
+
+def _pearson(a: Floats, b: Floats) -> float | None:
+    return float(np.corrcoef(a, b)[0, 1]) if len(a) > 3 and np.ptp(a) and np.ptp(b) else None
+
+
+def lag_correlations(history: History, last_lag: int) -> tuple[LagCorrelation, ...]:
+    """The paper's Figure 1."""
+    sales, returns = history.sales[history.whole], history.returns[history.whole]
+    rows = []
+    for lag in range(min(last_lag, max(len(sales) - 4, 0)) + 1):
+        r = _pearson(sales[: len(sales) - lag], returns[lag:])
+        if r is None:
+            rows.append(LagCorrelation(lag, None, None, None))
+            continue
+        centre = np.arctanh(np.clip(r, -1 + 1e-15, 1 - 1e-15))
+        half = stats.norm.ppf(0.975) / (len(sales) - lag - 3) ** 0.5
+        rows.append(LagCorrelation(lag, r, *np.tanh([centre - half, centre + half]).tolist()))
+    return tuple(rows)
+
+
+def suggested_lags(history: History) -> int:
+    """For items, the lag by which 99% of returns are in. Else the end of the first clear run."""
+    periods = len(history.whole)
+    if history.items:
+        _, lag, units = history.items
+        shares = np.cumsum(np.bincount(lag[lag >= 0], units[lag >= 0]))
+        found, most = int(np.searchsorted(shares, 0.99 * shares[-1])), periods - 1
+    else:
+        found, most = 0, periods // 4
+        for row in lag_correlations(history, min(most, MAX_LAGS))[1:]:
+            if row.low is not None and row.low > 0:
+                found = row.lag
+            elif found:
+                break
+    return max(min(found, most, MAX_LAGS), 1)
+
+
+def holdout(history: History, lags: int) -> Holdout | None:
+    """Fit without the last quarter of the history, and forecast each of its periods in turn."""
+    whole = history.whole
+    cut = whole.stop - max(len(whole) // 4, 3)
+    if cut - whole.start < max(fewest_periods(history, lags), 3):
+        return None
+    try:
+        fitted = estimate(history, lags, cut)
+    except InputError:
+        return None
+    returns = arrivals(history)[: whole.stop]
+    forecasts = (
+        lagged(history.sales, lags)[cut : whole.stop] @ fitted.rates + fitted.noise_mean,
+        returns[min(whole.start + lags, cut - 1) : cut].mean(),
+        lagged(returns, 3)[cut:].mean(axis=1),
+    )
+    ours, *others = (float(np.sqrt(np.mean((returns[cut:] - each) ** 2))) for each in forecasts)
+    return Holdout(whole.stop - cut, ours, min(others))
+
+
+def warnings(history: History, lags: int, check: Holdout | None) -> Iterator[str]:
+    unit, periods = history.period, len(history.whole)
+    sales, returns = history.sales[history.whole], history.returns[history.whole]
+    if history.whole.stop < len(history.sales):
+        yield f"The last {unit} is partial, so it is left out of the fit and of `recent`."
+    if periods < max(lags + 12 if history.items else 4 * lags + 8, 18) or check is None:
+        yield f"The history is too short to trust: {periods} whole {unit}s for K = {lags}."
+    if check and check.with_sales >= 0.95 * check.without_sales:
+        yield "Sales don't help: on held-out periods, ignoring them forecasts about as well."
+    if not np.ptp(sales):
+        yield "Sales are constant, so they have no correlation with returns."
+    if (idle := len(sales) - len(np.trim_zeros(sales, "b"))) > max(periods // 4, 2):
+        yield f"Nothing was sold in the last {idle} {unit}s, so the demand law may be out of date."
+
+    trends = [_pearson(np.arange(periods, dtype=float), series) or 0 for series in (sales, returns)]
+    drifts = [_pearson(series[1:], series[:-1]) or 0 for series in (sales, returns)]
+    if (trends[0] * trends[1] > 0 and min(map(abs, trends)) > 0.5) or min(drifts) > 0.8:
+        yield "Sales and returns drift together, so a shared trend may explain their correlation."
+    same, *later = lag_correlations(history, max(lags, 3))
+    is_peak = all((row.correlation or 0) < (same.correlation or 0) for row in later)
+    if not history.items and is_peak and (same.low or 0) > 0:
+        yield f"Returns follow the same {unit}'s sales best, and the model has no such lag."
