@@ -18,7 +18,9 @@ lint: .venv/.installed
 	$(BIN)/lint-imports
 
 bench: .venv/.installed
-	$(BIN)/python -m benchmarks
+	$(UV) --requirement benchmarks/requirements.txt
+	$(UV) --no-deps stockpyl==1.0.2
+	env -u PYTHONDONTWRITEBYTECODE $(BIN)/python -m benchmarks
 
 $(BIN)/uv:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "remanopt needs Python 3.11 or later; try make PYTHON=python3.11")'
@@ -26,5 +28,5 @@ $(BIN)/uv:
 	$(BIN)/python -m pip install --quiet uv
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/uv
-	$(UV) --editable '.[dev]'
+	$(UV) --editable '.[dev,cluster]'
 	touch $@

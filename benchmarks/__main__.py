@@ -1,23 +1,19 @@
-"""The slope kernel beside the NumPy version, on the same window and one core each."""
+"""Print every benchmark, or those named, as Markdown tables."""
 
-import math
+import sys
 
-import remanopt
-from benchmarks.timing import SCENARIOS, in_turn, require_same
-from dp.settings import Settings
-from dp.slopes.backward import Pass
-from dp.slopes.plain import plain_cost
-from dp.slopes.solver import run_passes, solve_slopes
-from optmodels.discretise import discretise
+from benchmarks import commands, kernels, peers, scaling
 
-grid = discretise(remanopt.load(SCENARIOS / "high-volume.toml"))
-window = solve_slopes(grid, Settings()).window
+ALL = (
+    *(peers.tree, peers.quantecon, peers.stockpyl, kernels.model_a, kernels.model_b),
+    *(commands.sweep, commands.start_up, scaling.scaling),
+)
 
-
-def kernel() -> float:
-    return run_passes([Pass(grid, window, False, (0.0, math.nan))], Settings())[0].cost
-
-
-require_same(kernel(), plain_cost(grid, window))
-ours, theirs = in_turn(kernel, lambda: plain_cost(grid, window))
-print(f"kernel {ours}, NumPy {theirs}: {theirs.median / ours.median:.1f} times as fast")
+if __name__ == "__main__":
+    by_name = {benchmark.__name__: benchmark for benchmark in ALL}
+    if unknown := set(sys.argv[1:]) - by_name.keys():
+        sys.exit(f"unknown benchmark {min(unknown)}; choose from {', '.join(by_name)}")
+    print("| Work | Ours | Against | Theirs | Ratio | Target | Remarks |\n" + "|---" * 7 + "|")
+    for name in sys.argv[1:] or by_name:
+        for row in by_name[name]():
+            print(row, flush=True)

@@ -15,10 +15,6 @@ class Timing(NamedTuple):
     least: float
     most: float
 
-    @classmethod
-    def of(cls, seconds: list[float]) -> "Timing":
-        return cls(statistics.median(seconds), min(seconds), max(seconds))
-
     def per(self, count: float) -> "Timing":
         return Timing(*(seconds / count for seconds in self))
 
@@ -26,6 +22,24 @@ class Timing(NamedTuple):
         units = ("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)
         unit, size = next((each for each in units if self.median >= each[1]), units[-1])
         return f"{self.median / size:.3g} {unit} ({self.least / size:.3g}–{self.most / size:.3g})"
+
+
+class Row(NamedTuple):
+    work: str
+    ours: Timing
+    peer: str
+    theirs: Timing
+    target: float  # how many times as fast; below 1 for how many times as slow at most
+    remark: str = ""
+
+    def __str__(self) -> str:
+        ratio = self.theirs.median / self.ours.median
+        found, target = f"{ratio:,.3g}×" if ratio < 100 else f"{ratio:,.0f}×", f"{self.target:,g}×"
+        if self.target < 1:
+            found, target = f"{1 / ratio:.2g}× as long", f"at most {1 / self.target:.2g}×"
+        met = "met" if ratio >= self.target else "missed"
+        cells = self.work, self.ours, self.peer, self.theirs, found, f"{target}, {met}", self.remark
+        return f"| {' | '.join(map(str, cells))} |"
 
 
 def require_same(ours: float, theirs: float, tolerance: float = 1e-9) -> None:
@@ -41,4 +55,14 @@ def in_turn(*sides: Callable[[], object], rounds: int = 7) -> list[Timing]:
             start = time.perf_counter()
             side()
             times.append(time.perf_counter() - start)
-    return [Timing.of(times) for times in seconds]
+    return [Timing(statistics.median(times), min(times), max(times)) for times in seconds]
+
+
+def repeated(work: Callable[[], object], times: int) -> Callable[[], None]:
+    """For work too short to time alone."""
+
+    def run() -> None:
+        for _ in range(times):
+            work()
+
+    return run

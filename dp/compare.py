@@ -74,7 +74,9 @@ def compare(
 ) -> Comparison:
     """Price each policy exactly where that fits the limits, and by simulation elsewhere."""
     grid = discretise(problem)
-    names = _worth_comparing(grid) if names is None else names
+    names = (
+        _worth_comparing(grid) if names is None else [names] if isinstance(names, str) else names
+    )
     for name in names:
         require_choice("policy", name, POLICIES)
     if not names:

@@ -21,10 +21,22 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile on first use, and keep the result on disk where some folder is writable."""
+    return _compiled(function)
+
+
+def lean_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """A kernel that allocates nothing, so its slices need no reference counts.
+
+    Counting them is atomic, and on short rows costs more than the arithmetic.
+    """
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
+def _compiled(function: Callable[P, R], **options: bool) -> Callable[P, R]:
     try:
-        compiled = njit(cache=True, **_OPTIONS)(function)
+        compiled = njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:
-        compiled = njit(**_OPTIONS)(function)
+        compiled = njit(**_OPTIONS, **options)(function)
     return cast(Callable[P, R], compiled)
 
 

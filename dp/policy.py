@@ -135,7 +135,7 @@ def on_hand(stock: Sequence[float]) -> OnHand:
 
 def grid_state(grid: Grid, stock: Sequence[float], recent: Sequence[float]) -> State:
     """A user's stocks and z, validated, as the nearest state on the grid."""
-    given = Stock(**on_hand(stock)._asdict(), recent=tuple(recent))
+    given = Stock(**on_hand(stock)._asdict(), recent=tuple(np.atleast_1d(recent).tolist()))
     past = [*(given.recent or ()), *[0.0] * len(grid.recent)][: len(grid.recent)]
     steps = snap(np.array([given.serviceable, given.buyback, given.normal, *past]) / grid.step)
     return nearest_state(steps[:3].tolist(), steps[3:].tolist())

@@ -10,12 +10,17 @@ from optmodels.thresholds import Ties
 DEFAULT_MEMORY = 4 * 10**9
 
 
+class OverShareError(Exception):
+    """Work fits the limit but not its share of it. It must wait, not settle for a lesser method."""
+
+
 @dataclass(frozen=True)
 class Settings:
     ties: Ties = "smallest"
     max_memory: float = DEFAULT_MEMORY  # bytes
     paths: int | None = None  # to simulate; see `simulation.affordable`
     seed: int = 0
+    share: float | None = None  # of max_memory, where other solves run at the same time
 
     def __post_init__(self) -> None:
         require_choice("ties", self.ties, get_args(Ties))
@@ -35,6 +40,8 @@ class Settings:
                 f"{work} needs about {format_bytes(needed)} and the limit is "
                 f"{format_bytes(self.max_memory)}; raise --max-memory, or {ways_out}"
             )
+        if self.share is not None and needed > self.share:
+            raise OverShareError
 
 
 def format_bytes(size: float) -> str:

@@ -22,6 +22,7 @@ from optmodels.pmf import Pmf
 
 DEFAULT_PATHS = 10_000
 _WORK = 2 * 10**11
+_BYTES_A_PATH = 1500  # with the most lags
 
 
 class Estimate(NamedTuple):
@@ -66,15 +67,16 @@ class Simulation:
 
 
 def affordable(settings: Settings, policies: Iterable[Policy]) -> Settings:
-    """Unless paths are given: 10,000, or fewer if the policies would take over about 20 seconds."""
+    """Unless paths are given: 10,000, or fewer to fit in memory and in about 20 seconds."""
     work = sum(policy.effort * len(policy.grid.periods) for policy in policies)
-    paths = settings.paths or min(max(_WORK // (work + 1) // 100 * 100, 100), DEFAULT_PATHS)
+    most = min(_WORK // (work + 1), int(settings.max_memory // _BYTES_A_PATH))
+    paths = settings.paths or min(max(most // 100 * 100, 100), DEFAULT_PATHS)
     return replace(settings, paths=paths)
 
 
 def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
     paths, lags = settings.paths or DEFAULT_PATHS, len(grid.recent)
-    settings.require_memory(8 * paths * (60 + 5 * lags), "the simulation", "use fewer paths")
+    settings.require_memory(_BYTES_A_PATH * paths, "the simulation", "use fewer paths")
     luck = np.random.default_rng(settings.seed)
     chances, starts = zip(*grid.starts, strict=True)
     corner = Pmf(0, np.array(chances)).quantile(luck.random(paths))

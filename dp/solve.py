@@ -134,6 +134,8 @@ def _notes(grid: Grid, plan: _Plan, simulated: bool) -> tuple[str, ...]:
     notes = []
     if broken := broken_inequality(grid):
         notes.append(f"These costs allow no thresholds: {broken}.")
+    if grid.step > 1 and not all(float(cores).is_integer() for cores in grid.stock[1:]):
+        notes.append(f"Decisions are in whole steps of {grid.step:g}, so odd cores stay in stock.")
     if plan.refusal:
         priced = ", with a simulated cost" if simulated else ""
         notes.append(f"{plan.refusal.shortfall}, so this is the {plan.name} policy{priced}.")

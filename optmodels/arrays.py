@@ -12,6 +12,8 @@ Ints: TypeAlias = NDArray[np.int64]
 
 def stacked(arrays: Sequence[Floats]) -> Floats:
     """Arrays along a new first axis, with their last axes padded by zeros to one length."""
+    if len(arrays) == 1:
+        return np.ascontiguousarray(arrays[0])[None]
     width = max(array.shape[-1] for array in arrays)
     result = np.zeros((len(arrays), *arrays[0].shape[:-1], width))
     for padded, array in zip(result, arrays, strict=True):

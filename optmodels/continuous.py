@@ -12,8 +12,9 @@ import numpy as np
 
 from optmodels.pmf import Pmf, require_points
 
-# Each tail beyond this is gathered at its own mean, which is far finer than the grid's error.
-_TAIL = 1e-9
+# The lower tail is gathered at its edge and the upper at its own mean. Both are far finer than the
+# grid's error.
+_LOWER_TAIL, _UPPER_TAIL = 1e-9, 1e-7
 
 
 class Curve(NamedTuple):
@@ -31,7 +32,7 @@ class Curve(NamedTuple):
 
     @property
     def highest(self) -> float:
-        return max(float(self.exceeded(_TAIL)), 0.0)
+        return max(float(self.exceeded(_UPPER_TAIL)), 0.0)
 
     def on_grid(self, step: float) -> Pmf:
         """Mass below zero counts as zero."""
@@ -40,7 +41,7 @@ class Curve(NamedTuple):
         def area(left: Any, right: Any) -> Any:
             return tanhsinh(self.survival, left, right, atol=1e-15 * step, rtol=1e-12).integral
 
-        low, high = max(float(self.exceeded(1 - _TAIL)), 0.0), self.highest
+        low, high = max(float(self.exceeded(1 - _LOWER_TAIL)), 0.0), self.highest
         first, top = math.floor(low / step), float(self.exceeded(0.0))
         require_points((high - low) / step)
         rest = float(self.survival(high))

@@ -6,11 +6,13 @@ from functools import cache
 import numpy as np
 
 from optmodels.continuous import Curve
+from optmodels.errors import LimitError
 from optmodels.grid import Branch, Draws, Grid, Period, UnitCosts
-from optmodels.laws import Distribution, GridLaw, Law, as_law
+from optmodels.laws import Distribution, GridLaw, Law, on_grid
 from optmodels.pmf import snap
 from optmodels.problem import Outcome, Problem, in_period, lags, outcomes_in
 from optmodels.returns import BINOMIAL_TAIL, ReturnsLaw
+from optmodels.schema import LARGEST
 
 DEFAULT_TAIL = 1e-15
 
@@ -24,7 +26,7 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
 
     @cache
     def place(law: float | Law) -> GridLaw:
-        placed.append(as_law(law).on_grid(step, tail))
+        placed.append(on_grid(law, step, tail))
         return placed[-1]
 
     @cache
@@ -54,6 +56,8 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
     )
     units = [stock.serviceable, stock.buyback, stock.normal, *_padded(stock.recent, window)]
     start = snap(np.array(units) / step).tolist()
+    if max(*map(abs, start), *(law.pmf.high for law in placed)) > LARGEST:
+        raise LimitError(f"a quantity is over {LARGEST:g} steps; set a coarser step")
     rates = {rate for p in periods for b in p.draws.branches for rate in b.returns.rates}
     cut = 3 * max(law.cut for law in placed) + binomial * window * BINOMIAL_TAIL
     return Grid(
@@ -94,7 +98,7 @@ def default_step(problem: Problem) -> float:
     counted = [law for law in laws if not (isinstance(law, Distribution) and law.is_continuous)]
     highest = max(
         [curve.highest for curve in demands + others]
-        + [as_law(law).on_grid(1.0, 1e-9).pmf.high for law in counted]
+        + [on_grid(law, 1.0, 1e-9).pmf.high for law in counted]
     )
     points = 2000 / len(outcomes_in(problem, 0)) ** 0.5 if lags(problem) == 1 else 100
     wanted = max(min(spread, highest) / 50, highest / points) or 1.0

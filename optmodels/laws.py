@@ -39,9 +39,14 @@ def _placed(values: Floats, weights: Floats, step: float, cut: float = 0.0) -> G
     return GridLaw(Pmf.split(positions, weights), exact, cut)
 
 
+def _whole_units(units: Pmf, step: float, cut: float) -> GridLaw:
+    if step == 1:
+        return GridLaw(units, True, cut)
+    return _placed(units.values.astype(np.float64), units.probabilities, step, cut)
+
+
 def _counted(mode: int, ratio: Callable[[Floats], Floats], step: float, tail: float) -> GridLaw:
-    units = Pmf.from_ratios(mode, ratio, tail)
-    return _placed(units.values.astype(np.float64), units.probabilities, step, tail)
+    return _whole_units(Pmf.from_ratios(mode, ratio, tail), step, tail)
 
 
 def require_total_of_one(probabilities: tuple[float, ...], field: str) -> None:
@@ -85,8 +90,8 @@ class DiscreteUniform(Law):
 
     def on_grid(self, step: float, tail: float) -> GridLaw:
         require_points(self.high - self.low + 1)
-        values = np.arange(self.low, self.high + 1, dtype=np.float64)
-        return _placed(values, np.ones_like(values), step)
+        count = self.high - self.low + 1
+        return _whole_units(Pmf(self.low, np.full(count, 1 / count)), step, 0.0)
 
 
 class Poisson(Law):
@@ -281,6 +286,10 @@ def _number_or_law(value: Any, check_number: Callable[[Any], float]) -> float | 
 NumberOrLaw = Annotated[NonNegative, WrapValidator(_number_or_law)]
 
 
-def as_law(value: float | Law) -> Law:
-    """A plain number is the law that always gives it."""
-    return value if isinstance(value, Law) else Table(values=(value,), probabilities=(1.0,))
+def on_grid(law: float | Law, step: float, tail: float) -> GridLaw:
+    """A law in steps. A plain number is the law that always gives it."""
+    if isinstance(law, Law):
+        return law.on_grid(step, tail)
+    if (law / step).is_integer():
+        return GridLaw(Pmf.point(int(law / step)), True, 0.0)
+    return _placed(np.array([law]), np.ones(1), step)

@@ -111,6 +111,8 @@ class Pmf:
 
     def plus(self, other: "Pmf") -> "Pmf":
         """The law of the sum of two independent draws."""
+        if len(self.probabilities) == 1:
+            return Pmf(self.low + other.low, other.probabilities)
         return Pmf(self.low + other.low, np.convolve(self.probabilities, other.probabilities))
 
     def cdf(self, levels: Ints) -> Floats:

@@ -23,7 +23,7 @@ from optmodels.schema import (
     Positive,
     Share,
     one_or_by_period,
-    replaced,
+    with_changes,
 )
 
 MAX_PERIODS = 1000
@@ -118,10 +118,7 @@ class Problem(Model):
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A validated copy with other values at dotted keys, as in `{"costs.backlog": 4}`."""
-        fields = self.to_dict()
-        for key, value in changes.items():
-            fields = replaced(fields, key, value)
-        return type(self)(**fields)
+        return type(self)(**with_changes(self.to_dict(), changes))
 
     def as_model(self, model: ModelName | None) -> Self:
         """The same plant under Model A or B, or unchanged for None."""
@@ -203,7 +200,8 @@ def outcomes_in(problem: Problem, period: int) -> tuple[Outcome, ...]:
 
 
 def lags(problem: Problem) -> int:
-    """K, the number of past periods from which cores come back."""
+    """K, the number of past periods from which cores come back. Final rates of 0 don't count."""
     rates = tuple(problem.buyback_returns.rates)
     lists = [each for each in rates if isinstance(each, tuple)] or [rates]
-    return max(len(each) for each in (*lists, *(o.rates or () for o in problem.outcomes)))
+    lists += [outcome.rates or () for outcome in problem.outcomes]
+    return max((lag for each in lists for lag, rate in enumerate(each, start=1) if rate), default=1)

@@ -1,7 +1,7 @@
 """The law of buyback returns given recent demand or sales z, noise aside, on the grid."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -37,10 +37,12 @@ class ReturnsLaw:
     @property
     def unit_by_unit(self) -> bool:
         """Whether one more step of z adds exactly one independent trial."""
-        return self.binomial and self.step == 1
+        return (self.binomial and self.step == 1) or set(self.rates) <= {0, 1}
 
     def table(self, recent: Ints) -> tuple[Ints, Floats]:
         """For each column of z: the lowest value, and a row of probabilities from it up."""
+        if not recent.any():
+            return np.zeros(recent.shape[1], np.int64), np.ones((recent.shape[1], 1))
         if not self.binomial:
             mean = snap(np.array(self.rates) @ recent)
             above = mean - np.floor(mean)
@@ -55,8 +57,11 @@ class ReturnsLaw:
         return lows, rows
 
     def given(self, recent: tuple[int, ...]) -> Pmf:
+        if self.binomial:
+            lags = zip(recent, self.rates, strict=True)
+            return reduce(Pmf.plus, (_binomial(z, rate, int(self.step)) for z, rate in lags))
         lows, rows = self.table(np.array(recent)[:, None])
-        return Pmf(int(lows[0]), np.trim_zeros(rows[0], "b"))
+        return Pmf(int(lows[0]), rows[0] if rows[0, -1] else rows[0, :-1])
 
     def most(self, recent: tuple[int, ...]) -> int:
         """An upper limit on returns from z of at most `recent`."""

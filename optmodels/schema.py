@@ -111,13 +111,13 @@ def _cause(details: ErrorDetails, model: type[Model] | None) -> FieldError:
     return FieldError(f"{{field}} must be {requirement}, not {shown}").inside(*where)
 
 
-def _native(value: Any) -> Any:
+def native(value: Any) -> Any:
     """Copy NumPy and pandas values into Python's own, so that the caller's stay untouched."""
     return np.asarray(value).tolist() if hasattr(value, "__array__") else value
 
 
 def _whole(value: Any) -> Any:
-    value = _native(value)
+    value = native(value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -135,26 +135,35 @@ def one_or_by_period(depth: int = 0) -> WrapValidator:
     """Also accept a list with one value a period. `depth` is 1 where a value is itself a list."""
 
     def validate(value: Any, check: Callable[[Any], T]) -> T | tuple[T, ...]:
-        probe = value = _native(value)
+        probe = value = native(value)
         for _ in range(depth):
-            probe = _native(probe[0]) if isinstance(probe, list | tuple) and probe else None
+            probe = native(probe[0]) if isinstance(probe, list | tuple) and probe else None
         return _each(value, check) if isinstance(probe, list | tuple) else check(value)
 
     return WrapValidator(validate)
 
 
-def replaced(fields: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
-    """A copy of nested tables with the value at a dotted key replaced."""
+def with_changes(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of nested tables with other values at dotted keys. A new `kind` starts a new law."""
+    result = dict(fields)
+    for key in sorted(changes, key=lambda key: (key.count("."), not key.endswith(".kind"))):
+        result = _replaced(result, key, changes[key])
+    return result
+
+
+def _replaced(fields: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
     head, _, rest = key.partition(".")
     if not rest:
         return {**fields, head: value}
     table = fields.get(head, {})
+    if rest == "kind" and not (isinstance(table, Mapping) and table.get("kind") == value):
+        table = {}
     if not isinstance(table, Mapping):
         raise InputError(f"cannot set {rest} in {head}, which is not a table; set {head} itself")
-    return {**fields, head: replaced(table, rest, value)}
+    return {**fields, head: _replaced(table, rest, value)}
 
 
-Listed = BeforeValidator(_native)
+Listed = BeforeValidator(native)
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-LARGEST, le=LARGEST), Listed]
 NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=LARGEST), Listed]
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=LARGEST), Listed]

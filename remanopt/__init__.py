@@ -19,7 +19,7 @@ from optmodels.laws import (
     Uniform,
 )
 from optmodels.problem import BuybackReturns, Costs, Outcome, Problem, Stock, Terminal
-from remanopt.api import compare, evaluate, explain, fit, reproduce, simulate, solve, verify
+from remanopt.api import compare, evaluate, explain, fit, reproduce, simulate, solve, sweep, verify
 from remanopt.files.scenario import example, examples, load
 from remanopt.files.thresholds import write_thresholds
 from remanopt.files.toml import save
@@ -63,6 +63,7 @@ __all__ = [
     "save",
     "simulate",
     "solve",
+    "sweep",
     "verify",
     "write_thresholds",
 ]

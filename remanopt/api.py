@@ -1,15 +1,14 @@
 """The everyday functions. Each takes a problem, a scenario file or a built-in name."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import partial
-from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, get_args
 
 from dp import compare as comparing
 from dp import evaluation, simulation
 from dp import solve as solving
 from dp.accuracy import certified
-from dp.compare import Comparison, named_policy
+from dp.compare import POLICIES, Comparison, named_policy
 from dp.policy import FunctionPolicy, Policy, PolicyFunction, on_hand
 from dp.settings import Settings
 from dp.simulation import Simulation
@@ -22,8 +21,8 @@ from optmodels.problem import ModelName
 from optmodels.subproblem import BackendName
 from optmodels.thresholds import Ties
 from remanopt import memory
-from remanopt.files.disk import FilePath, naming
-from remanopt.files.scenario import Scenario, loaded
+from remanopt.files.disk import FilePath, check_output, naming
+from remanopt.files.scenario import Scenario, load, loaded
 from remanopt.memory import parse_memory
 
 if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
@@ -213,10 +212,51 @@ def fit(
     parts = {"date": date, "sales": sales, "returns": returns, "quantity": quantity}
     parts |= {"sold_on": sold_on, "returned_on": returned_on}
     given = {part: name for part, name in parts.items() if name is not None}
-    with naming(history if isinstance(history, str | PathLike) else "the DataFrame"):
+    with naming(history):
         table = read_table(history, partial(is_header, given=given), sheet)
         reader = Reader(table, period, date_format, decimal)
         return fit_history(reader.read(given, where or {}), lags)
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    table: "FilePath | pd.DataFrame | None" = None,
+    sheet: str | None = None,
+    output: FilePath | None = None,
+    policies: Collection[str] = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    model: ModelName | None = None,
+    method: Method = "auto",
+    ties: Ties = "smallest",
+    max_memory: str | float = memory.DEFAULT,
+    paths: int | None = None,
+    seed: int = 0,
+) -> "pd.DataFrame":
+    """Solve every combination of the values in `vary` for every row of `table`: a row a variant.
+
+    Keys and columns are dotted scenario keys; other columns are labels. `policies` adds their
+    costs. `output` is a CSV file that grows as rows finish, and from which a second call resumes.
+    Work runs on `workers` local processes (all cores), or on the Dask scheduler at an address.
+    """
+    from remanopt.sweeps.run import run, variants_of
+    from remanopt.sweeps.study import Study
+    from remanopt.sweeps.work import Job
+
+    settings = Settings(ties, parse_memory(max_memory), paths, seed)
+    require_choice("method", method, get_args(Method))
+    for name in policies:
+        require_choice("policy", name, POLICIES)
+    if output is not None:
+        check_output(output, scenario, table, suffixes=[".csv"])
+    base = load(scenario).as_model(model).to_dict()
+    keys, variants, notes = variants_of(vary or {}, table, sheet)
+    job = Job(base, keys, method, tuple(dict.fromkeys(policies)), settings)
+    results = run(Study(job, variants), output, workers, scheduler)
+    results.attrs["notes"] = notes
+    return results
 
 
 def _on_grid(policy: str | Policy | PolicyFunction, grid: Grid, settings: Settings) -> Policy:

@@ -17,4 +17,6 @@ def parse_memory(amount: str | float) -> float:
         if float(number) > 0 and (unit or float(number) < 100_000):
             power = _POWERS[prefix] if unit else 3
             return float(float(number) * (1024 if binary else 1000) ** power)
-    raise InputError(f"max_memory must be a size such as 500MB or 4GB, not {amount}")
+    raise InputError(
+        f"max_memory must be a size such as 500MB or 4GB, or a number of GB, not {amount}"
+    )

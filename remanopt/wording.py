@@ -69,8 +69,9 @@ def cost_of(solution: Solution) -> Iterator[str]:
     if solution.lower_bound is not None and solution.ci95:
         gain = max(solution.ci95[1] - solution.lower_bound, 0)
         share = f" ({gain / cost:.2%})" if cost and cost > 0 else ""
+        where = "" if solution.error_estimate is None else " on this grid"
         yield (
-            f"No policy costs less than {solution.lower_bound:.7g}, "
+            f"No policy{where} costs less than {solution.lower_bound:.7g}, "
             f"so at most about {float(f'{gain:.3g}'):g}{share} is left to gain."
         )
 
@@ -83,8 +84,14 @@ def about_comparison(comparison: Comparison) -> Iterator[str]:
         cost.expected_cost is not None and not (cost.exact or cost.ci95) for cost in costs.values()
     ):
         yield f"The grid has a step of {comparison.step:g}; `solve` estimates the error from that."
-    if "unlinked" in costs and comparison.baseline not in ("myopic", "unlinked"):
-        yield "Unlinked treats returns as independent; its extra cost is a forecast's worth."
+    if unlinked := costs.get("unlinked"):
+        extra = unlinked.extra_ci95[0] if unlinked.extra_ci95 else unlinked.extra_cost or 0
+        worth = (
+            "its extra cost is what forecasting is worth"
+            if extra > 0
+            else "here that loses nothing clear"
+        )
+        yield f"Unlinked takes returns to be independent of the past; {worth}."
 
 
 def policy_cost(cost: PolicyCost) -> tuple[str, str, str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from optmodels.errors import InputError
 from optmodels.problem import Problem
-from optmodels.schema import replaced
+from optmodels.schema import with_changes
 
 
 def random_problem(luck: np.random.Generator) -> Problem:
@@ -85,7 +85,7 @@ def _simpler(problem: Problem) -> Iterator[Problem]:
     fields = problem.to_dict()
     for key, value in _edits(fields):
         with suppress(InputError):
-            candidate = Problem(**replaced(fields, key, value))
+            candidate = Problem(**with_changes(fields, {key: value}))
             if candidate != problem:
                 yield candidate
 

@@ -1,5 +1,6 @@
 """One period of the structure-free solver."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
@@ -109,9 +110,10 @@ def step_back(stage: Stage, earlier: Reach) -> Floats:
     histories, before = list(product(*stage.ranges[1:])), stage.reach.before
     expected = np.zeros((len(past.branches), len(histories), before.size))
     falling = np.array([b.demand.dense(past.demand.high + 1)[::-1] for b in past.branches])
-    origins = [kernels.SALES, kernels.EMPTY_SHELF] if stage.grid.follows_sales else [kernels.DEMAND]
     for older in track(histories, "Histories") if stage.ranges[1:] else histories:
-        sweeps = [partial(_sweep, stage, origin, older, falling, expected) for origin in origins]
+        sweeps = [
+            partial(_sweep, stage, origin, older, falling, expected) for origin in _origins(stage)
+        ]
         side_by_side(sweeps, before.size * falling.size)
 
     future = np.zeros((*expected.shape[:2], earlier.decided.size))
@@ -121,6 +123,16 @@ def step_back(stage: Stage, earlier: Reach) -> Floats:
         for out, source in zip(outs, sources, strict=True):
             kernels.add_arrivals(out, region, region, source, tuple(before), *arrivals, False)
     return future
+
+
+def states_swept(stage: Stage) -> int:
+    """For how many (x0, c1, c2, z) `step_back` finds V."""
+    each_history = sum(part.size for origin in _origins(stage) for part in _parts(stage, origin))
+    return each_history * math.prod(map(len, stage.ranges[1:]))
+
+
+def _origins(stage: Stage) -> list[int]:
+    return [kernels.SALES, kernels.EMPTY_SHELF] if stage.grid.follows_sales else [kernels.DEMAND]
 
 
 def _sweep(stage: Stage, origin: int, older: tuple[int, ...], falling: Floats, out: Floats) -> None:
@@ -133,6 +145,7 @@ def _sweep(stage: Stage, origin: int, older: tuple[int, ...], falling: Floats, o
     chained = draws.unit_by_unit and not older
     region = _with_spare_cores(parts[0], (len(parts) - 1) * chained, origin)
     later = _NO_TABLE if stage.future is None else np.empty(region.size)
+    plane = np.empty((region.cores + 3, region.top - region.low + 2))
     for z, part in enumerate(parts):
         wanted = origin != kernels.DEMAND or falling[:, -1 - z].any()
         if len(later) and chained and z:
@@ -153,6 +166,7 @@ def _sweep(stage: Stage, origin: int, older: tuple[int, ...], falling: Floats, o
                 out,
                 place(older, stage.ranges[1:]),
                 tuple(before),
+                plane,
             )
 
 

@@ -5,9 +5,7 @@ c1 + c2 ≤ cores and c2 ≤ normal. A table over it is flat, with a row along x
 No move leaves c1 and c2 both unchanged, so the entries of a row don't depend on each other.
 """
 
-import numpy as np
-
-from dp.jit import kernel
+from dp.jit import lean_kernel
 from optmodels.arrays import Floats, Ints
 
 Bounds = tuple[int, ...]
@@ -19,28 +17,28 @@ _IMPOSSIBLE = 1e300
 DEMAND, SALES, EMPTY_SHELF = range(3)
 
 
-@kernel
+@lean_kernel
 def _wedge(length: int, cores: int) -> int:
     return (cores + 1) * (cores + 2) * (3 * length - 2 * cores) // 6
 
 
-@kernel
-def _row(table: Floats, region: Bounds, c1: int, c2: int, x0: int) -> Floats:
-    """The entries for (c1, c2) from x0 up."""
+@lean_kernel
+def _row(region: Bounds, c1: int, c2: int, x0: int) -> slice:
+    """Where a table has the entries for (c1, c2) from x0 up."""
     low, top, cores, _ = region
     length = top - low + 1
     plane = _wedge(length, cores) - _wedge(length - c2, cores - c2)
     start = plane + c1 * (length - c2) - c1 * (c1 - 1) // 2
-    return table[start + x0 - low : start + length - c1 - c2]
+    return slice(start + x0 - low, start + length - c1 - c2)
 
 
-@kernel
+@lean_kernel
 def _add(out: Floats, source: Floats, weight: float) -> None:
     for i in range(min(len(out), len(source))):
         out[i] += weight * source[i]
 
 
-@kernel
+@lean_kernel
 def add_arrivals(
     out: Floats,
     out_region: Bounds,
@@ -61,29 +59,29 @@ def add_arrivals(
     first = max(low, source_low)
     for c2 in range(min(most_normal, cores) + 1):
         for c1 in range(min(cores, top - low) - c2 + 1):
-            row = _row(out, out_region, c1, c2, low)[: top - low - c1 - c2 + 1]
+            row = out[_row(out_region, c1, c2, low)][: top - low - c1 - c2 + 1]
             if overwrite:
                 for i in range(len(row)):
                     row[i] = 0.0
             for j in range(min(len(normal[1]), source_normal - c2 - normal[0] + 1)):
                 d2 = c2 + normal[0] + j
                 for k in range(min(len(buyback[1]), source_cores - d2 - c1 - buyback[0] + 1)):
-                    later = _row(source, source_region, c1 + buyback[0] + k, d2, first)
+                    later = source[_row(source_region, c1 + buyback[0] + k, d2, first)]
                     _add(row[first - low :], later, weight * normal[1][j] * buyback[1][k])
 
 
-@kernel
+@lean_kernel
 def advance(table: Floats, region: Bounds, part: Bounds, sigma: float) -> None:
     """From z to z + 1 on part of a table: one more unit that may come back."""
     low, top, cores, normal = part
     for c2 in range(min(normal, cores, top - low) + 1):
         for c1 in range(min(cores, top - low) - c2 + 1):
-            row, above = _row(table, region, c1, c2, low), _row(table, region, c1 + 1, c2, low)
+            row, above = table[_row(region, c1, c2, low)], table[_row(region, c1 + 1, c2, low)]
             for i in range(top - low - c1 - c2 + 1):
                 row[i] += sigma * (above[i] - row[i])
 
 
-@kernel
+@lean_kernel
 def _best_moves(
     v: Floats,
     fewer: Floats,
@@ -100,7 +98,7 @@ def _best_moves(
         v[i] = min(min(stay, r0 + fewer[i + 1]), min(u + v[i], r1 + v[i + 1]))
 
 
-@kernel
+@lean_kernel
 def _add_sold_out(
     out: Floats, out_low: int, v: Floats, v_low: int, z: int, falling: Floats
 ) -> None:
@@ -115,17 +113,33 @@ def _add_sold_out(
         out[z - out_low] += total
 
 
-@kernel
+@lean_kernel
 def _add_unserved(out: Floats, out_low: int, v: Floats, v_low: int, falling: Floats) -> None:
     """Add the outcomes in which demand finds the shelf empty."""
     most = len(falling) - 1
-    for d in range(most + 1):
+    out, d = out[: 1 - out_low], 0
+    while d <= most:
         first = max(out_low, v_low + d)
-        if falling[most - d] > 0 and first <= 0:
-            _add(out[first - out_low : 1 - out_low], v[first - d - v_low :], falling[most - d])
+        if d + 7 <= most and v_low + d + 7 <= out_low:  # eight values of demand in one pass
+            source, p = v[out_low - d - 7 - v_low :], falling[most - d - 7 :]
+            p0, p1, p2, p3, p4, p5, p6, p7 = p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7]
+            for i in range(len(out)):
+                out[i] += (
+                    p0 * source[i] + p1 * source[i + 1] + p2 * source[i + 2] + p3 * source[i + 3]
+                ) + (
+                    p4 * source[i + 4]
+                    + p5 * source[i + 5]
+                    + p6 * source[i + 6]
+                    + p7 * source[i + 7]
+                )
+            d += 8
+        else:
+            if falling[most - d] > 0 and first <= 0:
+                _add(out[first - out_low :], v[first - d - v_low :], falling[most - d])
+            d += 1
 
 
-@kernel
+@lean_kernel
 def relax(
     costs: tuple[float, ...],
     stage: Floats,
@@ -138,28 +152,31 @@ def relax(
     out: Floats,
     history: int,
     out_region: Bounds,
+    plane: Floats,
 ) -> None:
     """Find V(·, z) on `part`, and add its share to last period's expectation over demand.
 
     `stage` is the period's cost by x0, stocking of cores aside. `later` is the rest of Q, or empty
     where it is 0. `falling` has each branch's law of last period's demand, highest value first.
+    `plane` is room for V at one c2, with three rows and two columns to spare.
     """
     _, _, _, r0, r1, s0, s1, u, _ = costs
     low, top, cores, normal = part
     out_low, most = out_region[0], falling.shape[1] - 1
     cores = min(cores, top - low)
-    plane, nothing = np.empty((cores + 2, top - low + 2)), np.zeros(top - low + 1)
-    for row in plane:
-        for i in range(len(row)):
-            row[i] = _IMPOSSIBLE
+    nothing = plane[cores + 2]
+    for c1 in range(cores + 3):
+        row = plane[c1]
+        for i in range(top - low + 2):
+            row[i] = _IMPOSSIBLE if c1 <= cores + 1 else 0.0
     first = max(out_low, low + z, z + 1 if origin == SALES else out_low)
     for c2 in range(min(normal, cores) + 1):
         for c1 in range(cores - c2 + 1):
             v = plane[c1 + 1, : top - low - c1 - c2 + 2]
-            rest = _row(later, later_region, c1, c2, low) if len(later) else nothing
+            rest = later[_row(later_region, c1, c2, low)] if len(later) else nothing
             _best_moves(v, plane[c1], rest, stage, s0 * c1 + s1 * c2, r0, r1, u)
             for k in range(len(falling)):
-                row = _row(out[k, history], out_region, c1, c2, out_low)
+                row = out[k, history][_row(out_region, c1, c2, out_low)]
                 if origin == EMPTY_SHELF:
                     _add_unserved(row, out_low, v, low, falling[k])
                 else:
@@ -168,14 +185,14 @@ def relax(
                     _add_sold_out(row, out_low, v, low, z, falling[k])
 
 
-@kernel
+@lean_kernel
 def look_up(table: Floats, region: Bounds, stock: Ints, values: Floats) -> None:
     """A table's entry for each column of stock."""
     for i in range(len(values)):
-        values[i] = _row(table, region, stock[1, i], stock[2, i], stock[0, i])[0]
+        values[i] = table[_row(region, stock[1, i], stock[2, i], stock[0, i])][0]
 
 
-@kernel
+@lean_kernel
 def choose(
     costs: tuple[float, ...],
     stage: Floats,
@@ -205,7 +222,7 @@ def choose(
                 for j in range(c2 - w2 + 1):
                     kept = c2 - w2 - j if largest else j
                     cost = fixed + s1 * kept + u * (c2 - w2 - kept)
-                    cost += _row(later, region, left, kept, x0 + made)[0]
+                    cost += later[_row(region, left, kept, x0 + made)][0]
                     lowest = min(lowest, cost)
                     if cost < chosen - tolerance - 1e-14 * abs(cost):
                         chosen = cost

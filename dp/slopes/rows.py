@@ -59,6 +59,9 @@ class Rows:
     def batches(self) -> list[Runs]:
         """Runs of z with the law of returns at the first of each, cut into one batch a call."""
         oldest = self.shape[-1]
+        if self.run_length == self.count:  # the usual case, spared the bookkeeping
+            lowest = np.array([[values.start] for values in self.ranges])
+            return [(np.array([0, self.count]), *self._laws(lowest))]
         firsts = np.add.outer(range(0, self.count, oldest), range(0, oldest, self.run_length))
         firsts = np.append(firsts, self.count)
         recent = np.array(np.unravel_index(firsts[:-1], self.shape))

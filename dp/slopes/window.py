@@ -23,10 +23,14 @@ class Window(NamedTuple):
 
 
 def tabled_ranges(grid: Grid, period: int) -> tuple[range, ...]:
-    """The z for which a period's thresholds are kept. With one lag they always start at 0."""
+    """The z for which a period's thresholds are kept. With one lag they start at 0.
+
+    The exception is a `recent` so far above demand that the values between would dwarf the rest.
+    """
     ranges = grid.recent_ranges(period)
-    if period == 0 and len(ranges) == 1:
-        return (range(max(ranges[0].stop, grid.periods[0].draws.demand.high + 1)),)
+    demands = grid.periods[0].draws.demand.high + 1
+    if period == 0 and len(ranges) == 1 and ranges[0].stop <= 4 * demands + 1000:
+        return (range(max(ranges[0].stop, demands)),)
     return ranges
 
 
@@ -37,11 +41,9 @@ def complete_window(grid: Grid) -> Window:
 
 
 def first_window(grid: Grid, complete: Window) -> Window:
-    """A guess that holds the start and the usual thresholds, or the complete window if as cheap."""
+    """A guess that holds the usual thresholds, or the complete window if that is as cheap."""
     demand = max(period.draws.demand.high for period in grid.periods)
-    starts = [level for _, start in grid.starts for level in before_demand(start)]
-    low, high = min(0, *starts) - demand // 2 - 1, max(2 * demand, *starts) + demand // 2 + 1
-    return _within(Window(low, high), complete)
+    return _within(Window(-demand // 2 - 1, 5 * demand // 2 + 1), complete)
 
 
 def wider(window: Window, complete: Window) -> Window:

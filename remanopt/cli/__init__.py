@@ -8,7 +8,7 @@ import typer
 
 import remanopt
 from optmodels.errors import InputError, SolverError
-from remanopt.cli import compare, example, explain, fit, reproduce, solve, verify
+from remanopt.cli import compare, example, explain, fit, reproduce, solve, sweep, verify
 from remanopt.cli.progress import progress_bars
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ for command in (
     verify.verify,
     reproduce.reproduce,
     fit.fit,
+    sweep.sweep,
     example.example,
 ):
     app.command()(command)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from dp.compare import POLICIES
+from dp.solve import Method
 from optmodels.errors import InputError
 from optmodels.problem import ModelName
 from optmodels.thresholds import Ties
@@ -21,6 +22,7 @@ Model = Annotated[
         help="Returns follow demand (A) or sales (B), whatever the scenario says.",
     ),
 ]
+SolveMethod = Annotated[Method, typer.Option(help="auto is exact wherever that fits.")]
 TieRule = Annotated[
     Ties, typer.Option(help="Among equals, smallest remanufactures least and scraps most.")
 ]

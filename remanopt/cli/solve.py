@@ -11,7 +11,6 @@ import typer
 
 import remanopt
 from dp.solution import Solution
-from dp.solve import Method
 from dp.threshold_policy import ThresholdPolicy
 from remanopt import memory, wording
 from remanopt.cli import options
@@ -24,7 +23,7 @@ _MOST_ROWS = 12
 def solve(
     scenario: options.Scenario,
     model: options.Model = None,
-    method: Annotated[Method, typer.Option(help="auto is exact wherever that fits.")] = "auto",
+    method: options.SolveMethod = "auto",
     decision_only: Annotated[
         bool, typer.Option("--decision-only", help="Skip simulation, bounds and error estimates.")
     ] = False,
@@ -39,7 +38,7 @@ def solve(
 ) -> None:
     """What to do now, the policy and its cost."""
     if output:
-        check_output(output, scenario)
+        check_output(output, scenario, suffixes=[".csv"])
     solution = remanopt.solve(
         scenario,
         model=model,

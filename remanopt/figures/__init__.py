@@ -2,5 +2,6 @@
 
 from remanopt.figures.history import lag_correlations
 from remanopt.figures.style import save
+from remanopt.figures.sweeps import sweep_costs
 
-__all__ = ["lag_correlations", "save"]
+__all__ = ["lag_correlations", "save", "sweep_costs"]

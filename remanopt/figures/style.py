@@ -27,6 +27,11 @@ def styled(ax: Axes | None, title: str, x: str, y: str, whole_x: bool = False) -
     return ax
 
 
+def literal(text: str) -> str:
+    """A user's text, which Matplotlib would otherwise read as mathematics between dollar signs."""
+    return text.replace("$", r"\$")
+
+
 def save(ax: Axes, path: FilePath) -> None:
     """Write the axes' figure as a PNG, SVG or PDF file, whole or not at all, and close it."""
     check_output(path, suffixes=PICTURES)

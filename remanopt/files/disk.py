@@ -16,11 +16,12 @@ PICTURES = (".png", ".svg", ".pdf")
 
 @contextmanager
 def naming(source: object) -> Iterator[None]:
-    """Start any complaint about input with the name of the file that it came from."""
+    """Start any complaint about input with the name of the file that it came from, if any."""
     try:
         yield
     except InputError as error:
-        error.args = (f"{source}: {error}",)
+        if isinstance(source, str | os.PathLike):
+            error.args = (f"{source}: {error}",)
         raise
 
 

@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -41,22 +42,30 @@ def load(scenario: Scenario) -> Problem:
     if isinstance(scenario, Problem):
         return scenario
     with naming(scenario):
-        return Problem(**read_fields(scenario))
+        fields = read_fields(scenario)
+        for table in "buyback_returns", "costs", "stock", "terminal":
+            inside = fields.get(table)
+            for key in Problem.model_fields.keys() & (inside if isinstance(inside, dict) else ()):
+                raise InputError(f"{key} is inside [{table}]; move it above the first table")
+        return Problem(**fields)
 
 
 @contextmanager
 def loaded(scenario: Scenario, model: ModelName | None = None) -> Iterator[Problem]:
     """The problem, with its file named in any complaint about it."""
     problem = load(scenario).as_model(model)
-    if isinstance(scenario, Problem):
+    with naming(scenario):
         yield problem
-    else:
-        with naming(scenario):
-            yield problem
 
 
-def read_fields(source: FilePath) -> dict[str, Any]:
+def read_fields(source: Scenario) -> dict[str, Any]:
     """A scenario's keys and values, not yet validated."""
+    if isinstance(source, Problem):
+        return source.to_dict()
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            "a scenario is a Problem, a path or a name; use Problem(**fields) for a dict"
+        )
     if not Path(source).is_file() and str(source) in examples():
         text = example(str(source))
     elif not Path(source).exists():

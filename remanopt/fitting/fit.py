@@ -48,9 +48,8 @@ class Fit:
 
     def problem(self, base: Scenario) -> Problem:
         """The base scenario, with the fitted demand, rates, noise and `recent`."""
-        fields = base.to_dict() if isinstance(base, Problem) else None
-        with naming("base" if fields else base):
-            return Problem(**self._fields(fields or read_fields(base)))  # type: ignore[arg-type]
+        with naming(base):
+            return Problem(**self._fields(read_fields(base)))
 
     def save(self, path: FilePath, base: Scenario | None = None) -> None:
         """Write a commented scenario. Without a base, costs and stock are left to fill in."""

@@ -73,7 +73,7 @@ def test_the_bound_and_the_policy_enclose_the_optimum(scenario):
 
 def test_with_no_link_the_forecast_and_unlinked_policies_are_optimal():
     problem = paper(buyback_returns__rates=[0, 0], buyback_returns__noise=3, discount=0.9)
-    policies = remanopt.compare(problem).policies
+    policies = remanopt.compare(problem, policies=["optimal", "forecast", "unlinked"]).policies
     assert policies["forecast"].extra_cost == approx(0, abs=1e-9) == policies["unlinked"].extra_cost
 
 

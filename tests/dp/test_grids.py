@@ -63,7 +63,7 @@ def test_laws_keep_their_mean(law, mean, sd):
         demand = grid.periods[0].draws.demand
         assert demand.mean * grid.step == approx(mean, rel=1e-8)
         variance = demand.probabilities @ (demand.values * grid.step - mean) ** 2
-        assert -1e-4 < variance - sd**2 <= grid.step**2 / 4
+        assert -1e-4 * sd**2 < variance - sd**2 <= grid.step**2 / 4
 
 
 @pytest.mark.parametrize("law", [stats.norm(-5, 1), stats.cauchy(), stats.gamma])

@@ -20,6 +20,7 @@ def test_auto_falls_back_on_the_feasible_policy_and_says_so():
     [
         (remanopt.load(LARGE / "high-volume.toml").as_model("B"), r"Model B needs about \d+ TB"),
         (paper(demand=10**12).as_model("A"), "Model A needs about .* coarser step"),
+        (paper(demand=7, step=1e-20, buyback_returns__law="proportional"), "over 1e.15 steps"),
         (paper(demand__high=10**12), "count in larger units"),
         (
             paper(periods=99, demand__high=900, costs__remanufacture_normal=0),
@@ -47,6 +48,21 @@ def test_the_estimate_covers_what_is_allocated(changes):
     with pytest.raises(remanopt.LimitError):
         remanopt.solve(problem, method="fast", max_memory=0.95 * peak / 1e9)
     assert remanopt.solve(problem, method="fast", max_memory=2 * peak / 1e9).exact
+
+
+def test_final_rates_of_zero_cost_nothing():
+    solution = remanopt.solve(paper(buyback_returns__rates=[0.8, *[0] * 7]))
+    assert (solution.exact, solution.expected_cost) == (True, approx(48.372531))
+
+
+def test_a_huge_recent_is_tabled_alone():
+    # Each extra core is bought for 1 and stocked through six discounted periods.
+    costs = [
+        remanopt.solve(paper(stock__recent=[z], buyback_returns__rates=[1]), model="A")
+        for z in (200, 10**5)
+    ]
+    assert costs[1].expected_cost - costs[0].expected_cost == approx(99_800 * (1 + 63 / 32))
+    assert costs[1].thresholds[0].recent_from == (10**5,)
 
 
 def test_compare_simulates_what_it_cannot_price_exactly(monkeypatch):

@@ -34,10 +34,11 @@ def table(values, probabilities):
         ({"discount": 0}, "discount must be above 0, not 0"),
         ({"periods": 10**9}, "periods must be from 1 to 1,000, not 1,000,000,000"),
         ({"periods": 2.5}, "periods must be a whole number, not 2.5"),
+        ({"stock__step": 2}, "unknown key stock.step"),
         ({"step": 0.5}, "step must be whole with binomial returns"),
         ({"buyback_returns__rates": 0.8}, "buyback_returns.rates must be a list, not 0.8"),
         ({"buyback_returns__rates": [80]}, "buyback_returns.rates[1] must be at most 1, not 80"),
-        ({"buyback_returns__rates": [0] * 25}, "has 25 lags and the limit is 24"),
+        ({"buyback_returns__rates": [0.01] * 25}, "has 25 lags and the limit is 24"),
         ({"stock": {"buyback": 1}}, "missing stock.serviceable, stock.normal"),
         ({"stock": 5}, "stock must be a table of keys and values, not 5"),
         (

@@ -82,6 +82,7 @@ def test_a_printed_example_loads(run, name):
         ("buyback = 5", "buyback = -5", "stock.buyback must be at least 0"),
         ("discount = 0.5", "discount = 1.01", "discount must be at most 1"),
         ("periods = 6", "periods = 1_000_000_000", "periods must be from 1 to 1,000"),
+        ("normal = 5\n", "normal = 5\nstep = 2\n", "step is inside [stock]; move it above"),
         (PAPER, "", "missing periods, discount, buyback_returns.driven_by, costs.holding"),
     ],
 )
@@ -113,7 +114,8 @@ def test_bad_arguments(run, arguments, cause):
 
 def test_the_output_never_replaces_the_scenario(run):
     Path("plant.toml").write_text(PAPER)
-    assert run("solve", "plant.toml", "--output", "./plant.toml").status == 2
+    Path("link.csv").symlink_to("plant.toml")
+    assert "also an input" in run("solve", "plant.toml", "--output", "link.csv").err
     assert Path("plant.toml").read_text() == PAPER
 
 

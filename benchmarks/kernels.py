@@ -1,0 +1,93 @@
+"""The kernels beside NumPy, and beside the fastest loop that the machine runs."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numba import njit
+
+import remanopt
+from benchmarks.timing import SCENARIOS, Row, in_turn, require_same
+from dp import parallel
+from dp.lattice.backward import states_swept
+from dp.lattice.solver import solve_stages
+from dp.settings import Settings
+from dp.slopes.backward import Pass
+from dp.slopes.plain import plain_cost
+from dp.slopes.solver import run_passes, solve_slopes
+from dp.slopes.window import tabled_ranges
+from optmodels.discretise import discretise
+
+_LENGTH, _REPEATS = 8000, 20_000
+_X, _Y = np.ones(_LENGTH), np.zeros(_LENGTH)
+_AXPY = "an element of `y += a*x`"
+
+
+@njit(fastmath=True)
+def _add(y: np.ndarray, x: np.ndarray, a: float) -> None:
+    for i in range(len(y)):
+        y[i] += a * x[i]
+
+
+@njit
+def _add_often(y: np.ndarray, x: np.ndarray) -> None:
+    for _ in range(_REPEATS):
+        _add(y, x, 1e-9)
+
+
+def _axpy() -> None:
+    _add_often(_Y, _X)
+
+
+def model_a() -> Iterator[Row]:
+    problem = remanopt.load(SCENARIOS / "high-volume.toml")
+    grid = discretise(problem)
+    window = solve_slopes(grid, Settings()).window
+
+    def one_pass() -> float:
+        return run_passes([Pass(grid, window, False, (0.0, math.nan))], Settings())[0].cost
+
+    require_same(one_pass(), plain_cost(grid, window))
+    _axpy()
+    ours, plain, axpy, whole = in_turn(
+        one_pass, lambda: plain_cost(grid, window), _axpy, lambda: remanopt.solve(problem)
+    )
+    cells = window.size * sum(len(tabled_ranges(grid, n)[0]) for n in range(problem.periods))
+    remark = f"NumPy {plain.per(cells)} a cell; the whole `solve`, two passes on two cores, {whole}"
+    yield Row(
+        "high-volume.toml, one pass on one core", ours, "our NumPy version", plain, 10, remark
+    )
+    yield Row(
+        "One (stock, z) cell of that", ours.per(cells), _AXPY, axpy.per(_LENGTH * _REPEATS), 1 / 3
+    )
+
+
+def model_b() -> Iterator[Row]:
+    _axpy()
+    paper = remanopt.load("paper").replace({"periods": 15})
+    for name, problem in (
+        ("the paper's case, 15 periods", paper),
+        ("mid-volume.toml", remanopt.load(SCENARIOS / "mid-volume.toml")),
+    ):
+        grid = discretise(problem)
+        states = sum(map(states_swept, solve_stages(grid, Settings())[0][1:]))
+
+        def one_core(grid=grid) -> None:
+            with parallel.on_one_core():
+                solve_stages(grid, Settings())
+
+        ours, axpy, whole = in_turn(
+            one_core,
+            _axpy,
+            lambda p=problem: remanopt.solve(p, method="fast", max_memory=2),
+            rounds=5,
+        )
+        remark = f"{states:.2g} states on one core; the whole `solve` on two {whole}"
+        yield Row(
+            f"One Model B state, {name}",
+            ours.per(states),
+            _AXPY,
+            axpy.per(_LENGTH * _REPEATS),
+            1 / 8,
+            remark,
+        )

@@ -1,0 +1,90 @@
+"""remanopt beside the solvers that one would use instead."""
+
+import time
+import warnings
+from collections.abc import Iterator
+
+import remanopt
+from benchmarks.decision_process import PlantAsMDP
+from benchmarks.timing import Row, in_turn, repeated, require_same
+from dp.optimum import fast_optimum
+from dp.settings import Settings
+from optmodels.discretise import discretise
+from optmodels.tree import TreeProgram
+
+
+def tree() -> Iterator[Row]:
+    problem = remanopt.load("paper").replace({"periods": 3}).as_model("A")
+    grid, settings = discretise(problem), Settings()
+
+    def build() -> TreeProgram:
+        return TreeProgram(grid, grid.starts[0][1])
+
+    require_same(remanopt.solve(problem).expected_cost, build().cost())
+    programs = [build() for _ in range(7)]  # a solved one would start from its optimum
+    ours, whole, theirs, building = in_turn(
+        repeated(lambda: fast_optimum(grid, settings), 200),
+        repeated(lambda: remanopt.solve(problem), 200),
+        lambda: programs.pop().cost(),
+        build,
+    )
+    remark = f"building the LP {building}; our whole `solve` call {whole.per(200)}"
+    yield Row(
+        "Model A, the paper's case, 3 periods",
+        ours.per(200),
+        "HiGHS on the tree",
+        theirs,
+        1000,
+        remark,
+    )
+
+
+def quantecon() -> Iterator[Row]:
+    from quantecon.markov import backward_induction
+
+    periods = 2
+    while PlantAsMDP(periods + 1).bytes_held() <= 4e9:
+        periods += 1
+    start, plant = time.perf_counter(), PlantAsMDP(periods)
+    process, first = plant.build()
+    building = time.perf_counter() - start
+    problem = remanopt.load("paper").replace({"periods": periods})
+
+    def peer() -> float:
+        return -backward_induction(process, 3 * periods)[0][0, first]
+
+    require_same(remanopt.solve(problem).expected_cost, peer())
+    ours, theirs = in_turn(lambda: remanopt.solve(problem), peer, rounds=3)
+    remark = f"building its arrays {building:.0f} s, {plant.bytes_held() / 1e9:.1f} GB"
+    yield Row(
+        f"Model B, the paper's case, {periods} periods", ours, "QuantEcon", theirs, 50, remark
+    )
+
+
+def stockpyl() -> Iterator[Row]:
+    from stockpyl.finite_horizon import finite_horizon_dp
+
+    free = dict.fromkeys(remanopt.Costs.model_fields, 0)
+    problem = remanopt.Problem(
+        periods=52,
+        discount=0.99,
+        step=1,
+        demand=remanopt.Normal(mean=100, sd=20),
+        buyback_returns={"driven_by": "demand", "rates": [0]},
+        costs=free
+        | {"holding": 1, "backlog": 20, "remanufacture_buyback": 2, "remanufacture_normal": 3},
+        stock={"serviceable": 0, "buyback": 15_000, "normal": 0},
+    )
+
+    def peer() -> float:
+        with warnings.catch_warnings(action="ignore"):
+            return finite_horizon_dp(52, 1, 20, 0, 0, 2, 0, 100, 20, discount_factor=0.99)[2]
+
+    def solve() -> float:
+        return remanopt.solve(problem, decision_only=True).expected_cost
+
+    cost, their_cost = solve(), peer()
+    require_same(cost, their_cost, 2e-3)  # it cuts demand at four standard deviations
+    ours, theirs = in_turn(solve, peer, rounds=3)
+    remark = f"the costs differ by {abs(their_cost / cost - 1):.0e}, as its DP is approximate"
+    yield Row("Plentiful cores, 52 periods", ours, "stockpyl", theirs, 100, remark)

@@ -1,0 +1,96 @@
+"""`remanopt sweep`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import remanopt
+from remanopt import memory
+from remanopt.cli import options
+from remanopt.cli.output import print_json, print_notes, print_table
+from remanopt.files.disk import PICTURES, check_output
+from remanopt.wording import count
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHOWN_BESIDE_A_FILE = 10
+
+
+def sweep(
+    scenario: options.Scenario,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B", help="Repeat it for every combination.")
+    ] = None,
+    table: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A row a variant, with keys as columns.")
+    ] = None,
+    sheet: options.Sheet = None,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write rows as they finish, or resume.")
+    ] = None,
+    plot: options.Plot = None,
+    policies: options.Policies = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Local processes.  [default: all cores]")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on Dask.")] = None,
+    model: options.Model = None,
+    method: options.SolveMethod = "auto",
+    ties: options.TieRule = "smallest",
+    max_memory: options.MaxMemory = memory.DEFAULT,
+    paths: options.Paths = None,
+    seed: options.Seed = 0,
+    json: options.Json = False,
+) -> None:
+    """Solve many variants or products."""
+    from remanopt.sweeps.study import values_of
+
+    if plot:
+        check_output(plot, suffixes=PICTURES)
+    varied = options.pairs(vary, "--vary", "KEY=VALUE,VALUE")
+    results = remanopt.sweep(
+        scenario,
+        {key: values_of(text) for key, text in varied.items()},
+        table=table,
+        sheet=sheet,
+        output=output,
+        policies=policies or (),
+        workers=workers,
+        scheduler=scheduler,
+        model=model,
+        method=method,
+        ties=ties,
+        max_memory=max_memory,
+        paths=paths,
+        seed=seed,
+    )
+    if plot:
+        from remanopt import figures
+
+        figures.save(figures.sweep_costs(results), plot)
+    if json:
+        print_json({"rows": results.reset_index().to_dict("records")})
+    else:
+        _print_rows(results, output)
+    errors = results.error.dropna()
+    print_notes(results.attrs["notes"])
+    print_notes((f"variant {n}: {error}" for n, error in errors[:5].items()), "Failed")
+    if len(errors) == len(results):
+        raise typer.Exit(2)
+
+
+def _print_rows(results: "pd.DataFrame", output: Path | None) -> None:
+    failed, resumed = results.error.notna().sum(), results.attrs["resumed"]
+    print(
+        f"Solved {len(results) - failed} of {count(len(results), 'variant')}"
+        + (f", {resumed} of them taken from the last run" if resumed else "")
+        + (f"; the rows are in {output}." if output else ".")
+    )
+    shown = results[: _SHOWN_BESIDE_A_FILE if output else None].drop(columns="error")
+    shown = shown.dropna(axis=1, how="all").reset_index().astype(object)
+    cells = shown.where(shown.notna(), "").map(lambda v: f"{v:.8g}" if isinstance(v, float) else v)
+    print_table(list(shown), cells.to_numpy().tolist(), left=0)
+    if len(shown) < len(results):
+        print("  ...")

@@ -1,0 +1,1 @@
+"""Many variants of one scenario, solved in parallel and written as they finish."""
