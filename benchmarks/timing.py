@@ -21,7 +21,8 @@ class Timing(NamedTuple):
     def __str__(self) -> str:
         units = ("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)
         unit, size = next((each for each in units if self.median >= each[1]), units[-1])
-        return f"{self.median / size:.3g} {unit} ({self.least / size:.3g}–{self.most / size:.3g})"
+        median, least, most = (f"{float(f'{seconds / size:.3g}'):g}" for seconds in self)
+        return f"{median} {unit} ({least}–{most})"
 
 
 class Row(NamedTuple):

@@ -161,6 +161,15 @@ class Grid:
             for source in range(period - 1, period - 1 - len(self.recent), -1)
         )
 
+    def likely_recent(self, period: int, chance: float = 0.5) -> tuple[int, ...]:
+        """A z as a period starts, with each lag at a quantile of its demand."""
+        return tuple(
+            int(self.periods[source].draws.demand.quantile(np.array(chance)))
+            if source >= 0
+            else round(self.recent[~source])
+            for source in range(period - 1, period - 1 - len(self.recent), -1)
+        )
+
     def growth(self, period: int) -> int:
         """How far returns, noise aside, can exceed the latest z. It is 0 for one lag."""
         _, *older = (values[-1] for values in self.recent_ranges(period))

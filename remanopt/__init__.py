@@ -19,7 +19,18 @@ from optmodels.laws import (
     Uniform,
 )
 from optmodels.problem import BuybackReturns, Costs, Outcome, Problem, Stock, Terminal
-from remanopt.api import compare, evaluate, explain, fit, reproduce, simulate, solve, sweep, verify
+from remanopt.api import (
+    compare,
+    evaluate,
+    explain,
+    fit,
+    report,
+    reproduce,
+    simulate,
+    solve,
+    sweep,
+    verify,
+)
 from remanopt.files.scenario import example, examples, load
 from remanopt.files.thresholds import write_thresholds
 from remanopt.files.toml import save
@@ -59,6 +70,7 @@ __all__ = [
     "explain",
     "fit",
     "load",
+    "report",
     "reproduce",
     "save",
     "simulate",

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 from dp import compare as comparing
@@ -17,12 +18,12 @@ from dp.solve import Method
 from optmodels.discretise import discretise
 from optmodels.errors import InputError, require_choice
 from optmodels.grid import Grid
-from optmodels.problem import ModelName
+from optmodels.problem import ModelName, Problem
 from optmodels.subproblem import BackendName
 from optmodels.thresholds import Ties
 from remanopt import memory
-from remanopt.files.disk import FilePath, check_output, naming
-from remanopt.files.scenario import Scenario, load, loaded
+from remanopt.files.disk import FilePath, check_output, naming, write_text
+from remanopt.files.scenario import Scenario, load, loaded, read_text
 from remanopt.memory import parse_memory
 
 if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
@@ -257,6 +258,30 @@ def sweep(
     results = run(Study(job, variants), output, workers, scheduler)
     results.attrs["notes"] = notes
     return results
+
+
+def report(
+    scenario: Scenario,
+    output: FilePath,
+    *,
+    model: ModelName | None = None,
+    ties: Ties = "smallest",
+    max_memory: str | float = memory.DEFAULT,
+    paths: int | None = None,
+    seed: int = 0,
+) -> Solution:
+    """Write one self-contained HTML page about a scenario, and return its solution."""
+    from remanopt.reporting.page import render
+
+    settings = Settings(ties, parse_memory(max_memory), paths, seed)
+    check_output(output, scenario, suffixes=[".html", ".htm"])
+    with loaded(scenario, model) as problem:
+        if isinstance(scenario, Problem):
+            page, solution = render(problem, "A remanufacturing plan", None, settings)
+        else:
+            page, solution = render(problem, Path(scenario).name, read_text(scenario), settings)
+    write_text(output, page)
+    return solution
 
 
 def _on_grid(policy: str | Policy | PolicyFunction, grid: Grid, settings: Settings) -> Policy:

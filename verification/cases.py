@@ -4,6 +4,7 @@ A case is a way to remanufacture and a way to scrap. g0, g1 and g2 are the slope
 solution; at a kink each is a suitable choice from its interval.
 """
 
+import math
 import operator
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -41,6 +42,31 @@ class Case(NamedTuple):
 
     def target(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
         return tuple(values[symbol] for symbol in self.decision)
+
+    @property
+    def slope_limits(self) -> tuple[tuple[float, float], ...]:
+        """The sign that the case needs of each g, as an interval."""
+        l1, l2, l3, l4, _ = self.formulas
+        g0 = (-math.inf if l1 != "0" else 0, math.inf if l3 != "0" else 0)
+        g2 = (-math.inf if l4 != "0" else 0, math.inf if l2 != "0" else 0)
+        return g0, (-math.inf, math.inf), g2
+
+    @property
+    def balanced(self) -> tuple[int, ...]:
+        """Which slopes must sum to 0: those that ξ1 minimises, where y stops at it."""
+        return tuple(i for i, symbol in enumerate(self.decision) if symbol == "ξ1")
+
+    def slopes(self, intervals: Sequence[tuple[float, float]]) -> tuple[float, ...]:
+        """A g for which the formulas are valid multipliers, from the slopes either side of y.
+
+        Within their signs, right ends keep λ5 nonnegative, and left ends keep λ2 and λ4 so where
+        every core is used. At ξ1 the slopes go the same way from left to right until they balance.
+        """
+        pairs = zip(intervals, self.slope_limits, strict=True)
+        ends = [[min(max(end, least), most) for end in pair] for pair, (least, most) in pairs]
+        left, right = (sum(ends[i][side] for i in self.balanced) for side in (0, 1))
+        share = -left / (right - left) if left < right else int(self.formulas[4] != "0")
+        return tuple(low + share * (high - low) for low, high in ends)
 
     def multipliers(self, slopes: Sequence[Any]) -> Multipliers:
         terms = (re.findall(r"(−?) ?g(\d)", formula) for formula in self.formulas)

@@ -5,7 +5,7 @@ Here quantities are in grid steps, and periods count from 1 as in the paper.
 
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from dp.optimum import fast_optimum
 from dp.policy import Optimum
 from dp.settings import Settings
 from dp.simulation import next_states
-from dp.slopes.objective import PeriodObjectives
+from dp.slopes.objective import PeriodObjectives, Subproblem
 from dp.slopes.solver import SlopeOptimum, estimated_work, solve_slopes
 from dp.slopes.window import complete_window
 from dp.states import as_columns, each_state, within
@@ -29,8 +29,6 @@ from optmodels.discretise import discretise
 from optmodels.errors import LimitError
 from optmodels.grid import Grid, State, UnitCosts
 from optmodels.problem import Problem
-from optmodels.subproblem import Objective
-from optmodels.thresholds import Thresholds, target
 
 # Claims need many solves, so each may take about a second.
 _MOST_WORK = 2 * 10**9
@@ -52,27 +50,6 @@ class Point(NamedTuple):
 
     def __str__(self) -> str:
         return f"period {self.period}, x = {self.x}, z = {', '.join(map(str, self.z))}"
-
-
-@dataclass(frozen=True)
-class Subproblem:
-    """Model A in one period for one z."""
-
-    objective: Objective
-    costs: UnitCosts
-
-    @cached_property
-    def thresholds(self) -> Thresholds:
-        return self.objective.thresholds()
-
-    def value(self, x: tuple[float, ...]) -> float:
-        """V at echelon stocks x."""
-        return self.objective(target(x, self.thresholds)) + self.costs.on_stocks(x)
-
-    def slopes(self, cell: int) -> Floats:
-        """The slopes of V in x0, x1 and x2 on [cell, cell + 1]."""
-        corners = [tuple(cell + (i >= raised) for i in range(3)) for raised in range(4)]
-        return -np.diff([self.value(corner) for corner in corners])
 
 
 class Evidence:
@@ -139,10 +116,7 @@ class Evidence:
             self._require_quick(rest, _MOST_WORK)
             self._solved[period, z[:-1]] = PeriodObjectives(solve_slopes(rest, self.settings, True))
         if (period, z) not in self._subproblems:
-            objective = self._solved[period, z[:-1]].at(z)
-            self._subproblems[period, z] = Subproblem(
-                objective, self.grid.periods[period - 1].costs
-            )
+            self._subproblems[period, z] = self._solved[period, z[:-1]].at(z)
         return self._subproblems[period, z]
 
     def value_a(self, point: Point) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 
 from dp.policy import Decision, OnHand, grid_state, in_units, period_index
 from dp.settings import Settings
-from dp.slopes.objective import PeriodObjectives
+from dp.slopes.objective import PeriodObjectives, Subproblem
 from dp.slopes.solver import solve_slopes
 from optmodels.discretise import discretise
 from optmodels.problem import Problem
@@ -25,7 +25,7 @@ class Explanation:
     stock: OnHand
     recent: tuple[float, ...]
     x: tuple[float, ...]  #: echelon stocks
-    objective: Objective = field(repr=False)  #: Φ
+    subproblem: Subproblem = field(repr=False)
     thresholds: Thresholds
     case: Case
     target: tuple[float, ...]  #: the optimal y
@@ -45,9 +45,16 @@ class Explanation:
     exact: bool
     step: float
 
+    @property
+    def objective(self) -> Objective:
+        """Φ, to hand to a back end."""
+        return self.subproblem.objective
+
     def to_dict(self) -> dict[str, Any]:
         """What `remanopt explain --json` prints."""
-        plain = {key: value for key, value in vars(self).items() if key not in ("objective", "kkt")}
+        plain = {
+            key: value for key, value in vars(self).items() if key not in ("subproblem", "kkt")
+        }
         return plain | {
             **{key: plain[key]._asdict() for key in ("stock", "decision", "marginal_values")},
             "thresholds": dict(zip(("xi0", "xi1", "eta2"), self.thresholds, strict=True)),
@@ -64,7 +71,8 @@ def explain(problem: Problem, period: int, backend: BackendName, settings: Setti
     state = grid_state(grid, stock, given.recent or ())
     rest = grid.restarted(period_index(grid, period), state)
     require_thresholds(grid, "the subproblem")
-    objective = PeriodObjectives(solve_slopes(rest, settings)).at(state.recent)
+    subproblem = PeriodObjectives(solve_slopes(rest, settings)).at(state.recent)
+    objective, costs = subproblem.objective, subproblem.costs
     thresholds = Thresholds(*(in_units(level, 1) for level in objective.thresholds(settings.ties)))
     x = tuple(in_units(round(level, 12), 1) for level in accumulate(stock))
     case = case_of(x, thresholds)
@@ -72,33 +80,34 @@ def explain(problem: Problem, period: int, backend: BackendName, settings: Setti
 
     model = model_class(backend)(objective)
     solution = model.solve(x)
-    costs = rest.periods[0].costs
-    cost_to_go = solution.value + costs.on_stocks(x) / grid.step
+    cost_to_go = solution.value + costs.on_stocks(x)
 
     def worth(first: int) -> float:
         """One more unit of a stock raises its own echelon and those after it."""
         more = tuple(level + (i >= first) for i, level in enumerate(x))
-        return cost_to_go - model.solve(more).value - costs.on_stocks(more) / grid.step
+        return cost_to_go - model.solve(more).value - costs.on_stocks(more)
 
     ranges = multiplier_ranges(objective, x, target)
+    intervals = tuple(slopes_at(objective, target, 1e-7))
+    slopes = case.slopes(intervals)
     return Explanation(
         period=period,
         stock=stock,
         recent=tuple(in_units(z, grid.step) for z in state.recent),
         x=x,
-        objective=objective,
+        subproblem=subproblem,
         thresholds=thresholds,
         case=case,
         target=target,
         decision=Decision(*(in_units(round(move, 12), 1) for move in moves(x, target))),
         cost_to_go=cost_to_go,
-        slope_intervals=tuple(slopes_at(objective, target, 1e-7)),
-        slopes=ranges.slopes,
+        slope_intervals=intervals,
+        slopes=slopes,
         binding=ranges.binding,
         backend=backend,
         solver_target=solution.target,
         multipliers=solution.multipliers,
-        formula_multipliers=case.multipliers(ranges.slopes),
+        formula_multipliers=case.multipliers(slopes),
         multiplier_ranges=tuple(zip(ranges.lowest, ranges.highest, strict=True)),
         unique=ranges.unique,
         kkt=check_kkt(objective, x, target, solution.multipliers),

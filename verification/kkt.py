@@ -89,7 +89,6 @@ class MultiplierRanges(NamedTuple):
 
     lowest: Multipliers
     highest: Multipliers
-    slopes: tuple[float, ...]  #: one choice within the intervals at kinks that some λ balances
     binding: tuple[bool, ...]
     unique: bool
 
@@ -107,7 +106,6 @@ def multiplier_ranges(
     solver.setOptionValue("primal_feasibility_tolerance", 1e-9)  # room for a tie that is rounded
     solver.setOptionValue("presolve", "off")
     minimum(solver)
-    slopes = balancing_slopes([scale * value for value in solver.getSolution().col_value])
 
     def extreme(which: int, sign: int) -> float:
         solver.changeColsCost(5, np.arange(5), sign * np.eye(5)[which])
@@ -115,7 +113,7 @@ def multiplier_ranges(
 
     lowest, highest = (Multipliers(*(extreme(i, sign) for i in range(5))) for sign in (1, -1))
     unique = all(b - a <= 1e-7 * scale for a, b in zip(lowest, highest, strict=True))
-    return MultiplierRanges(lowest, highest, tuple(slopes), binding, unique)
+    return MultiplierRanges(lowest, highest, binding, unique)
 
 
 def _nearby(y: Sequence[float], tolerance: float) -> float:

@@ -7,7 +7,7 @@ form that compiles to vector instructions.
 
 import numpy as np
 
-from dp.jit import kernel
+from dp.jit import kernel, lean_kernel
 from optmodels.arrays import Floats, Ints
 
 Costs = tuple[float, ...]  # h, p, b, r0, r1, s0, s1, u, c
@@ -16,7 +16,7 @@ Costs = tuple[float, ...]  # h, p, b, r0, r1, s0, s1, u, c
 Rule = tuple[float, float]
 
 
-@kernel
+@lean_kernel
 def _add_shifted(out: Floats, padded: Floats, shift: int, weight: float) -> None:
     """out[i] += weight · the slope on cell i + shift."""
     first = min(max(-shift, 0), len(out))
@@ -32,7 +32,7 @@ def _add_shifted(out: Floats, padded: Floats, shift: int, weight: float) -> None
         right[i] += right_slope
 
 
-@kernel
+@lean_kernel
 def _add_expected(out: Floats, padded: Floats, low: int, chances: Floats, weight: float) -> float:
     """out[i] += weight · E f'(i + X). Returns weight · E f(X), counting f from the left edge."""
     level, mean = rise(padded, low), 0.0
@@ -56,18 +56,26 @@ def rise(padded: Floats, cells: int) -> float:
     return float(total + (cells - len(inside)) * padded[-1])
 
 
-@kernel
+@lean_kernel
 def _fill(out: Floats, value: float) -> None:
     for i in range(len(out)):
         out[i] = value
 
 
-@kernel
-def _first_above(f0: Floats, f1: Floats, f2: Floats, a: int, b: int, c: int, floor: float) -> int:
-    """The first cell on which a·Φ0' + b·Φ1' + c·Φ2' is above the floor."""
+@lean_kernel
+def _first_above(
+    f0: Floats, f1: Floats, f2: Floats, a: int, b: int, c: int, floor: float, near: int
+) -> int:
+    """The first cell on which a·Φ0' + b·Φ1' + c·Φ2' is above the floor, likely near a given one."""
     low, high = 0, len(f0)
     while low < high:
-        middle = (low + high) // 2
+        middle = (
+            near - 1
+            if low <= near - 1 < high
+            else near + 2
+            if low <= near + 2 < high
+            else (low + high) // 2
+        )
         if a * f0[middle] + b * f1[middle] + c * f2[middle] > floor:
             high = middle
         else:
@@ -75,7 +83,7 @@ def _first_above(f0: Floats, f1: Floats, f2: Floats, a: int, b: int, c: int, flo
     return low
 
 
-@kernel
+@lean_kernel
 def _level(cell: int, cells: int, origin: int, left: float, right: float, rule: Rule) -> float:
     """A cell as a threshold, given the slopes at infinity."""
     floor, at_edge = rule
@@ -109,11 +117,11 @@ def open_period(
         limits[side, 0] += r0 - s0 + (h if side else -p)
         limits[side, 1] += r1 - r0 + s0 - s1
         limits[side, 2] += s1 - u
-    cell = _first_above(phi0, phi0, phi0, 1, 0, 0, rule[0])
+    cell = _first_above(phi0, phi0, phi0, 1, 0, 0, rule[0], 0)
     return _level(cell, len(phi0), origin, limits[0, 0], limits[1, 0], rule)
 
 
-@kernel
+@lean_kernel
 def _advance(f1: Floats, f2: Floats, sigma: float) -> None:
     """From z to z + 1: one more unit that may come back. The last entries are only read."""
     for i in range(len(f1) - 1):
@@ -121,7 +129,7 @@ def _advance(f1: Floats, f2: Floats, sigma: float) -> None:
         f2[i] += sigma * (f2[i + 1] - f2[i])
 
 
-@kernel
+@lean_kernel
 def _collect(f0: Floats, f1: Floats, f2: Floats, chance: float, v1: Floats, v2: Floats) -> None:
     """Add this z's share of V1' and V2', their constant terms aside."""
     for i in range(len(v1)):
@@ -130,7 +138,7 @@ def _collect(f0: Floats, f1: Floats, f2: Floats, chance: float, v1: Floats, v2: 
         v2[i] += chance * min(0.0, f2[i] + min(g, 0.0))
 
 
-@kernel
+@lean_kernel
 def _advance_and_collect(
     f0: Floats, f1: Floats, f2: Floats, sigma: float, chance: float, v1: Floats, v2: Floats
 ) -> None:
@@ -144,16 +152,16 @@ def _advance_and_collect(
         v2[i] += chance * min(0.0, phi2 + min(g, 0.0))
 
 
-@kernel
+@lean_kernel
 def _thresholds(
-    f0: Floats, f1: Floats, f2: Floats, origin: int, limits: Floats, rule: Rule
+    f0: Floats, f1: Floats, f2: Floats, origin: int, limits: Floats, rule: Rule, near: Ints
 ) -> tuple[float, float]:
-    """ξ1 and η2, pooled where they would cross."""
+    """ξ1 and η2, pooled where they would cross. `near` has the cells found for the last z."""
     left, right, cells, floor = limits[0], limits[1], len(f0), rule[0]
-    xi1 = _first_above(f0, f1, f2, 1, 1, 0, floor)
-    eta2 = _first_above(f0, f1, f2, 0, 0, 1, floor)
+    xi1 = near[0] = _first_above(f0, f1, f2, 1, 1, 0, floor, near[0])
+    eta2 = near[1] = _first_above(f0, f1, f2, 0, 0, 1, floor, near[1])
     if eta2 < xi1:
-        cell = _first_above(f0, f1, f2, 1, 1, 1, floor)
+        cell = near[2] = _first_above(f0, f1, f2, 1, 1, 1, floor, near[2])
         at_left, at_right = left[0] + left[1] + left[2], right[0] + right[1] + right[2]
         pooled = _level(cell, cells, origin, at_left, at_right, rule)
         return pooled, pooled
@@ -195,6 +203,7 @@ def sweep(
     for run in range(len(mean_returns)):
         longest = max(longest, firsts[run + 1] - firsts[run])
     phi1, phi2 = np.empty(size + longest), np.empty(size + longest)
+    near = np.zeros(3, np.int64)
 
     for run in range(len(mean_returns)):
         first, last = firsts[run], firsts[run + 1] - 1
@@ -234,10 +243,12 @@ def sweep(
                     _collect(f0, f1, f2, chance, v[0, 1:-1], v[1, 1:-1])
                 anchors[k, older] += chance * value
             origin = window_low - latest_low - latest
-            thresholds[0, row], thresholds[1, row] = _thresholds(f0, f1, f2, origin, limits, rule)
+            thresholds[0, row], thresholds[1, row] = _thresholds(
+                f0, f1, f2, origin, limits, rule, near
+            )
 
 
-@kernel
+@lean_kernel
 def _pad(padded: Floats, left: float, right: float, from_above: bool) -> None:
     padded[0] = left if from_above else padded[1]
     padded[-1] = right if from_above else padded[-2]

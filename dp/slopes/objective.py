@@ -1,13 +1,38 @@
 """Φ for any period of a scenario, as functions in the user's units."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from dp.slopes.solver import SlopeOptimum
 from dp.states import place
+from optmodels.arrays import Floats
 from optmodels.convex import PiecewiseLinear
+from optmodels.grid import UnitCosts
 from optmodels.subproblem import Objective
+from optmodels.thresholds import Thresholds, target
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """Model A in one period for one z. Φ has all its constants, so it gives V as well."""
+
+    objective: Objective
+    costs: UnitCosts  # for one unit
+
+    @cached_property
+    def thresholds(self) -> Thresholds:
+        return self.objective.thresholds()
+
+    def value(self, x: tuple[float, ...]) -> float:
+        """V at echelon stocks x."""
+        return self.objective(target(x, self.thresholds)) + self.costs.on_stocks(x)
+
+    def slopes(self, level: float, width: float = 1) -> Floats:
+        """The slopes of V in x0, x1 and x2 on [level, level + width]."""
+        corners = [tuple(level + width * (i >= first) for i in range(3)) for first in range(4)]
+        return np.diff([-self.value(corner) / width for corner in corners])
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,8 +41,7 @@ class PeriodObjectives:
 
     optimum: SlopeOptimum
 
-    def at(self, recent: tuple[int, ...]) -> Objective:
-        """Φ with all its constants, so that V(x) = min Φ + `UnitCosts.on_stocks`(x)."""
+    def at(self, recent: tuple[int, ...]) -> Subproblem:
         policy, _, _, window, future = self.optimum
         (h, p, b, r0, r1, s0, s1, u, c), draws, _ = policy.grid.periods[0]
         history = place(recent[:-1], policy.tables[0].ranges[:-1])
@@ -48,6 +72,8 @@ class PeriodObjectives:
             (s1 - u) * low,
         )
         parts = zip(slopes, values, strict=True)
-        return Objective(
-            *(PiecewiseLinear.on_cells(low, *part, policy.grid.step) for part in parts)
+        step = policy.grid.step
+        objective = Objective(*(PiecewiseLinear.on_cells(low, *part, step) for part in parts))
+        return Subproblem(
+            objective, UnitCosts(*(cost / step for cost in policy.grid.periods[0].costs))
         )

@@ -51,7 +51,7 @@ def solve_slopes(grid: Grid, settings: Settings, everywhere: bool = False) -> Sl
         gap = abs(upper.cost - lower.cost)
         if upper is lower or (gap <= allowed_error(grid, upper.cost) / 2 and _agree(upper, lower)):
             break
-        window = wider(window, complete)
+        window = wider(grid, window, complete)
     tables = tuple(upper.tables)
     policy = ThresholdPolicy(grid, tables, lambda rest: solve_slopes(rest, settings).policy)
     return SlopeOptimum(policy, upper.cost, gap, window, upper.future)

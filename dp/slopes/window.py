@@ -46,9 +46,12 @@ def first_window(grid: Grid, complete: Window) -> Window:
     return _within(Window(-demand // 2 - 1, 5 * demand // 2 + 1), complete)
 
 
-def wider(window: Window, complete: Window) -> Window:
+def wider(grid: Grid, window: Window, complete: Window) -> Window:
+    """Twice the size, and reaching the start, which is the usual reason for a window to fail."""
+    starts = [level for _, start in grid.starts for level in before_demand(start)]
+    low, high = min(window.low, *starts), max(window.high, *starts)
     margin = window.size // 2 + 1
-    return _within(Window(window.low - margin, window.high + margin), complete)
+    return _within(Window(low - margin, high + margin), complete)
 
 
 def before_demand(state: State) -> tuple[int, int, int]:

@@ -8,7 +8,7 @@ import typer
 
 import remanopt
 from optmodels.errors import InputError, SolverError
-from remanopt.cli import compare, example, explain, fit, reproduce, solve, sweep, verify
+from remanopt.cli import compare, example, explain, fit, report, reproduce, solve, sweep, verify
 from remanopt.cli.progress import progress_bars
 
 app = typer.Typer(
@@ -26,6 +26,7 @@ for command in (
     reproduce.reproduce,
     fit.fit,
     sweep.sweep,
+    report.report,
     example.example,
 ):
     app.command()(command)

@@ -1,12 +1,11 @@
 """Printing: aligned tables, notes and JSON."""
 
 import json
-import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
+from remanopt.files.json import jsonable
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
@@ -29,16 +28,3 @@ def print_notes(notes: Iterable[str], kind: str = "Note") -> None:
 
 def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(jsonable(result), allow_nan=False))
-
-
-def jsonable(value: Any) -> Any:
-    """Plain lists and numbers, with "inf" and "-inf" for infinities and null for NaN."""
-    if isinstance(value, np.ndarray | np.generic):
-        return jsonable(value.tolist())
-    if isinstance(value, Mapping):
-        return {key: jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value

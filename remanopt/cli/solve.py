@@ -6,7 +6,6 @@ from itertools import groupby
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 import remanopt
@@ -86,18 +85,13 @@ def _cells(policy: ThresholdPolicy, period: int) -> tuple[str, ...]:
     """A period's thresholds for a low, a middling and a high latest z."""
     grid = policy.grid
 
-    def likely(source: int, chances: list[float]) -> list[int]:
-        if source < 0:
-            return [round(grid.recent[~source])]
-        return sorted(set(grid.periods[source].draws.demand.quantile(np.array(chances)).tolist()))
-
     def shown(levels: Iterable[float], lowest: str = "", highest: str = "") -> str:
         words = {-math.inf: lowest, math.inf: highest}
         cells = [words.get(level) or wording.quantity(level * grid.step) for level in levels]
         return cells[0] if len(set(cells)) == 1 else " / ".join(cells)
 
-    latest = likely(period - 1, [0.05, 0.5, 0.95])
-    older = [likely(period - lag, [0.5])[0] for lag in range(2, len(grid.recent) + 1)]
+    latest = sorted({grid.likely_recent(period, chance)[0] for chance in (0.05, 0.5, 0.95)})
+    _, *older = grid.likely_recent(period)
     xi0, xi1, eta2 = zip(*(policy.thresholds(period, (z, *older)) for z in latest), strict=True)
     return (
         shown(latest),

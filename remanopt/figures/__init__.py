@@ -1,7 +1,35 @@
 """Matplotlib figures. Each function draws on the axes given, or on new ones, and returns them."""
 
 from remanopt.figures.history import lag_correlations
+from remanopt.figures.policies import (
+    cost_components,
+    departures,
+    stock_fan,
+    thresholds_by_period,
+    thresholds_by_recent,
+)
 from remanopt.figures.style import save
+from remanopt.figures.subproblem import (
+    case_map,
+    multipliers_along,
+    objective_slopes,
+    value_functions,
+    value_slopes,
+)
 from remanopt.figures.sweeps import sweep_costs
 
-__all__ = ["lag_correlations", "save", "sweep_costs"]
+__all__ = [
+    "case_map",
+    "cost_components",
+    "departures",
+    "lag_correlations",
+    "multipliers_along",
+    "objective_slopes",
+    "save",
+    "stock_fan",
+    "sweep_costs",
+    "thresholds_by_period",
+    "thresholds_by_recent",
+    "value_functions",
+    "value_slopes",
+]

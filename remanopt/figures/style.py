@@ -10,13 +10,14 @@ from remanopt.files.disk import PICTURES, FilePath, check_output, replacing
 
 #: Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")
+DASHES = ("-", "--", "-.", ":", "-")
 GREY = "#666666"
 
 
 def styled(ax: Axes | None, title: str, x: str, y: str, whole_x: bool = False) -> Axes:
     """The axes given or new ones, titled and labelled."""
     if ax is None:
-        _, ax = plt.subplots(figsize=(7, 4), layout="constrained")
+        _, ax = plt.subplots(figsize=(6, 3.8), layout="constrained")
     ax.set(xlabel=x, ylabel=y, axisbelow=True)
     ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
     ax.set_prop_cycle(color=COLOURS)
@@ -24,6 +25,21 @@ def styled(ax: Axes | None, title: str, x: str, y: str, whole_x: bool = False) -
     ax.grid(color="#e6e6e6", linewidth=0.8)
     if whole_x:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
+def legend(ax: Axes) -> Axes:
+    """A key below the axes, where it hides nothing."""
+    labels = ax.get_legend_handles_labels()[1]
+    if labels:
+        columns = min(max(64 // (max(map(len, labels)) + 4), 1), 5)
+        ax.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.17),
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+        )
     return ax
 
 

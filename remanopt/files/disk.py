@@ -74,4 +74,4 @@ def replacing(path: FilePath) -> Iterator[Path]:
 
 def write_text(path: FilePath, text: str) -> None:
     with replacing(path) as draft:
-        draft.write_text(text, "utf-8", newline="")
+        draft.write_text(text, "utf-8", errors="replace", newline="")

@@ -62,19 +62,22 @@ def read_fields(source: Scenario) -> dict[str, Any]:
     """A scenario's keys and values, not yet validated."""
     if isinstance(source, Problem):
         return source.to_dict()
-    if not isinstance(source, str | PathLike):
-        raise InputError(
-            "a scenario is a Problem, a path or a name; use Problem(**fields) for a dict"
-        )
-    if not Path(source).is_file() and str(source) in examples():
-        text = example(str(source))
-    elif not Path(source).exists():
-        hint = suggest(Path(source).stem, examples())
-        raise InputError(f"no such file; check the path, or for a built-in scenario, {hint}")
-    else:
-        text, _ = decode(read_bytes(source, _MAX_BYTES))
+    text = read_text(source)
     try:
         return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
     except (ValueError, RecursionError) as error:
         hint = "`remanopt example paper` shows the form"
         raise InputError(f"not valid TOML: {error}; {hint}") from None
+
+
+def read_text(source: FilePath) -> str:
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            "a scenario is a Problem, a path or a name; use Problem(**fields) for a dict"
+        )
+    if not Path(source).is_file() and str(source) in examples():
+        return example(str(source))
+    if not Path(source).exists():
+        hint = suggest(Path(source).stem, examples())
+        raise InputError(f"no such file; check the path, or for a built-in scenario, {hint}")
+    return decode(read_bytes(source, _MAX_BYTES))[0]

@@ -15,7 +15,7 @@ from remanopt.claims import PAPER_CLAIMS, STANDING, Evidence, Finding, at_most, 
 from tests.scenarios import paper
 from verification.cases import CASES
 from verification.claims import sensitivity
-from verification.evidence import Point, State, Subproblem
+from verification.evidence import Point, State
 from verification.experiments import BASE_CASE
 from verification.proof import prove_theorem_4
 
@@ -44,7 +44,7 @@ def values_off_by(error):
 def subproblems(change):
     def plant(e):
         right = e.subproblem
-        e.subproblem = lambda n, z: change(Subproblem(right(n, z).objective, right(n, z).costs), z)
+        e.subproblem = lambda n, z: change(replace(right(n, z)), z)
 
     return plant
 

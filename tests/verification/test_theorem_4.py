@@ -26,6 +26,7 @@ from remanopt.subproblem import (
     target,
 )
 from verification.cases import symbols
+from verification.kkt import slopes_at
 
 BACKENDS = pytest.mark.parametrize("backend", [CvxpyModel, PyomoModel])
 
@@ -67,7 +68,7 @@ def test_every_case_agrees_with_the_solver(backend, scale):
             assert check_kkt(phi, x, found.target, found.multipliers).holds
             assert all(CONSTRAINTS[i - 1].excess(x, y) == approx(0) for i in case.binding)
             ranges = multiplier_ranges(phi, x, y)
-            formula = case.multipliers(ranges.slopes)
+            formula = case.multipliers(case.slopes(slopes_at(phi, y, 0)))
             assert check_kkt(phi, x, y, formula).holds
             if ranges.unique:
                 assert found.multipliers == approx(formula, abs=1e-9 * scale)

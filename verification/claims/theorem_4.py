@@ -12,7 +12,7 @@ from optmodels.thresholds import Thresholds
 from verification.cases import Case, case_of, symbols
 from verification.claim import Check, Hypothesis, claim
 from verification.evidence import Evidence, Point
-from verification.kkt import check_kkt, multiplier_ranges
+from verification.kkt import check_kkt, multiplier_ranges, slopes_at
 
 BACKENDS: tuple[BackendName, ...] = get_args(BackendName)
 
@@ -50,7 +50,7 @@ def theorem_4(e: Evidence) -> Iterator[Check]:
                 yield Check(-1.0, f"{where}: {failed[0]}")
                 continue
             ranges = multiplier_ranges(phi, x, y)
-            formula = case.multipliers(ranges.slopes)
+            formula = case.multipliers(case.slopes(slopes_at(phi, y, 0)))
             kkt = check_kkt(phi, x, y, formula)
             errors = tuple(
                 max(

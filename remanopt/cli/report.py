@@ -1,0 +1,32 @@
+"""`remanopt report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import remanopt
+from remanopt import memory, wording
+from remanopt.cli import options
+from remanopt.cli.output import print_json, print_notes
+
+
+def report(
+    scenario: options.Scenario,
+    output: Annotated[Path, typer.Option(metavar="FILE.html", help="The page to write.")],
+    model: options.Model = None,
+    ties: options.TieRule = "smallest",
+    max_memory: options.MaxMemory = memory.DEFAULT,
+    paths: options.Paths = None,
+    seed: options.Seed = 0,
+    json: options.Json = False,
+) -> None:
+    """Write one offline page: the decision, the policies compared, figures and an explorer."""
+    solution = remanopt.report(
+        scenario, output, model=model, ties=ties, max_memory=max_memory, paths=paths, seed=seed
+    )
+    if json:
+        print_json({"output": str(output), **solution.to_dict()})
+    else:
+        print(f"Now: {wording.instruction(solution.decision)}.\nWrote {output}.")
+    print_notes(solution.notes)

@@ -1,0 +1,153 @@
+"""Figures of whole policies."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.ticker import MaxNLocator
+
+from dp.accounting import COMPONENTS
+from dp.compare import Comparison
+from dp.lattice.solver import solve_lattice
+from dp.optimum import feasible_policy
+from dp.policy import OnHand, grid_state, period_index
+from dp.settings import Settings
+from dp.simulation import Simulation
+from dp.solution import Solution
+from dp.threshold_policy import ThresholdPolicy
+from optmodels.errors import InputError, require_choice
+from optmodels.grid import State
+from optmodels.thresholds import Thresholds
+from remanopt.figures.style import COLOURS, DASHES, legend, styled
+
+_LEVELS = ("ξ0: buyback up to", "ξ1: normal up to", "η2: scrap down to")
+
+
+def _tabled(solution: Solution) -> ThresholdPolicy:
+    if solution.threshold_policy is None:
+        raise InputError("this solution has no table of thresholds to draw")
+    return solution.threshold_policy
+
+
+def _draw_levels(ax: Axes, along: Sequence[float], levels: list[Thresholds], step: float) -> Axes:
+    """An infinite threshold is a triangle on the edge that it points past."""
+    for i, row in enumerate(step * np.array(levels).T):
+        finite, marker = np.where(np.isfinite(row), row, np.nan), "os^"[i] * (len(along) < 40)
+        style = {"linestyle": DASHES[i], "marker": marker, "markersize": 7 - 2 * i}
+        ax.plot(along, finite, color=COLOURS[i], label=_LEVELS[i], **style)  # type: ignore[arg-type]
+        for edge, sign, point in (0.98 - 0.04 * i, 1, "^"), (0.02 + 0.04 * i, -1, "v"):
+            if len(where := np.array(along)[row == sign * np.inf]):
+                on_edge, name = ax.get_xaxis_transform(), f"{_LEVELS[i][:2]} = {'+−'[sign < 0]}∞"
+                ax.plot(
+                    where,
+                    [edge] * len(where),
+                    point,
+                    color=COLOURS[i],
+                    mfc="none",
+                    transform=on_edge,
+                    label=name,
+                )
+    ax.margins(y=0.18)
+    return legend(ax)
+
+
+def thresholds_by_period(solution: Solution, ax: Axes | None = None) -> Axes:
+    """Model A's thresholds in each period, for a typical z."""
+    policy = _tabled(solution)
+    periods = range(len(policy.tables))
+    levels = [policy.thresholds(n, policy.grid.likely_recent(n)) for n in periods]
+    ax = styled(
+        ax, "Thresholds by period, for a typical z", "Period", "Echelon stock", whole_x=True
+    )
+    return _draw_levels(ax, [n + 1 for n in periods], levels, solution.step)
+
+
+def thresholds_by_recent(solution: Solution, period: int = 2, ax: Axes | None = None) -> Axes:
+    """Model A's thresholds in one period against the latest z, with earlier z typical."""
+    policy = _tabled(solution)
+    n = period_index(policy.grid, period)
+    most, *_ = policy.grid.likely_recent(n, 0.9999)
+    _, *older = policy.grid.likely_recent(n)
+    latest = [z for z in policy.tables[n].ranges[0] if z <= most or not n]
+    levels = [policy.thresholds(n, (z, *older)) for z in latest]
+    x = f"z, last period's {'sales' if solution.model == 'B' else 'demand'}"
+    ax = styled(ax, f"Thresholds in period {period}", x, "Echelon stock", whole_x=True)
+    return _draw_levels(ax, [z * solution.step for z in latest], levels, solution.step)
+
+
+def departures(
+    solution: Solution,
+    period: int = 1,
+    serviceable: float = 0,
+    recent: Sequence[float] = (),
+    ax: Axes | None = None,
+    *,
+    max_memory: float = 4e9,
+) -> Axes:
+    """How many more cores Model B's optimum remanufactures than the feasible policy, by stock."""
+    if solution.model != "B":
+        raise InputError("departures are of Model B's optimum; solve with model='B'")
+    grid, step, settings = solution.policy.grid, solution.step, Settings(max_memory=max_memory)
+    n, state = period_index(grid, period), grid_state(grid, (serviceable, 0, 0), recent)
+    most = max(int(grid.periods[n].draws.demand.quantile(np.array(0.999))), 2)
+    # Solved from the largest stocks, so that its tables hold all the smaller ones.
+    rest = grid.restarted(n, State((state.stock[0], most, most), state.recent))
+    normal, buyback = np.indices((most + 1, most + 1)).reshape(2, -1)
+    stock = np.array([np.full(len(normal), state.stock[0]), buyback, normal])
+    past = np.tile(np.array(state.recent)[:, None], len(normal))
+    optimal, feasible = (
+        policy.act(0, stock, past)[:2].sum(axis=0)
+        for policy in (solve_lattice(rest, settings).policy, feasible_policy(rest, settings))
+    )
+    extra = step * (optimal - feasible).reshape(most + 1, most + 1)
+    title = f"Optimum less feasible policy: period {period}, {serviceable:g} serviceable"
+    ax = styled(ax, title, "Buyback cores", "Normal cores", whole_x=True)
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    scale = LinearSegmentedColormap.from_list("departure", [COLOURS[5], "#f7f7f7", COLOURS[0]])
+    reach, edges = max(np.abs(extra).max(), step), (-step / 2, (most + 0.5) * step)
+    image = ax.imshow(
+        extra,
+        scale,
+        aspect="auto",
+        vmin=-reach,
+        vmax=reach,
+        origin="lower",
+        extent=(*edges, *edges),
+    )
+    ax.grid(visible=False)
+    ax.figure.colorbar(
+        image, ax=ax, label="Extra cores remanufactured", ticks=MaxNLocator(integer=True)
+    )
+    return ax
+
+
+def stock_fan(simulation: Simulation, stock: str = "serviceable", ax: Axes | None = None) -> Axes:
+    """The spread of one simulated stock as each period starts: serviceable, buyback or normal."""
+    require_choice("stock", stock, OnHand._fields)
+    which = OnHand._fields.index(stock)
+    lowest, low, median, high, highest = simulation.stock_percentiles[:, which].T
+    unit = "Units (negative is backlog)" if stock == "serviceable" else "Cores"
+    ax = styled(ax, f"Simulated {stock} stock", "Start of period", unit, whole_x=True)
+    periods, colour = np.arange(len(median)) + 1, COLOURS[which]
+    ax.fill_between(periods, lowest, highest, color=colour, alpha=0.15, lw=0, label="90% of paths")
+    ax.fill_between(periods, low, high, color=colour, alpha=0.35, lw=0, label="half of paths")
+    ax.plot(periods, median, ".-", color=colour, label="median")
+    return legend(ax)
+
+
+def cost_components(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """Each policy's simulated cost by component. The comparison needs `simulate=True`."""
+    runs = {name: cost.simulation for name, cost in comparison.policies.items() if cost.simulation}
+    if not runs:
+        raise InputError("this comparison has no components; compare with simulate=True")
+    ax = styled(ax, "Cost by component, simulated", "Expected cost", "Policy")
+    gained, spent = np.zeros(len(runs)), np.zeros(len(runs))
+    for part, colour in zip(COMPONENTS, COLOURS, strict=False):
+        costs = np.array([run.components[part].mean for run in runs.values()])
+        if costs.any():
+            left, name = np.where(costs < 0, gained, spent), part.replace("_", " ")
+            ax.barh(list(runs), costs, left=left, color=colour, edgecolor="white", label=name)
+            gained, spent = gained + np.minimum(costs, 0), spent + np.maximum(costs, 0)
+    ax.invert_yaxis()
+    return legend(ax)

@@ -1,0 +1,130 @@
+"""Figures of one period's subproblem. Each takes the result of `remanopt.explain`."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.patches import Patch
+
+from optmodels.arrays import Floats
+from optmodels.subproblem import Multipliers, model_class
+from remanopt.figures.style import COLOURS, DASHES, GREY, legend, styled
+from verification.cases import CASES, case_of
+
+if TYPE_CHECKING:
+    from verification.explanation import Explanation
+
+_POINTS = 120
+
+
+def _levels(result: "Explanation") -> Floats:
+    """Grid levels around the thresholds, thinned to what a figure can show."""
+    marks = [level for level in result.thresholds if math.isfinite(level)] or list(result.x)
+    margin = max(max(map(abs, marks)) / 2, 3 * result.step)
+    low, high = (round(end / result.step) for end in (min(marks) - margin, max(marks) + margin))
+    return result.step * np.arange(low, high + 1.0, (high - low) // _POINTS + 1)
+
+
+def _titled(result: "Explanation", what: str) -> str:
+    return f"{what}: period {result.period}, z = {', '.join(f'{z:g}' for z in result.recent)}"
+
+
+def _draw(
+    ax: Axes, result: "Explanation", edges: Floats, rows: Iterable[Floats], names: Iterable[str]
+) -> Axes:
+    """Functions that are constant between edges, over the thresholds."""
+    for i, (row, name) in enumerate(zip(rows, names, strict=True)):
+        ax.stairs(row, edges, baseline=None, color=COLOURS[i], ls=DASHES[i], lw=1.8, label=name)
+    ax.axhline(0, color=GREY, linewidth=1)
+    return legend(_marked(ax, result))
+
+
+def _marked(ax: Axes, result: "Explanation") -> Axes:
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.15 * (high - low))  # room for the names
+    named = list(zip(("ξ0", "ξ1", "η2"), result.thresholds, strict=True))
+    for rank, level in enumerate(sorted(set(filter(math.isfinite, result.thresholds)))):
+        name = " = ".join(symbol for symbol, each in named if each == level)
+        ax.axvline(level, color=GREY, linewidth=0.8, linestyle=":")
+        ax.text(level, 0.98 - 0.07 * rank, f" {name}", transform=ax.get_xaxis_transform(), va="top")
+    return ax
+
+
+def objective_slopes(result: "Explanation", ax: Axes | None = None) -> Axes:
+    """The slopes of Φ and their sums, which cross zero at the thresholds."""
+    edges = _levels(result)
+    g0, g1, g2 = (np.diff([*map(part, edges)]) / np.diff(edges) for part in result.objective.parts)
+    ax = styled(ax, _titled(result, "Slopes of Φ"), "Echelon stock y", "Cost a unit")
+    names = "Φ0'", "Φ1'", "Φ2'", "Φ0' + Φ1'", "all three"
+    return _draw(ax, result, edges, (g0, g1, g2, g0 + g1, g0 + g1 + g2), names)
+
+
+def _value_slopes(result: "Explanation", edges: Floats) -> Floats:
+    return np.array(
+        [result.subproblem.slopes(level, edges[1] - edges[0]) for level in edges[:-1]]
+    ).T
+
+
+def value_slopes(result: "Explanation", ax: Axes | None = None) -> Axes:
+    """The slopes of the cost to go's three parts."""
+    edges = _levels(result)
+    ax = styled(ax, _titled(result, "Slopes of the value"), "Echelon stock x", "Cost a unit")
+    return _draw(ax, result, edges, _value_slopes(result, edges), ("V0'", "V1'", "V2'"))
+
+
+def value_functions(result: "Explanation", ax: Axes | None = None) -> Axes:
+    """The cost to go's three parts, each measured from the left edge of the figure."""
+    edges = _levels(result)
+    ax = styled(ax, _titled(result, "The value's parts"), "Echelon stock x", "Change in cost to go")
+    for i, slopes in enumerate(_value_slopes(result, edges)):
+        values = np.append(0.0, np.cumsum(slopes * np.diff(edges)))
+        ax.plot(edges, values, color=COLOURS[i], linestyle=DASHES[i], label=f"V{i}(x{i})")
+    return legend(_marked(ax, result))
+
+
+def multipliers_along(result: "Explanation", ax: Axes | None = None) -> Axes:
+    """The solver's multipliers as serviceable stock varies and the cores stay as they are."""
+    edges, cores = _levels(result), np.subtract(result.x, result.x[0])
+    width = edges[1] - edges[0]
+    edges = np.append(
+        np.arange(edges[0] - width, edges[0] - cores[2] - width, -width)[:_POINTS][::-1], edges
+    )
+    model = model_class(result.backend)(result.objective)
+    rows = np.array(
+        [
+            model.solve((level + result.step / 2 + cores).tolist()).multipliers
+            for level in edges[:-1]
+        ]
+    ).T
+    held = f"{result.stock.buyback:g} buyback and {result.stock.normal:g} normal cores"
+    ax = styled(ax, _titled(result, "Multipliers"), f"Serviceable stock x0, with {held}", "Price")
+    names = (f"λ{i}: {name.replace('_', ' ')}" for i, name in enumerate(Multipliers._fields, 1))
+    return _draw(ax, result, edges, rows, names)
+
+
+def case_map(result: "Explanation", ax: Axes | None = None) -> Axes:
+    """The (x1, x2) plane by Theorem 4's case, with x0 as explained or else as high as x1.
+
+    The hue is the way to remanufacture, and it darkens as fewer cores are scrapped.
+    """
+    low, *_, high = _levels(result)
+    levels = np.linspace(low, high, 2 * _POINTS + 1)[1::2]
+    makes = list(dict.fromkeys(case.id.split("/")[0] for case in CASES))
+    shades = {"scrap-all": 0.3, "scrap-down-to": 0.62, "scrap-none": 1.0}
+    picture, colours = np.ones((_POINTS, _POINTS, 3)), {}
+    for row, column in zip(*np.tril_indices(_POINTS), strict=True):
+        x1, x2 = levels[column], levels[row]
+        name = case_of((min(result.x[0], x1), x1, x2), result.thresholds).id
+        make, scrap = name.split("/")
+        hue = np.array(to_rgb(COLOURS[makes.index(make)]))
+        picture[row, column] = colours[name] = 1 - shades[scrap] * (1 - hue)
+    title = _titled(result, "Theorem 4's cases")
+    ax = styled(ax, title, "x1: serviceable and buyback", "x2: all stock")
+    ax.imshow(picture, origin="lower", extent=(low, high, low, high), aspect="auto")
+    ax.grid(visible=False)
+    patches = [Patch(color=colours[case.id], label=case.id) for case in CASES if case.id in colours]
+    ax.legend(handles=patches, frameon=False, fontsize="x-small", loc="lower right")
+    return ax

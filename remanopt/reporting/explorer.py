@@ -1,0 +1,74 @@
+"""The numbers behind the report's explorer. Its script only looks them up and adds them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dp.settings import Settings
+from dp.slopes.objective import PeriodObjectives
+from dp.slopes.solver import solve_slopes
+from optmodels.errors import InputError, LimitError
+from optmodels.grid import Grid, State
+from optmodels.structure import require_thresholds
+from optmodels.subproblem import CONSTRAINTS
+from verification.cases import CASES
+
+#: About 6 MB of page.
+MAX_SLOPES = 600_000
+_MAX_PERIODS = 60
+
+
+def explorer_data(grid: Grid, settings: Settings) -> dict[str, Any]:
+    """Φ's slopes and the thresholds for every period and z, and Theorem 4's cases as data."""
+    require_thresholds(grid, "it")
+    if len(grid.recent) > 1:
+        raise InputError("it has one slider for z, and this scenario has several lags")
+    demand = max(int(p.draws.demand.quantile(np.array(0.999))) for p in grid.periods) + 1
+    lowest, most, step = -demand, 2 * demand, grid.step
+    cells = np.arange(lowest - 1, 3 * most + 1)
+    if len(grid.periods) > _MAX_PERIODS or 2 * len(grid.periods) * demand * len(cells) > MAX_SLOPES:
+        raise LimitError(
+            "this scenario is too large for it; a coarser step or fewer periods may fit"
+        )
+
+    def slopes(part: Any) -> list[float]:
+        on_cells = np.array(part.slopes)[np.searchsorted(part.knots, step * (cells + 0.5))]
+        return [float(f"{slope:.9g}") for slope in on_cells]
+
+    periods = []
+    for n in range(len(grid.periods)):
+        rest = grid.restarted(n, State((0, 0, 0), (0,)))
+        solved = PeriodObjectives(solve_slopes(rest, settings, everywhere=True))
+        objectives = [solved.at((z,)).objective for z in range(demand)]
+        by_recent = [
+            {
+                "thresholds": [_in_steps(level, step) for level in phi.thresholds(settings.ties)],
+                "slopes": [slopes(phi.phi1), slopes(phi.phi2)],
+            }
+            for phi in objectives
+        ]
+        periods.append({"slopes": slopes(objectives[0].phi0), "byRecent": by_recent})
+    limits = (lowest, most), (0, most), (0, most), (0, demand - 1)
+    names = "serviceable", "buyback", "normal", "recent"
+    starts = zip(names, limits, (*grid.stock, *grid.recent), strict=True)
+    return {
+        "step": step,
+        "firstCell": int(cells[0]),
+        "sliders": {
+            "period": [1, len(periods), 1],
+            **{name: [low, high, min(max(int(at), low), high)] for name, (low, high), at in starts},
+        },
+        "periods": periods,
+        "constraints": [row._asdict() for row in CONSTRAINTS],
+        "cases": [
+            case._asdict()
+            | {"slopeLimits": case.slope_limits, "balanced": case.balanced}
+            | {"weights": np.array([case.multipliers(unit) for unit in np.eye(3).tolist()]).T}
+            for case in CASES
+        ],
+    }
+
+
+def _in_steps(level: float, step: float) -> float:
+    return round(level / step) if math.isfinite(level) else level

@@ -1,0 +1,99 @@
+"""Putting the report together."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import jinja2
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+
+from dp.compare import Comparison, compare
+from dp.progress import track
+from dp.settings import Settings
+from dp.solution import Solution
+from dp.solve import solve
+from optmodels.errors import InputError
+from optmodels.problem import Problem
+from remanopt import figures, wording
+from remanopt.files.json import jsonable
+from remanopt.files.toml import scenario_text
+from remanopt.reporting.explorer import explorer_data
+from verification.explanation import explain
+
+_HERE = Path(__file__).parent
+
+Drawing = Callable[[], Axes]
+
+
+def render(
+    problem: Problem, name: str, source: str | None, settings: Settings
+) -> tuple[str, Solution]:
+    """The page, and the solution that it leads with."""
+    solution = solve(problem, "auto", settings)
+    comparison = compare(problem, None, settings, always_simulate=True)
+    explorer, no_explorer = None, None
+    try:
+        explorer = jsonable(explorer_data(solution.policy.grid, settings))
+    except InputError as reason:
+        no_explorer = str(reason)
+    if source is None:
+        with suppress(InputError):
+            source = scenario_text(problem.to_dict())
+    pictures = []
+    for drawing in track(list(_drawings(problem, solution, comparison, settings)), "Figures"):
+        with suppress(InputError):  # a figure that doesn't apply, or doesn't fit
+            pictures.append(_picture(drawing()))
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    page = templates.get_template("report.html").render(
+        name=name,
+        source=source,
+        solution=solution,
+        comparison=comparison,
+        wording=wording,
+        pictures=pictures,
+        explorer=explorer,
+        no_explorer=no_explorer,
+        styles=(_HERE / "report.css").read_text("utf-8"),
+        script=(_HERE / "explorer.js").read_text("utf-8"),
+    )
+    return page, solution
+
+
+def _drawings(
+    problem: Problem, solution: Solution, comparison: Comparison, settings: Settings
+) -> Iterator[Drawing]:
+    yield partial(figures.cost_components, comparison)
+    if simulation := comparison.policies[comparison.baseline].simulation:
+        yield from (
+            partial(figures.stock_fan, simulation, kind) for kind in ("serviceable", "buyback")
+        )
+    period = min(2, problem.periods)
+    yield partial(figures.thresholds_by_period, solution)
+    yield partial(figures.thresholds_by_recent, solution, period)
+    grid = solution.policy.grid
+    recent = [z * grid.step for z in grid.likely_recent(period - 1)]
+    if solution.policy_name == "optimal" and grid.sales_matter:
+        yield partial(
+            figures.departures, solution, period, 0, recent, max_memory=settings.max_memory
+        )
+    if solution.threshold_policy:
+        result = explain(problem.replace({"stock.recent": recent}), period, "cvxpy", settings)
+        of_one_period = figures.case_map, figures.value_functions, figures.value_slopes
+        yield from (partial(draw, result) for draw in (*of_one_period, figures.multipliers_along))
+
+
+def _picture(ax: Axes) -> tuple[str, str]:
+    """The figure's title, and its SVG as a data address."""
+    figure, svg = ax.get_figure(root=True), io.BytesIO()
+    if figure is not None:
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+        plt.close(figure)
+    return ax.get_title("left"), "data:image/svg+xml;base64," + base64.b64encode(
+        svg.getvalue()
+    ).decode()

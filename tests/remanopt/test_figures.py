@@ -1,0 +1,55 @@
+"""Figures show the numbers that they claim to."""
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from pytest import approx
+
+import remanopt
+from remanopt import figures
+from tests.brute_force import BruteForce
+from tests.scenarios import paper
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def test_thresholds_with_an_infinite_one(ax):
+    solution = remanopt.solve(paper(periods=1, costs__disposal=9))
+    assert figures.thresholds_by_period(solution, ax) is ax
+    drawn = {line.get_label(): line.get_ydata()[0] for line in ax.lines}
+    assert drawn["ξ0: buyback up to"] == 10
+    assert "η2 = +∞" in drawn
+
+
+def test_value_slopes_in_the_last_period(ax):
+    figures.value_slopes(remanopt.explain("paper", period=6), ax)
+    slopes, edges, _ = ax.patches[0].get_data()
+    assert slopes == approx(np.maximum(3 * (edges[:-1] + 1) / 16 - 2, 0) - 1)
+
+
+def test_departures_match_brute_force(ax):
+    problem = paper(
+        periods=3, demand__high=5, normal_returns=2, discount=0.9, costs__buyback_price=3
+    )
+    figures.departures(remanopt.solve(problem), ax=ax)
+    optimal, feasible = (BruteForce(problem.to_dict(), model).decision for model in "BA")
+    expected = [
+        [
+            sum(optimal(0, (0, b, n), (0,))[:2]) - sum(feasible(0, (0, b, n), (0,))[:2])
+            for b in range(6)
+        ]
+        for n in range(6)
+    ]
+    assert np.any(expected)
+    assert ax.images[0].get_array().tolist() == expected
+
+
+def test_components_add_up_to_each_policys_cost(ax):
+    comparison = remanopt.compare("paper", policies=["myopic"], simulate=True)
+    figures.cost_components(comparison, ax)
+    assert sum(bar.get_width() for bar in ax.patches) == approx(48.430743, abs=0.2)
+    with pytest.raises(remanopt.InputError, match="simulate=True"):
+        figures.cost_components(remanopt.compare("paper"), ax)
