@@ -2,20 +2,24 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs bench
 
 demo: .venv/.installed
 	$(BIN)/remanopt solve paper
 	$(BIN)/remanopt compare paper
 
 test: .venv/.installed
-	$(BIN)/pytest --numprocesses 2 --quiet
+	$(BIN)/pytest --numprocesses 2 --quiet -rs
 
 lint: .venv/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.installed
+	$(UV) --editable '.[docs]'
+	$(BIN)/sphinx-build --fresh-env --fail-on-warning --quiet docs docs/_build/html
 
 bench: .venv/.installed
 	$(UV) --requirement benchmarks/requirements.txt

@@ -1,0 +1,41 @@
+"""Sphinx settings. The course's notebooks are run by every build."""
+
+import remanopt
+
+project = "remanopt"
+author = "The remanopt contributors"
+copyright = "2026, the remanopt contributors"
+release = remanopt.__version__
+
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx-mathjax-offline"]
+exclude_patterns = ["_build"]
+html_theme = "furo"
+html_title = "remanopt"
+default_role = "code"
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 2
+nb_execution_mode = "force"
+nb_execution_raise_on_error = True
+nb_execution_timeout = 300
+nb_output_stderr = "remove"
+nb_code_prompt_show = "Show the worked answer"
+nb_code_prompt_hide = "Hide the worked answer"
+
+_INTERNAL = (
+    "act, act_once, details, effort, examine, frozen, grid, kind, model_config, on_grid, "
+    "sales_grid, threshold_policy"
+)
+autodoc_default_options = {"members": True, "undoc-members": True, "exclude-members": _INTERNAL}
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", _without_filler)
+
+
+def _without_filler(app, what, name, member, options, lines):
+    """Python documents each field of a named tuple by its position, which says nothing."""
+    if lines and lines[0].startswith("Alias for field"):
+        lines.clear()
