@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import remanopt
 from benchmarks.decision_process import PlantAsMDP
 from benchmarks.timing import Row, in_turn, repeated, require_same
-from dp.optimum import fast_optimum
 from dp.settings import Settings
+from dp.standard_policies import fast_optimum
 from optmodels.discretise import discretise
 from optmodels.tree import TreeProgram
 

@@ -1,32 +1,21 @@
 """The standard policies side by side on one problem."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from dp.accuracy import certified
 from dp.evaluation import evaluate
-from dp.forecast.policy import forecast_policy
-from dp.forecast.unlinked import unlinked_policy
-from dp.myopic import myopic_policy
-from dp.optimum import fast_optimum, feasible_policy
 from dp.policy import Policy, in_units
 from dp.settings import Settings
 from dp.simulation import Simulation, affordable, simulate
+from dp.standard_policies import POLICIES, fast_optimum, named_policy, policy_names
 from optmodels.discretise import discretise
-from optmodels.errors import InputError, LimitError, require_choice
+from optmodels.errors import InputError, LimitError
 from optmodels.grid import Grid
 from optmodels.problem import ModelName, Problem
 from optmodels.structure import broken_inequality
-
-_HEURISTICS: dict[str, Callable[[Grid, Settings], Policy]] = {
-    "feasible": feasible_policy,
-    "forecast": forecast_policy,
-    "myopic": myopic_policy,
-    "unlinked": unlinked_policy,
-}
-POLICIES = ("optimal", *_HEURISTICS)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,13 +48,6 @@ class Comparison:
         return vars(self) | {"policies": {k: cost.to_dict() for k, cost in self.policies.items()}}
 
 
-def named_policy(name: str, grid: Grid, settings: Settings) -> Policy:
-    require_choice("policy", name, POLICIES)
-    if name == "optimal":
-        return fast_optimum(grid, settings).policy
-    return _HEURISTICS[name](grid, settings)
-
-
 def compare(
     problem: Problem,
     names: Collection[str] | None,
@@ -74,16 +56,12 @@ def compare(
 ) -> Comparison:
     """Price each policy exactly where that fits the limits, and by simulation elsewhere."""
     grid = discretise(problem)
-    names = (
-        _worth_comparing(grid) if names is None else [names] if isinstance(names, str) else names
-    )
-    for name in names:
-        require_choice("policy", name, POLICIES)
+    names = policy_names(_worth_comparing(grid) if names is None else names)
     if not names:
         raise InputError(f"name at least one policy; choose from {', '.join(POLICIES)}")
     costs: dict[str, PolicyCost] = {}
     refusals: dict[str, LimitError] = {}
-    for name in sorted(set(names), key=POLICIES.index):
+    for name in names:
         try:
             costs[name] = _exact_cost(name, problem, grid, settings, costs)
         except LimitError as refusal:
@@ -119,7 +97,7 @@ def _exact_cost(
             return known["optimal"]
         optimum, _ = certified(problem, grid, partial(fast_optimum, settings=settings))
         return PolicyCost(expected_cost=optimum.cost, exact=grid.exact, policy=optimum.policy)
-    policy = _HEURISTICS[name](grid, settings)
+    policy = named_policy(name, grid, settings)
     try:
         value, _ = certified(problem, grid, partial(evaluate, policy=policy, settings=settings))
     except LimitError:

@@ -7,13 +7,12 @@ from functools import partial
 from typing import Literal, TypeAlias, get_args
 
 from dp.accuracy import certified
-from dp.forecast.policy import forecast_policy
 from dp.jit import stopwatch
-from dp.optimum import fast_optimum, feasible_policy
 from dp.policy import Optimum, Policy, in_units
 from dp.settings import Settings
 from dp.simulation import affordable, simulate
 from dp.solution import Solution
+from dp.standard_policies import fast_optimum, feasible_policy, named_policy
 from dp.threshold_policy import ThresholdPolicy
 from optmodels.discretise import discretise
 from optmodels.errors import InputError, LimitError, require_choice
@@ -23,8 +22,6 @@ from optmodels.structure import broken_inequality
 from optmodels.subproblem import model_class
 
 Method: TypeAlias = Literal["auto", "fast", "cvxpy", "pyomo", "tree", "forecast"]
-
-_STAND_INS = {"feasible": feasible_policy, "forecast": forecast_policy}
 
 
 @dataclass(frozen=True)
@@ -53,8 +50,12 @@ def solve(
             settings = affordable(settings, [plan.policy])
             cost, ci95 = simulate(grid, plan.policy, settings).cost
             lower_bound = _lower_bound(grid, settings)
+        notes = _notes(grid, plan, simulated=ci95 is not None)
         if cost is not None and not grid.exact and not decision_only:
-            error = _grid_error(problem, grid, plan.name, cost, settings)
+            try:
+                error = _grid_error(problem, grid, plan.name, cost, settings)
+            except LimitError as refusal:
+                notes.append(f"{refusal.shortfall}, so the grid's error is not estimated.")
         if method == "auto":
             method = "forecast" if plan.name == "forecast" else "fast"
         return Solution(
@@ -69,7 +70,7 @@ def solve(
             lower_bound=lower_bound,
             error_estimate=error,
             truncation_bound=plan.bound,
-            notes=_notes(grid, plan, simulated=ci95 is not None),
+            notes=tuple(notes),
             policy=plan.policy,
             threshold_policy=_thresholds(plan, grid, settings),
             seconds=seconds(),
@@ -93,14 +94,14 @@ def _best_plan(
     problem: Problem, grid: Grid, method: Method, solver: Callable[..., Optimum], settings: Settings
 ) -> _Plan:
     if method == "forecast":
-        return _Plan("forecast", forecast_policy(grid, settings))
+        return _Plan("forecast", named_policy("forecast", grid, settings))
     try:
         optimum, bound = certified(problem, grid, partial(solver, settings=settings))
     except LimitError as refusal:
         names = ["feasible"] * grid.sales_matter + ["forecast"] * (not broken_inequality(grid))
         for name in names if method == "auto" else ():
             with suppress(LimitError):
-                return _Plan(name, _STAND_INS[name](grid, settings), refusal=refusal)
+                return _Plan(name, named_policy(name, grid, settings), refusal=refusal)
         raise
     return _Plan("optimal", optimum.policy, optimum.cost, bound)
 
@@ -124,13 +125,13 @@ def _grid_error(problem: Problem, grid: Grid, name: str, cost: float, settings: 
         if name == "optimal":
             other = fast_optimum(coarser, settings).cost
         else:
-            other = simulate(coarser, _STAND_INS[name](coarser, settings), settings).cost.mean
+            other = simulate(coarser, named_policy(name, coarser, settings), settings).cost.mean
         return abs(other - cost) / (factor**2 - 1)
 
     return 3 * max(implied(2), implied(3))
 
 
-def _notes(grid: Grid, plan: _Plan, simulated: bool) -> tuple[str, ...]:
+def _notes(grid: Grid, plan: _Plan, simulated: bool) -> list[str]:
     notes = []
     if broken := broken_inequality(grid):
         notes.append(f"These costs allow no thresholds: {broken}.")
@@ -139,7 +140,7 @@ def _notes(grid: Grid, plan: _Plan, simulated: bool) -> tuple[str, ...]:
     if plan.refusal:
         priced = ", with a simulated cost" if simulated else ""
         notes.append(f"{plan.refusal.shortfall}, so this is the {plan.name} policy{priced}.")
-    return tuple(notes)
+    return notes
 
 
 def _thresholds(plan: _Plan, grid: Grid, settings: Settings) -> ThresholdPolicy | None:

@@ -1,4 +1,4 @@
-"""The two kinds of array used throughout."""
+"""The kinds of array used throughout."""
 
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
+Days: TypeAlias = NDArray[np.datetime64]
 
 
 def stacked(arrays: Sequence[Floats]) -> Floats:

@@ -11,6 +11,7 @@ from optmodels.errors import SolverError
 from optmodels.highs import TOLERANCES
 from optmodels.subproblem import (
     CONSTRAINTS,
+    FAILURE_HINT,
     Multipliers,
     Objective,
     SubproblemSolution,
@@ -57,9 +58,9 @@ class CvxpyModel:
         try:
             value = self.problem.solve(self.solver, **_OPTIONS.get(self.solver, {}))
         except (cp.SolverError, ValueError) as error:  # the latter where the status is unknown
-            raise SolverError(self.solver, str(error)) from error
+            raise SolverError(self.solver, str(error), FAILURE_HINT) from error
         if self.problem.status != cp.OPTIMAL:
-            raise SolverError(self.solver, self.problem.status)
+            raise SolverError(self.solver, self.problem.status, FAILURE_HINT)
         scale = self.objective.scale
         # CVXPY's multipliers already have the paper's sign.
         multipliers = (scale * float(row.dual_value) + 0.0 for row in self.rows.values())

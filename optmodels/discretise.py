@@ -70,7 +70,8 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
         step=step,
         exact=all(law.exact for law in placed)
         and all(position.is_integer() for position in start)
-        and (step <= 1 or rates <= {0, 1}),
+        # At a step of 1 returns are whole cores, so splitting σ·z is part of their law.
+        and (step == 1 or rates <= {0, 1}),
         tail=tail,
         cut=problem.periods * cut,
     )

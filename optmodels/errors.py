@@ -21,13 +21,12 @@ class LimitError(InputError):
 class SolverError(RuntimeError):
     """A solver stopped without an optimum."""
 
-    def __init__(self, solver: str, status: str) -> None:
-        super().__init__(solver, status)
+    def __init__(self, solver: str, status: str, hint: str = "try another method") -> None:
+        super().__init__(solver, status, hint)
         self.status = status
 
     def __str__(self) -> str:
-        hint = "check that x0 <= x1 <= x2, and any constraints that you added"
-        return f"{self.args[0]} stopped with status {self.status!r}; {hint}"
+        return "{} stopped with status {!r}; {}".format(*self.args)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -152,6 +152,12 @@ class Grid:
         """Whether decisions can change returns. Where they cannot, Model B is Model A."""
         return self.follows_sales and any(p.draws.mean_rates.any() for p in self.periods[1:])
 
+    def holding_and_backlog(self, period: int) -> tuple[float, float]:
+        """h and p, with the terminal costs added in the last period."""
+        costs, _, discount = self.periods[period]
+        weight = discount * (period == len(self.periods) - 1)
+        return costs.h + weight * self.terminal_holding, costs.p + weight * self.terminal_backlog
+
     def recent_ranges(self, period: int) -> tuple[range, ...]:
         """The values that each lag of z can take as a period starts."""
         return tuple(

@@ -11,6 +11,7 @@ from optmodels.errors import InputError, SolverError
 from optmodels.highs import TOLERANCES
 from optmodels.subproblem import (
     CONSTRAINTS,
+    FAILURE_HINT,
     Multipliers,
     Objective,
     SubproblemSolution,
@@ -52,7 +53,7 @@ class PyomoModel:
         model.x.store_values(dict(enumerate(checked_stocks(x))))
         results = self.solver.solve(model)
         if results.termination_condition != TerminationCondition.optimal:
-            raise SolverError("HiGHS", results.termination_condition.name)
+            raise SolverError("HiGHS", results.termination_condition.name, FAILURE_HINT)
         self.solver.load_vars()
         duals = self.solver.get_duals([model.component(row.name) for row in CONSTRAINTS])
         # For a row written as `expression <= 0`, HiGHS reports −λ.

@@ -42,4 +42,4 @@ def require_convexity(grid: Grid, purpose: str) -> None:
 
 def _refuse(broken: str | None, need: str) -> None:
     if broken:
-        raise InputError(f"{need}: {broken}; change the costs, or solve with --method fast")
+        raise InputError(f"{need}: {broken}; change the costs, or use `solve --method fast`")

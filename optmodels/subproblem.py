@@ -17,6 +17,8 @@ from optmodels.thresholds import Thresholds, Ties, find_thresholds, slope_floor
 
 BackendName: TypeAlias = Literal["cvxpy", "pyomo"]
 
+FAILURE_HINT = "check that x0 <= x1 <= x2, and any constraints that you added"
+
 
 class Multipliers(NamedTuple):
     """λ1 … λ5, each named for what is true when its constraint binds."""

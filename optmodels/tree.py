@@ -73,9 +73,8 @@ class TreeProgram:
         costs, lower, upper, row_lower, row_upper = [], [], [], [], []
         weight = 1.0
         for n, (level, period) in enumerate(zip(levels, grid.periods, strict=True)):
-            (h, p, b, r0, r1, s0, s1, u, c), draws, discount = period
-            if n + 1 == len(levels):
-                h, p = h + discount * grid.terminal_holding, p + discount * grid.terminal_backlog
+            (_, _, b, r0, r1, s0, s1, u, c), draws, discount = period
+            h, p = grid.holding_and_backlog(n)
             weights, count = weight * level.chances, len(level.chances)
             weight *= discount
 

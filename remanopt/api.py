@@ -9,12 +9,13 @@ from dp import compare as comparing
 from dp import evaluation, simulation
 from dp import solve as solving
 from dp.accuracy import certified
-from dp.compare import POLICIES, Comparison, named_policy
+from dp.compare import Comparison
 from dp.policy import FunctionPolicy, Policy, PolicyFunction, on_hand
 from dp.settings import Settings
 from dp.simulation import Simulation
 from dp.solution import Solution
 from dp.solve import Method
+from dp.standard_policies import named_policy, policy_names
 from optmodels.discretise import discretise
 from optmodels.errors import InputError, require_choice
 from optmodels.grid import Grid
@@ -24,13 +25,13 @@ from optmodels.thresholds import Ties
 from remanopt import memory
 from remanopt.files.disk import FilePath, check_output, naming, write_text
 from remanopt.files.scenario import Scenario, load, loaded, read_text
+from remanopt.fitting.periods import PeriodName
 from remanopt.memory import parse_memory
 
 if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
     import pandas as pd
 
     from remanopt.fitting.fit import Fit
-    from remanopt.fitting.history import PeriodName
     from verification.claim import Claim
     from verification.explanation import Explanation
     from verification.reproduction import Reproduction
@@ -120,7 +121,8 @@ def simulate(
     settings = Settings(ties, parse_memory(max_memory), paths, seed)
     with loaded(scenario, model) as problem:
         grid = discretise(problem)
-        return simulation.simulate(grid, _on_grid(policy, grid, settings), settings)
+        rule = _on_grid(policy, grid, settings)
+        return simulation.simulate(grid, rule, simulation.affordable(settings, [rule]))
 
 
 def explain(
@@ -186,7 +188,7 @@ def fit(
     history: "FilePath | pd.DataFrame",
     *,
     lags: int | None = None,
-    period: "PeriodName | None" = None,
+    period: PeriodName | None = None,
     date: str | None = None,
     sales: str | None = None,
     returns: str | None = None,
@@ -209,10 +211,10 @@ def fit(
     from remanopt.fitting.fit import fit_history
     from remanopt.fitting.reading import Reader
 
-    require_choice("period", period or "month", ["month", "week", "day"])
+    require_choice("period", period or "month", get_args(PeriodName))
     parts = {"date": date, "sales": sales, "returns": returns, "quantity": quantity}
     parts |= {"sold_on": sold_on, "returned_on": returned_on}
-    given = {part: name for part, name in parts.items() if name is not None}
+    given = {part: str(name) for part, name in parts.items() if name is not None}
     with naming(history):
         table = read_table(history, partial(is_header, given=given), sheet)
         reader = Reader(table, period, date_format, decimal)
@@ -248,13 +250,13 @@ def sweep(
 
     settings = Settings(ties, parse_memory(max_memory), paths, seed)
     require_choice("method", method, get_args(Method))
-    for name in policies:
-        require_choice("policy", name, POLICIES)
     if output is not None:
         check_output(output, scenario, table, suffixes=[".csv"])
     base = load(scenario).as_model(model).to_dict()
     keys, variants, notes = variants_of(vary or {}, table, sheet)
-    job = Job(base, keys, method, tuple(dict.fromkeys(policies)), settings)
+    if model and "buyback_returns.driven_by" in keys:
+        raise InputError("the model is both set and varied; leave out --model")
+    job = Job(base, keys, method, tuple(policy_names(policies)), settings)
     results = run(Study(job, variants), output, workers, scheduler)
     results.attrs["notes"] = notes
     return results

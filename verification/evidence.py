@@ -16,13 +16,13 @@ from dp.accounting import account, after, driver
 from dp.evaluation import evaluate
 from dp.lattice.backward import Stage
 from dp.lattice.solver import solve_stages
-from dp.optimum import fast_optimum
 from dp.policy import Optimum
 from dp.settings import Settings
 from dp.simulation import next_states
 from dp.slopes.objective import PeriodObjectives, Subproblem
 from dp.slopes.solver import SlopeOptimum, estimated_work, solve_slopes
 from dp.slopes.window import complete_window
+from dp.standard_policies import fast_optimum
 from dp.states import as_columns, each_state, within
 from optmodels.arrays import Floats, Ints
 from optmodels.discretise import discretise

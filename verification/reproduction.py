@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 
 from dp.evaluation import evaluate
 from dp.myopic import myopic_policy
-from dp.optimum import fast_optimum, feasible_policy
 from dp.progress import reporting_to, track
 from dp.settings import Settings
 from dp.simulation import simulate
+from dp.standard_policies import fast_optimum, feasible_policy
 from optmodels.arrays import Floats
 from optmodels.discretise import discretise
 from optmodels.errors import InputError

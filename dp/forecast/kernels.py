@@ -25,7 +25,10 @@ def _returns(mean: float, variance: float, step: float) -> tuple[int, Floats]:
     units = mean * step
     trials = math.ceil(units / (1 - variance * step / mean) - 1e-9)
     odds, chance, total = units / max(trials - units, 1e-9), 1.0, 0.0
-    for k in range(int(low * step), min(int((low + len(law) - 1) * step), trials + 1)):
+    # Only units near the mean: a whole step below it, the first chance would be too small to scale.
+    reach = 8 * math.sqrt(variance) * step + 3
+    stop = min(int((low + len(law) - 1) * step), int(units + reach), trials + 1)
+    for k in range(max(int(low * step), int(units - reach)), stop):
         position = k / step - low
         law[int(position)] += chance * (1 - position % 1)
         law[int(position) + 1] += chance * (position % 1)
@@ -76,7 +79,7 @@ def look_ahead(
 ) -> None:
     """For each column of forecast returns, go back from `beyond` to the cells of ξ1 and η2.
 
-    All arrays but the last three have a row for each period ahead. `costs` has Φ1' and Φ2' less
+    The arguments before `step` have a row for each period ahead. `costs` has Φ1' and Φ2' less
     their expectations, r1 − r0, u and the discount. `flows` has the laws of the change in x1 and
     in x2, returns aside. `v` is left holding V1' and V2' for the last column.
     """

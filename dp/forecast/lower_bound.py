@@ -28,9 +28,8 @@ class _Stage:
     """One period's LP, on columns y, z, x, the cost of holding and backlog, and the future."""
 
     def __init__(self, grid: Grid, period: int, scale: float) -> None:
-        (h, p, b, r0, r1, s0, s1, u, c), draws, discount = grid.periods[period]
-        if period == len(grid.periods) - 1:
-            h, p = h + discount * grid.terminal_holding, p + discount * grid.terminal_backlog
+        (_, _, b, r0, r1, s0, s1, u, c), draws, discount = grid.periods[period]
+        h, p = grid.holding_and_backlog(period)
         lags, demand = len(grid.recent), draws.demand
         self.planned = np.arange(3 + lags, dtype=np.int32)  # y and z
         self.given = np.array(

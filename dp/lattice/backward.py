@@ -39,11 +39,8 @@ class Stage:
 
     @cached_property
     def _cost_by_level(self) -> Floats:
-        costs, draws, discount = self.grid.periods[self.period]
-        holding, backlog = costs.h, costs.p
-        if self.period == len(self.grid.periods) - 1:
-            holding += discount * self.grid.terminal_holding
-            backlog += discount * self.grid.terminal_backlog
+        costs, draws, _ = self.grid.periods[self.period]
+        holding, backlog = self.grid.holding_and_backlog(self.period)
         levels = np.arange(self.reach.decided.low, self.reach.decided.top + 1)
         arrivals = (costs.s0 + costs.b) * draws.noise.mean + (
             costs.s1 + costs.c

@@ -98,10 +98,10 @@ def _likely_totals(laws: Sequence[Pmf], tail: float) -> Iterator[int]:
     def log_moments(law: Pmf) -> Floats:
         below = law.values - law.high
         sums = [law.probabilities @ np.exp(tilt * below) for tilt in tilts]
-        return tilts * law.high + np.log(sums)
+        return tilts * law.high + np.log(np.maximum(sums, 1e-300))
 
     highest, moments = 0, np.zeros(len(tilts))
-    can_trim = sum(math.log(law.probabilities[-1]) for law in laws) < math.log(tail)
+    can_trim = sum(math.log(law.probabilities[-1] or 1e-300) for law in laws) < math.log(tail)
     for law in laws:
         highest += law.high
         if can_trim:

@@ -79,7 +79,7 @@ def solve_stages(grid: Grid, settings: Settings) -> tuple[tuple[Stage, ...], flo
     if broken := broken_inequality(grid):
         ways_out += f", or change the costs, which allow no thresholds: {broken}"
     else:
-        ways_out += ", or use --method auto or --model A"
+        ways_out += ", or settle for the feasible policy, as --method auto does"
     settings.require_memory(_bytes_needed(grid, reach), f"exact {model}", ways_out)
 
     stages = [Stage(grid, len(reach) - 1, reach[-1], None)]

@@ -29,7 +29,7 @@ def tabled_ranges(grid: Grid, period: int) -> tuple[range, ...]:
     """
     ranges = grid.recent_ranges(period)
     demands = grid.periods[0].draws.demand.high + 1
-    if period == 0 and len(ranges) == 1 and ranges[0].stop <= 4 * demands + 1000:
+    if period == 0 and len(ranges) == 1 and ranges[0].stop <= 4 * demands + 20_000:
         return (range(max(ranges[0].stop, demands)),)
     return ranges
 

@@ -1,7 +1,7 @@
 """`remanopt fit`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,6 +10,7 @@ from optmodels.errors import InputError
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_notes, print_table
 from remanopt.files.disk import PICTURES, check_output
+from remanopt.fitting.periods import PeriodName
 from remanopt.wording import count
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ def fit(
     history: Annotated[str, typer.Argument(metavar="HISTORY", help="A CSV, TSV or xlsx file.")],
     lags: Annotated[int | None, typer.Option(metavar="K", help="The return window.")] = None,
     period: Annotated[
-        Literal["month", "week", "day"] | None, typer.Option(help="[default: the rows', or month]")
+        PeriodName | None, typer.Option(help="[default: the rows', or month]")
     ] = None,
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a scenario.")] = None,
     base: Annotated[
@@ -51,7 +52,7 @@ def fit(
     if base and not output:
         raise InputError("--base is for the scenario that --output writes; add --output plan.toml")
     if output:
-        check_output(output, history)
+        check_output(output, history, suffixes=[".toml"])
     if plot:
         check_output(plot, history, suffixes=PICTURES)
     result = remanopt.fit(

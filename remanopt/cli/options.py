@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from dp.compare import POLICIES
 from dp.solve import Method
+from dp.standard_policies import POLICIES
 from optmodels.errors import InputError
 from optmodels.problem import ModelName
 from optmodels.thresholds import Ties

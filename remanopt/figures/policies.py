@@ -10,11 +10,11 @@ from matplotlib.ticker import MaxNLocator
 from dp.accounting import COMPONENTS
 from dp.compare import Comparison
 from dp.lattice.solver import solve_lattice
-from dp.optimum import feasible_policy
 from dp.policy import OnHand, grid_state, period_index
 from dp.settings import Settings
 from dp.simulation import Simulation
 from dp.solution import Solution
+from dp.standard_policies import feasible_policy
 from dp.threshold_policy import ThresholdPolicy
 from optmodels.errors import InputError, require_choice
 from optmodels.grid import State
@@ -63,9 +63,12 @@ def thresholds_by_period(solution: Solution, ax: Axes | None = None) -> Axes:
     return _draw_levels(ax, [n + 1 for n in periods], levels, solution.step)
 
 
-def thresholds_by_recent(solution: Solution, period: int = 2, ax: Axes | None = None) -> Axes:
-    """Model A's thresholds in one period against the latest z, with earlier z typical."""
+def thresholds_by_recent(
+    solution: Solution, period: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """Model A's thresholds against the latest z, with earlier z typical; in period 2 by default."""
     policy = _tabled(solution)
+    period = min(2, len(policy.tables)) if period is None else period
     n = period_index(policy.grid, period)
     most, *_ = policy.grid.likely_recent(n, 0.9999)
     _, *older = policy.grid.likely_recent(n)

@@ -30,9 +30,10 @@ def sweep_costs(results: "pd.DataFrame", ax: Axes | None = None) -> Axes:
     has_lines = x in keys and rows.line.nunique() <= len(COLOURS)
     has_lines = has_lines and not rows.duplicated([x, "line"]).any()
     groups = list(rows.groupby("line", sort=False)) if has_lines else [("", rows)]
-    costs = [name for name in results if name.endswith("_expected_cost")] or ["expected_cost"]
+    costs = [name for name in results if name.endswith("_expected_cost")]
+    costs = costs if "optimal_expected_cost" in costs else ["expected_cost", *costs]
     for (g, (line, group)), (c, cost) in product(enumerate(groups), enumerate(costs)):
-        policy = cost.removesuffix("expected_cost").rstrip("_")
+        policy = cost.removesuffix("expected_cost").rstrip("_") or "as solved" * (len(costs) > 1)
         ax.plot(
             group[x],
             group[cost],

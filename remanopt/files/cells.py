@@ -6,12 +6,10 @@ from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from optmodels.arrays import Floats
+from optmodels.arrays import Days, Floats
 from optmodels.errors import InputError, require_choice
 
-Days: TypeAlias = NDArray[np.datetime64]
 Column: TypeAlias = "pd.Series[Any]"
 
 _NUMBERS = {
@@ -89,6 +87,8 @@ def dates(columns: list[Column], date_format: str | None = None) -> list[Days]:
     if date_format:
         days = _parsed(texts, re.sub(r"[T\s]+%[HI].*", "", date_format))
     else:
+        two_digits = texts.str.fullmatch(r"\d\d-\d\d-\d\d")
+        check(two_digits, "may start with the year or not; give --date-format, such as %y-%m-%d")
         days, day_first, month_first = _recognised(texts)
         # A reading that fits more values wins; so does one that makes every date a first.
         fits = [(~np.isnat(each)).sum() for each in (day_first, month_first)]
@@ -96,6 +96,7 @@ def dates(columns: list[Column], date_format: str | None = None) -> list[Days]:
             fits = [_all_firsts(day_first), _all_firsts(month_first)]
         if fits[0] == fits[1]:
             unsure = ~np.isnat(day_first) & (day_first != month_first)
+            unsure &= ~texts.str.contains(".", regex=False).to_numpy(bool)  # dots put the day first
             check(unsure, "may be day or month first; give --date-format, such as %d/%m/%Y")
         days = np.where(np.isnat(days), day_first if fits[0] >= fits[1] else month_first, days)
     unread = np.isnat(days) & ~texts.str.lower().isin(_MISSING)
@@ -108,7 +109,6 @@ def dates(columns: list[Column], date_format: str | None = None) -> list[Days]:
 
 def _recognised(texts: Column) -> tuple[Days, Days, Days]:
     """What can be read in one way only, and the rest read day first and month first."""
-    texts = texts.str.replace(r"^(\d\d?)\.(\d\d?)\.(\d{4})$", r"\3-\2-\1", regex=True)
     texts = texts.str.replace(r"^(\d{4})(\d\d)(\d\d)?$", r"\1-\2-\3", regex=True)
     serial = pd.to_numeric(texts.where(texts.str.fullmatch(r"\d{5}(\.\d+)?")))
     days = np.datetime64("1899-12-30") + np.floor(serial.to_numpy(float)).astype("timedelta64[D]")

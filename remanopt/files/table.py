@@ -2,6 +2,8 @@
 
 import csv
 import io
+import json
+import os
 import re
 import unicodedata
 import zipfile
@@ -10,9 +12,11 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from optmodels.errors import InputError, require_choice, suggest
+from optmodels.laws import Law
 from remanopt.files.disk import FilePath, read_bytes
 from remanopt.files.text import decode
 
@@ -52,20 +56,27 @@ def read_table(
     source: FilePath | pd.DataFrame, is_header: IsHeader, sheet: str | None = None
 ) -> Table:
     if isinstance(source, pd.DataFrame):
-        has_labels = any(source.index.names) or not pd.api.types.is_integer_dtype(source.index)
-        frame = (
-            source.reset_index(names=source.index.names if any(source.index.names) else "date")
-            if has_labels and "date" not in source
-            else source
-        )
-        cells = pd.DataFrame({i: _texts(frame.iloc[:, i]) for i in range(frame.shape[1])})
-        return Table(_labelled(cells, [str(name) for name in frame.columns], 1))
+        return _from_frame(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError("a table must be a file's path or a pandas DataFrame")
     content = read_bytes(source, MAX_BYTES)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _from_workbook(content, is_header, sheet)
     if sheet is not None:
         raise InputError("this is not a workbook, so it has no sheets; leave out --sheet")
     return _from_text(content, is_header)
+
+
+def _from_frame(frame: pd.DataFrame) -> Table:
+    """An index that holds more than row numbers counts as columns."""
+    columns = [(str(name), frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
+    for depth, name in enumerate(frame.index.names):
+        level = frame.index.get_level_values(depth)
+        is_numbering = name is None and pd.api.types.is_integer_dtype(level)
+        if not is_numbering and name not in frame.columns:
+            columns.insert(0, ("index" if name is None else str(name), pd.Series(level)))
+    cells = pd.DataFrame(dict(enumerate(_texts(column) for _, column in columns)))
+    return Table(_labelled(cells, [name for name, _ in columns], 1))
 
 
 def _from_text(content: bytes, is_header: IsHeader) -> Table:
@@ -165,12 +176,18 @@ def _labelled(body: pd.DataFrame, names: list[str], first_row: int) -> pd.DataFr
 
 
 def _texts(column: "pd.Series[Any]") -> list[str]:
+    if column.dtype == object:  # cells may be lists, which can't be hashed
+        column = column.map(_text, na_action="ignore")
     codes, values = pd.factorize(column)
     texts = [*map(_text, values), ""]
     return [texts[code] for code in codes.tolist()]
 
 
 def _text(value: object) -> str:
+    if isinstance(value, Law) and isinstance(fields := value.to_dict(), dict):
+        return "{" + ", ".join(f"{key} = {json.dumps(v)}" for key, v in fields.items()) + "}"
+    if isinstance(value, list | tuple | np.ndarray):
+        return json.dumps(np.asarray(value).tolist())
     if isinstance(value, pd.Period):
         return str(value.start_time)
     if isinstance(value, float):

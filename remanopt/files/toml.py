@@ -1,6 +1,6 @@
 """Writing scenario files."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import tomlkit
@@ -19,11 +19,11 @@ def scenario_text(
     fields: Mapping[str, Any],
     comment: str = "",
     remarks: Mapping[str, str] | None = None,
-    blanks: Iterable[str] = (),
+    blanks: Mapping[str, str] | None = None,
 ) -> str:
     """Scenario keys as TOML, with each law on one line.
 
-    `remarks` go beside dotted keys. Those of `blanks` that have no value are written as comments.
+    `remarks` go beside dotted keys. Keys in `blanks` that have no value become comments.
     """
     document, remarks = tomlkit.document(), remarks or {}
     for line in comment.splitlines():
@@ -34,10 +34,10 @@ def scenario_text(
             item = tomlkit.item(_inline(value))
             table[name] = item.comment(remark) if (remark := remarks.get(prefix + name)) else item
             item.trivia.comment_ws = "  " if remark else ""
-        for key in blanks:
+        for key, hint in (blanks or {}).items():
             name = key.rpartition(".")[2]
             if key == prefix + name and name not in values:
-                table.add(tomlkit.comment(f"{name} =    # {remarks[key]}"))
+                table.add(tomlkit.comment(f"{name} =    # {hint}"))
         return table
 
     fill(document, "", {key: value for key, value in fields.items() if not _is_table(key, value)})

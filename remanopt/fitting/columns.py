@@ -13,6 +13,7 @@ _DATES = (
     "date month week day period yearmonth timestamp datetime time weekstart weekending monthend "
     "invoicedate transactiondate orderdate postingdate documentdate"
 )
+_DATE_LIKE = r"\d{4}[-/]W?\d\d?\b|\d\d?[-/.]\d\d?[-/.]\d\d|(\d\d?[ -])?[A-Za-z]{3,9}[ -]\d{4}\b"
 _NAMES = {
     "date": _DATES,
     "sales": "sales sold unitssold soldunits salesunits salesqty qtysold quantitysold "
@@ -52,6 +53,10 @@ def identify(table: Table, given: Mapping[str, str]) -> tuple[Shape, dict[str, s
     # "Sold" and "returned" may head dates as well as counts.
     for count, date in ("sales", "sold_on"), ("returns", "returned_on"):
         candidates[date] += [name for name in candidates[count] if _holds_dates(table, name)]
+    if not candidates["date"]:
+        taken = {name for names in candidates.values() for name in names}
+        others = [name for name in free[:50] if name not in taken and free.count(name) == 1]
+        candidates["date"] = [name for name in others if _holds_dates(table, name)]
     candidates["sold_on"] = candidates["sold_on"] or candidates["date"]
     candidates |= {part: [name] for part, name in named.items()}
 
@@ -72,7 +77,4 @@ def identify(table: Table, given: Mapping[str, str]) -> tuple[Shape, dict[str, s
 
 def _holds_dates(table: Table, name: str) -> bool:
     column = table.cells[table.find(name)]
-    return any(
-        re.search(r"\d[-/]\d|\d\.\d\d?\.\d|\d[ -][A-Za-z]{3}", cell)
-        for cell in column[column != ""][:1]
-    )
+    return any(re.match(_DATE_LIKE, cell) for cell in column[column != ""][:1])

@@ -11,6 +11,7 @@ from optmodels.errors import InputError
 from optmodels.problem import MAX_LAGS
 from remanopt.fitting.history import History
 from remanopt.fitting.rates import arrivals, estimate, fewest_periods, lagged
+from remanopt.wording import count
 
 
 class LagCorrelation(NamedTuple):
@@ -97,8 +98,7 @@ def warnings(history: History, lags: int, check: Holdout | None) -> Iterator[str
         yield "Sales don't help: on held-out periods, ignoring them forecasts about as well."
     if not np.ptp(sales):
         yield "Sales are constant, so they have no correlation with returns."
-    if (idle := len(sales) - len(np.trim_zeros(sales, "b"))) > max(periods // 4, 2):
-        yield f"Nothing was sold in the last {idle} {unit}s, so the demand law may be out of date."
+    yield from _silences(sales, unit)
 
     trends = [_pearson(np.arange(periods, dtype=float), series) or 0 for series in (sales, returns)]
     drifts = [_pearson(series[1:], series[:-1]) or 0 for series in (sales, returns)]
@@ -108,3 +108,18 @@ def warnings(history: History, lags: int, check: Holdout | None) -> Iterator[str
     is_peak = all((row.correlation or 0) < (same.correlation or 0) for row in later)
     if not history.items and is_peak and (same.low or 0) > 0:
         yield f"Returns follow the same {unit}'s sales best, and the model has no such lag."
+
+
+def _silences(sales: Floats, unit: str) -> Iterator[str]:
+    """Runs of periods with no sales that are too long to be chance."""
+    ends = np.flatnonzero(np.concatenate([[True], sales > 0, [True]]))
+    *earlier, last = (np.diff(ends) - 1).tolist()
+
+    def chance(run: int) -> float:
+        return float(((np.sum(sales == 0) - run + 0.5) / (len(sales) - run + 1)) ** run)
+
+    risk = "If that is a stray date or the end of the export's sales, demand"
+    if chance(last) < 0.05:
+        yield f"Nothing was sold in the last {count(last, unit)}. {risk} and `recent` are too low."
+    if chance(longest := max(earlier, default=0)) * len(sales) < 0.01:
+        yield f"Nothing was sold for {count(longest, unit)} in a row. Check for a stray date."

@@ -1,7 +1,9 @@
 """The fit as a whole."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -54,9 +56,11 @@ class Fit:
     def save(self, path: FilePath, base: Scenario | None = None) -> None:
         """Write a commented scenario. Without a base, costs and stock are left to fill in."""
         fields = self._fields({}) if base is None else self.problem(base).to_dict()
+        if base is None and _has_costs(path):
+            raise InputError(f"{path}: its costs would be lost; add --base {path}, or delete it")
         history = self.history
         about = f"Fitted by {history.period} to the history from {' to '.join(history.span)}."
-        blanks = {"normal_returns": ""} | {
+        blanks = {"normal_returns": _COMMENTS["normal_returns"]} | {
             f"{table}.{name}": "fill this in"
             for table in ("costs", "stock")
             for name, field in Problem.model_fields[table].annotation.model_fields.items()  # type: ignore[union-attr]
@@ -64,7 +68,7 @@ class Fit:
         }
         write_text(
             path,
-            scenario_text(fields, "\n".join([about, *self.warnings]), blanks | _COMMENTS, blanks),
+            scenario_text(fields, "\n".join([about, *self.warnings]), _COMMENTS, blanks),
         )
 
     def _fields(self, base: dict[str, Any]) -> dict[str, Any]:
@@ -73,9 +77,13 @@ class Fit:
                 raise InputError(f"{name} must be a table of keys and values")
             return found
 
+        if "outcomes" in base:
+            raise InputError(
+                "its outcomes can't take a fitted demand; give a base with separate laws"
+            )
         fitted = self.to_dict()
-        returns = table("buyback_returns") | {"driven_by": "sales", "noise": fitted["noise"]}
-        fields = {"periods": 12, "discount": 1} | {k: v for k, v in base.items() if k != "outcomes"}
+        returns = {"driven_by": "sales"} | table("buyback_returns") | {"noise": fitted["noise"]}
+        fields = {"periods": 12, "discount": 1} | base
         if (mean := self.history.sales[self.history.whole].mean()) >= 200:
             fields.setdefault("step", int(float(f"{mean / 50:.1g}")))
         return fields | {
@@ -104,6 +112,12 @@ class Fit:
         }
 
 
+def _has_costs(path: FilePath) -> bool:
+    with suppress(InputError):
+        return Path(path).is_file() and bool(read_fields(path).get("costs"))
+    return False
+
+
 def fit_history(history: History, lags: int | None) -> Fit:
     if lags is not None and lags not in range(1, MAX_LAGS + 1):
         raise InputError(f"lags must be from 1 to {MAX_LAGS}, not {lags}")
@@ -112,7 +126,7 @@ def fit_history(history: History, lags: int | None) -> Fit:
             raise InputError(
                 f"the history has no {name}, so there is nothing to fit; check the columns"
             )
-    window, whole = lags or diagnosis.suggested_lags(history), history.whole
+    window, whole = int(lags or diagnosis.suggested_lags(history)), history.whole
     if len(whole) < (needed := rates.fewest_periods(history, window)):
         raise InputError(
             f"the history is too short: K = {window} needs {needed} whole {history.period}s and it "

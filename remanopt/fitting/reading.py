@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,8 @@ from optmodels.errors import InputError, suggest
 from remanopt.files import cells
 from remanopt.files.table import Table, plain
 from remanopt.fitting.columns import Shape, identify
-from remanopt.fitting.history import (
-    History,
-    Items,
-    PeriodName,
-    period_label,
-    period_numbers,
-    whole_periods,
-)
+from remanopt.fitting.history import History, Items
+from remanopt.fitting.periods import PeriodName, period_label, period_numbers, whole_periods
 
 MAX_SPAN = 20_000  # periods
 
@@ -43,7 +37,9 @@ class Reader:
         labels = self.rows[
             self.columns.get("date") or self.columns.get("sold_on") or self.rows.columns[0]
         ]
-        self._leave_out(labels.str.match(r"(?i)(grand |sub)?(total|sum)\b"), "with a total")
+        self._leave_out(
+            labels.str.match(r"(?i)(grand |sub)?(total|sum)s?\b[\W\d]*$"), "with a total"
+        )
         wanted = pd.Series(True, self.rows.index)
         for name, value in where.items():
             wanted &= self._matches(self.table.find(name), str(value))
@@ -117,33 +113,46 @@ class Reader:
             self._leave_out(self.rows[self.columns["date"]] == "", "with no date")
         if self.rows.empty:
             raise InputError("no row has a date; name the right column with --date")
+        both = np.array([self._numbers(part) for part in ("sales", "returns")])
+        if (
+            both.shape[1] > 3
+            and both.any()
+            and np.allclose(2 * both[:, -1], both.sum(axis=1), 1e-9)
+        ):
+            self._leave_out(self.rows.index == self.rows.index[-1], "with the sums of the others")
         period, when, whole = self._periods_of_totals()
         series = (when, self._counts("sales")), (when, self._counts("returns"))
         return self._history(period, int(when.max()), *series, whole)
 
     def _periods_of_totals(self) -> tuple[PeriodName | None, Ints, range]:
         if "date" not in self.columns:
-            self.notes.append(
-                "There is no date column, so rows are taken as periods, oldest first."
-            )
+            self.notes.append("With no --date column, rows are taken as periods, oldest first.")
             return self._consecutive(None, np.arange(len(self.rows)) + 1)
         column = self.rows[self.columns["date"]]
-        years = [name for name in self.rows.columns if plain(name) == "year"]
-        if (
-            years
-            and plain(str(column.name)) == "month"
-            and column.str.fullmatch(r"\d\d?|\D+").all()
-        ):
-            column = (self.rows[years[0]] + "-" + column).rename(column.name)
+        unit = plain(str(column.name))
+        years = [self.rows[name] for name in self.rows.columns if plain(name) == "year"]
         if not self.date_format and column.str.fullmatch(r"\d{1,4}(\.0)?").all():
-            return self._consecutive(None, column.astype(float).to_numpy().astype(np.int64))
+            numbers = self._in_order(column, years)
+            if unit in get_args(PeriodName) and self.period not in (None, unit):
+                raise InputError(
+                    f"the rows are numbered {unit}s; give dates, or leave out --period"
+                )
+            if not (years and unit == "month"):
+                return self._consecutive(None, numbers)
+        if years and unit == "month" and column.str.fullmatch(r"\d\d?|\D+").all():
+            column = (years[0] + "-" + column).rename(column.name)
         (days,) = cells.dates([column], self.date_format)
         if np.isnat(days).any():
             cells.refuse(column, np.isnat(days), "is not a date; correct it")
         gaps = np.diff(np.unique(days)).astype(np.int64)
         gap = int(np.median(gaps)) if len(gaps) else 30
-        if gap > 31 or 7 < gap < 28:
-            raise InputError(f"the dates are about {gap} days apart; number the periods 1, 2, 3, …")
+        if gap > 31 or 7 < gap < 28 or (gap >= 28 and len(gaps) > 2 and not (gaps % 7).any()):
+            if self.period or gaps.max() > 1.3 * gaps.min():
+                raise InputError(
+                    f"the dates are about {gap} days apart; number the periods instead"
+                )
+            self.notes.append(f"Each row is taken as one period, of about {gap} days.")
+            return self._consecutive(None, np.unique(days, return_inverse=True)[1] + 1)
         own: PeriodName = "month" if gap >= 28 else "week" if gap >= 6 else "day"
         period = self.period or own
         if period == own != "day":
@@ -153,6 +162,21 @@ class Reader:
         self.notes.append(f"Rows were added up by {period}; a {own} with no row counts as zero.")
         whole = whole_periods(days.min(), days.max() + gap - 1, period)
         return period, period_numbers(days, period), whole
+
+    def _in_order(self, column: cells.Column, years: list[cells.Column]) -> Ints:
+        """Period numbers that run on across years. Out of order, they may wrap round unseen."""
+        numbers: Ints = column.astype(float).to_numpy().astype(np.int64)
+        if years:
+            year = cells.numbers(years[0], self.table.separator)
+            for earlier in np.unique(year)[:-1]:
+                later = year == year[year > earlier].min()
+                numbers = numbers + later * (
+                    numbers[year == earlier].max() + 1 - numbers[later].min()
+                )
+        steps = np.sign(np.diff(numbers))
+        if steps.any() and (turns := steps == -steps[steps != 0][0]).any():
+            cells.refuse(column.iloc[1:], turns, "is out of order; give dates, or sort the rows")
+        return numbers
 
     def _consecutive(
         self, period: PeriodName | None, when: Ints

@@ -79,8 +79,8 @@ class Results:
                 self.rows[int(row[0])] = {name: _value(name, cell) for name, cell in cells if cell}
         except (OSError, ValueError, csv.Error):
             raise InputError(
-                f"{path}: this holds another study's results, or was edited; "
-                "give another --output, or delete it to start again"
+                f"{path}: this holds another study's results (other options count), or was edited; "
+                "give another --output, or delete it"
             ) from None
 
 

@@ -42,9 +42,10 @@ class Study:
 
     @cached_property
     def mark(self) -> str:
-        """The same for two studies only if they ask the same. The memory allowed may differ."""
+        """The same for two studies only if they ask the same. Memory decides what is exact."""
         job, settings = self.job, self.job.settings
-        asked = job.base, job.method, job.policies, settings.ties, settings.paths, settings.seed
+        options = settings.ties, settings.paths, settings.seed, settings.max_memory
+        asked = job.base, job.method, job.policies, *options
         text = json.dumps([asked, self.variants], sort_keys=True, default=_described)
         return f"{FORMAT}-{hashlib.sha256(text.encode()).hexdigest()[:12]}"
 
@@ -63,8 +64,10 @@ def _described(law: Any) -> Any:
 def value_of(text: str) -> Any:
     """A cell or an option's value, read as in a scenario file. A bare word is text."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except ValueError:
+        value = tomllib.loads(f"value = {text}")["value"]
+        json.dumps(value)  # TOML also has dates, which no key takes
+        return value
+    except (TypeError, ValueError):
         return float(text) if re.fullmatch(r"-?\d*\.?\d+", text) else text
 
 
@@ -98,6 +101,9 @@ def table_variants(table: Table) -> tuple[list[str], list[dict[str, Any]]]:
 
     def read(name: str, cell: str) -> Any:
         if table.separator == ";" and name in keys:  # where the comma is the decimal mark
+            if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell):
+                fix = "leave out a thousands mark, or add a 0 to a decimal"
+                raise InputError(f"column {name}: {cell} can be read two ways; {fix}")
             cell = re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", cell)
         return cell if name not in keys else value_of(cell) if cell else None
 

@@ -50,8 +50,9 @@ def solve_on_worker(job: Job, batch: Batch, share: float | None) -> list[tuple[i
 
 def _result(job: Job, variant: dict[str, Any]) -> Result | None:
     changes = {key: variant[key] for key in job.keys if variant[key] is not None}
-    if isinstance(rate := changes.get("buyback_returns.rates"), int | float):
-        changes["buyback_returns.rates"] = [rate]
+    for key in "buyback_returns.rates", "stock.recent":
+        if isinstance(changes.get(key), int | float):  # a list of one lag
+            changes[key] = [changes[key]]
     try:
         problem = Problem(**with_changes(job.base, changes))
         solution = solve(problem, job.method, job.settings)

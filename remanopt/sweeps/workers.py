@@ -37,10 +37,10 @@ def locally(job: Job, todo: Batch, workers: int | None) -> Finished:
             else:
                 yield number, result
     except BaseException as error:
-        pool.shutdown(wait=False, kill_workers=True)
+        pool.shutdown(kill_workers=True)
         if isinstance(error, loky.BrokenProcessPool):
             raise InputError(
-                "a worker was killed; run again to resume, with less memory"
+                "a worker was killed; run again to resume, with fewer --workers"
             ) from error
         raise
     for item in large:

@@ -124,3 +124,11 @@ def test_twenty_four_lags():
 def test_costs_without_thresholds_are_refused_with_the_inequality():
     with pytest.raises(remanopt.LimitError, match="stock_normal >= 0 fails"):
         remanopt.solve(remanopt.load("engines").replace({"costs.stock_normal": 9}))
+
+
+@pytest.mark.parametrize("step", [200, 5000])
+def test_binomial_returns_on_a_very_coarse_grid(step):
+    stock = dict.fromkeys(("serviceable", "buyback", "normal"), 5 * step)
+    demand = remanopt.Table(values=np.arange(16) * step, probabilities=[1 / 16] * 16)
+    problem = paper(step=step, demand=demand, normal_returns=5 * step, stock=stock).as_model("A")
+    assert remanopt.evaluate(problem, "forecast") < 1.0005 * remanopt.evaluate(problem, "optimal")

@@ -139,3 +139,36 @@ def test_from_the_shipped_history_to_a_decision(run):
     assert (plan.costs, plan.stock.normal) == (base.costs, base.stock.normal)
     assert plan.stock.recent == tuple(result["recent"])
     assert run("solve", "plan.toml", "--decision-only").out.startswith("Now: remanufacture")
+    status, _, err = run("fit", "history.csv", "--output", "plan.toml")
+    assert (status, "its costs would be lost" in err) == (2, True)
+    assert "fill this in" not in Path("plan.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda f: f.set_index("Month", drop=False),
+        lambda f: f.set_index("Month").rename_axis("ds")[::-1],
+        lambda f: f.assign(Month=pd.date_range("2021-01-04", periods=60, freq="28D")),
+        lambda f: f.drop(columns="Month").assign(
+            year=(f.index + 30) // 52, week=(f.index + 30) % 52 + 1
+        ),
+    ],
+    ids=["index and column", "unknown name, newest first", "four-weekly", "year and week"],
+)
+def test_other_calendars_keep_the_periods_and_their_order(change):
+    frame = synthetic("totals")
+    assert remanopt.fit(change(frame)).history.sales.tolist() == frame.Sales.tolist()
+
+
+@pytest.mark.parametrize(
+    ("column", "day", "warning"),
+    [
+        ("Date returned", "2024-03-31", "in the last 3 months"),
+        ("Date sold", "2018-06-01", "6 months in a row"),
+    ],
+)
+def test_a_stray_date_gets_a_warning(column, day, warning):
+    frame = synthetic("items")
+    frame.loc[0, column] = pd.Timestamp(day)
+    assert warning in " ".join(remanopt.fit(frame).warnings)

@@ -68,6 +68,13 @@ def test_a_table_of_products_keeps_its_text_as_text(run):
     assert "demand.mean must be a number" in third["error"]
 
 
+def test_a_data_frame_may_hold_lists_and_laws():
+    law = remanopt.DiscreteUniform(low=0, high=15)
+    table = pd.DataFrame({"buyback_returns.rates": [[0.8]], "demand": [law]}, index=["pump"])
+    row = remanopt.sweep("paper", table=table).loc[1]
+    assert (row["index"], row.expected_cost) == ("pump", approx(48.372531))
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -75,11 +82,14 @@ def test_a_table_of_products_keeps_its_text_as_text(run):
         (["--vary", "backlog=1,2"], "did you mean costs.backlog?"),
         (["--vary", "discount"], "--vary takes KEY=VALUE"),
         (["--table", "products.csv"], "products.csv: unknown key discont"),
+        (["--table", "european.csv"], "1.200 can be read two ways"),
+        (["--vary", "buyback_returns.driven_by=sales", "--model", "A"], "both set and varied"),
         ([], "nothing varies"),
     ],
 )
 def test_bad_studies(run, arguments, cause):
     Path("products.csv").write_text("name,periods,discont\na,1,1\n")
+    Path("european.csv").write_text("name;stock.buyback\na;1.200\n")
     status, _, err = run("sweep", "paper", *arguments)
     assert (status, cause in err) == (2, True)
 

@@ -1,0 +1,49 @@
+"""Which solver gives each of the standard policies."""
+
+from collections.abc import Callable, Collection
+
+from dp.forecast.policy import forecast_policy
+from dp.forecast.unlinked import unlinked_policy
+from dp.lattice.solver import solve_lattice
+from dp.myopic import myopic_policy
+from dp.policy import Optimum, Policy
+from dp.settings import Settings
+from dp.slopes.solver import solve_slopes
+from optmodels.errors import require_choice
+from optmodels.grid import Grid
+from optmodels.structure import broken_inequality
+
+
+def fast_optimum(grid: Grid, settings: Settings) -> Optimum:
+    if grid.sales_matter or broken_inequality(grid):
+        return solve_lattice(grid, settings)
+    policy, cost, bound, *_ = solve_slopes(grid, settings)
+    return Optimum(policy, cost, bound)
+
+
+def feasible_policy(grid: Grid, settings: Settings) -> Policy:
+    """The paper's π̄: Model A's optimal policy, to be fed with whichever z the plant sees."""
+    return fast_optimum(grid.following_demand(), settings).policy
+
+
+_BUILDERS: dict[str, Callable[[Grid, Settings], Policy]] = {
+    "optimal": lambda grid, settings: fast_optimum(grid, settings).policy,
+    "feasible": feasible_policy,
+    "forecast": forecast_policy,
+    "myopic": myopic_policy,
+    "unlinked": unlinked_policy,
+}
+POLICIES = tuple(_BUILDERS)
+
+
+def named_policy(name: str, grid: Grid, settings: Settings) -> Policy:
+    require_choice("policy", name, POLICIES)
+    return _BUILDERS[name](grid, settings)
+
+
+def policy_names(names: Collection[str]) -> list[str]:
+    """One name or several, checked, and in the standard order."""
+    names = [names] if isinstance(names, str) else names
+    for name in names:
+        require_choice("policy", name, POLICIES)
+    return [name for name in POLICIES if name in names]
