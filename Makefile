@@ -9,7 +9,7 @@ demo: .venv/.installed
 	$(BIN)/remanopt compare paper
 
 test: .venv/.installed
-	$(BIN)/pytest --numprocesses 2 --quiet -rs
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal --quiet -rs
 
 lint: .venv/.installed
 	$(BIN)/ruff check .

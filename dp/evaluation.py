@@ -20,8 +20,8 @@ from optmodels.errors import LimitError
 from optmodels.grid import Branch, Grid
 from optmodels.pmf import Pmf
 
-#: A few seconds' work. Past this many states in a period, simulation is the better tool.
-MAX_STATES = 30_000_000
+#: A second or two of work. Past this many states in a period, simulation is the better tool.
+MAX_STATES = 6_000_000
 _BATCH = 2**17
 
 

@@ -84,7 +84,12 @@ FREE = dict.fromkeys(remanopt.Costs.model_fields, 0)
         {"stock__serviceable": 100_000},
         {"stock__serviceable": -100_000},
         {"stock__buyback": 14, "stock__normal": 0},
-        {"stock__normal": 14, "costs__stock_normal": [0.1, 0.2, 1], "costs__disposal": 0.7},
+        {
+            "stock__normal": 8,
+            "stock__buyback": 1,
+            "costs__stock_normal": [0.1, 0.2, 1],
+            "costs__disposal": 0.7,
+        },
         {"stock__buyback": 12, "costs__stock_buyback": 3},
         {"demand": {"kind": "table", "values": [3, 0, 3, 1], "probabilities": [0.25] * 4}},
     ],

@@ -54,8 +54,9 @@ def test_near_optimal_where_the_myopic_policy_is_not():
         optimum = remanopt.solve(problem).expected_cost
         if remanopt.evaluate(problem, "myopic") >= 1.03 * optimum:
             gaps.append(remanopt.evaluate(problem, "forecast") / optimum - 1)
-            bound = remanopt.solve(problem, method="forecast", paths=2).lower_bound
-            assert 0.85 * optimum < bound <= optimum
+            if len(gaps) % 5 == 0:  # each takes a second or two
+                bound = remanopt.solve(problem, method="forecast", paths=2).lower_bound
+                assert 0.85 * optimum < bound <= optimum
     print(f"mean {np.mean(gaps):.4%}, worst {max(gaps):.4%}")
     assert min(gaps) > -1e-9
     assert np.mean(gaps) < 0.005

@@ -57,7 +57,9 @@ def test_the_window_widens_to_the_exact_answer(changes):
 
 @pytest.mark.parametrize("rates", [[0.8], [0.5, 0.3]])
 def test_work_cut_into_many_calls_gives_the_same_cost(monkeypatch, rates):
-    scenario = paper(periods=3, buyback_returns__rates=rates, demand__high=4).to_dict()
+    scenario = paper(
+        periods=3, buyback_returns__rates=rates, demand__high=4, normal_returns=1
+    ).to_dict()
     monkeypatch.setattr(rows, "_CELLS_A_CALL", 150)
     found = remanopt.solve(remanopt.Problem(**scenario), model="A").expected_cost
     assert found == approx(BruteForce(scenario, "A").optimal_cost(), abs=1e-9)
