@@ -71,6 +71,23 @@ def random_problem(luck: np.random.Generator) -> Problem:
     return Problem(periods=periods, discount=discount, **tables, **draws)
 
 
+def nearby(problem: Problem, luck: np.random.Generator) -> Problem:
+    """The problem with one cost, one stock, the discount or the rates moved at random."""
+    fields = problem.to_dict()
+    factor = float(luck.choice([0, 0.5, 0.8, 1.25, 2]))
+    edits: dict[str, Any] = {
+        "discount": min(max(round(problem.discount * factor, 2), 0.05), 0.95),
+        "buyback_returns.rates": [luck.integers(1, 5) / 4],
+        **{
+            f"costs.{name}": round(cost * factor or factor / 10, 2)
+            for name, cost in fields["costs"].items()
+        },
+        **{f"stock.{name}": luck.integers(9) for name in fields["stock"]},
+    }
+    key = str(luck.choice(list(edits)))
+    return problem.replace({key: edits[key]})
+
+
 def shrunk(problem: Problem, still_fails: Callable[[Problem], bool]) -> Problem:
     """Simplify a counterexample one field at a time, for as long as it remains one."""
     for _ in range(60):

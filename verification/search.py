@@ -15,7 +15,7 @@ from verification.claim import Check, Claim
 from verification.claims.bounds import theorem_5
 from verification.claims.theorem_4 import BACKENDS, CaseCheck, theorem_4
 from verification.evidence import Evidence
-from verification.instances import random_problem, shrunk
+from verification.instances import nearby, random_problem, shrunk
 from verification.proof import Proof, prove_theorem_4
 
 _PATHS_FOR_A_SCENARIO = 8
@@ -133,6 +133,8 @@ def search(claims: Sequence[Claim], instances: int, settings: Settings) -> Verif
             for finding in findings:
                 finding.examine(evidence)
     for finding in findings:
+        if finding.claim is theorem_5:
+            _press(finding, instances, luck, within)
         if finding.counterexample and finding.counterexample not in finding.claim.examples:
             _shrink(finding, finding.counterexample, within)
     return _gathered(findings)
@@ -142,6 +144,14 @@ def _blank(claims: Sequence[Claim]) -> list[Finding]:
     if len({claim.id for claim in claims}) < len(claims):
         raise InputError("two claims have the same id; give each its own")
     return [Finding(claim) for claim in claims]
+
+
+def _press(finding: Finding, tries: int, luck: np.random.Generator, settings: Settings) -> None:
+    """Climb from the problem nearest to Theorem 5's bound, to see how tight that can be."""
+    for _ in track(range(tries if finding.details else 0), "Theorem 5"):
+        _, nearest = max(reversed(finding.details), key=lambda detail: detail[0])
+        with reporting_to(None):
+            finding.examine(Evidence(nearby(nearest, luck), settings))
 
 
 def _shrink(finding: Finding, problem: Problem, settings: Settings) -> None:
