@@ -20,8 +20,8 @@ from optmodels.errors import LimitError
 from optmodels.grid import Branch, Grid
 from optmodels.pmf import Pmf
 
-#: A second or two of work. Past this many states in a period, simulation is the better tool.
-MAX_STATES = 6_000_000
+#: A few seconds of work. Past this many states in a period, simulation is the better tool.
+MAX_STATES = 16_000_000
 _BATCH = 2**17
 
 
@@ -82,8 +82,11 @@ def _next_states(grid: Grid, period: int, decided: Spread, settings: Settings) -
 
 def _with_arrivals(decided: Spread, branch: Branch, settings: Settings) -> Spread:
     """The states once all cores have come. The oldest lag of z has then done its work."""
-    width = branch.returns.width(tuple(decided.states[3:].max(axis=1).tolist()))
-    _require_few(len(decided.chances) * width)
+    recent = decided.states[3:]
+    width, usual = (
+        branch.returns.width(tuple(map(int, z))) for z in (recent.max(1), recent.mean(1))
+    )
+    _require_few(len(decided.chances) * usual)
 
     def returned() -> Iterator[Spread]:
         for columns in _batches(len(decided.chances), width):
