@@ -11,6 +11,7 @@ import numpy as np
 
 from dp.states import as_columns, each_state
 from optmodels.arrays import Ints
+from optmodels.discretise import padded
 from optmodels.errors import InputError
 from optmodels.grid import Grid, State
 from optmodels.pmf import snap
@@ -136,7 +137,7 @@ def on_hand(stock: Sequence[float]) -> OnHand:
 def grid_state(grid: Grid, stock: Sequence[float], recent: Sequence[float]) -> State:
     """A user's stocks and z, validated, as the nearest state on the grid."""
     given = Stock(**on_hand(stock)._asdict(), recent=tuple(np.atleast_1d(recent).tolist()))
-    past = [*(given.recent or ()), *[0.0] * len(grid.recent)][: len(grid.recent)]
+    past = padded(given.recent, len(grid.recent))
     steps = snap(np.array([given.serviceable, given.buyback, given.normal, *past]) / grid.step)
     return nearest_state(steps[:3].tolist(), steps[3:].tolist())
 

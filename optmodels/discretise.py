@@ -38,7 +38,7 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
                 place(outcome.demand).pmf,
                 place(outcome.normal_returns).pmf,
                 place(outcome.noise if with_noise else 0.0).pmf,
-                ReturnsLaw(_padded(outcome.rates, window), binomial, step),
+                ReturnsLaw(padded(outcome.rates, window), binomial, step),
             )
             for outcome in outcomes
             if outcome.probability > 0
@@ -54,7 +54,7 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
         )
         for n in range(problem.periods)
     )
-    units = [stock.serviceable, stock.buyback, stock.normal, *_padded(stock.recent, window)]
+    units = [stock.serviceable, stock.buyback, stock.normal, *padded(stock.recent, window)]
     start = snap(np.array(units) / step).tolist()
     if max(*map(abs, start), *(law.pmf.high for law in placed)) > LARGEST:
         raise LimitError(f"a quantity is over {LARGEST:g} steps; set a coarser step")
@@ -88,7 +88,7 @@ def default_step(problem: Problem) -> float:
 
     def curves(*fields: str) -> list[Curve]:
         laws = {getattr(outcome, field) for outcome in outcomes for field in fields}
-        return [law.curve for law in laws if isinstance(law, Distribution) and law.is_continuous]
+        return [law.curve for law in laws if _is_continuous(law)]
 
     demands, others = curves("demand"), curves("normal_returns", "noise")
     if not demands and not others:
@@ -96,7 +96,7 @@ def default_step(problem: Problem) -> float:
     spread = min(curve.sd for curve in demands) if demands else max(curve.sd for curve in others)
     # The discrete laws must fit too. A step of 1 lays them out as they are.
     laws = {law for o in outcomes for law in (o.demand, o.normal_returns, o.noise)}
-    counted = [law for law in laws if not (isinstance(law, Distribution) and law.is_continuous)]
+    counted = [law for law in laws if not _is_continuous(law)]
     highest = max(
         [curve.highest for curve in demands + others]
         + [on_grid(law, 1.0, 1e-9).pmf.high for law in counted]
@@ -107,5 +107,10 @@ def default_step(problem: Problem) -> float:
     return max(step for digit in "125" if (step := float(f"{digit}e{power}")) <= wanted * 1.000001)
 
 
-def _padded(values: tuple[float, ...] | None, length: int) -> tuple[float, ...]:
+def _is_continuous(law: float | Law) -> bool:
+    return isinstance(law, Distribution) and law.is_continuous
+
+
+def padded(values: tuple[float, ...] | None, length: int) -> tuple[float, ...]:
+    """One value for each lag: missing ones are 0, and extra ones are unused."""
     return (*(values or ()), *(0.0,) * length)[:length]
