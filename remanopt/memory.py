@@ -2,9 +2,10 @@
 
 import re
 
+from dp.settings import DEFAULT_MEMORY
 from optmodels.errors import InputError
 
-DEFAULT = "4GB"
+DEFAULT = f"{DEFAULT_MEMORY / 1e9:g}GB"
 
 _POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 

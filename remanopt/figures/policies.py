@@ -19,6 +19,7 @@ from dp.threshold_policy import ThresholdPolicy
 from optmodels.errors import InputError, require_choice
 from optmodels.grid import State
 from optmodels.thresholds import Thresholds
+from remanopt import memory
 from remanopt.figures.style import COLOURS, DASHES, legend, styled
 
 _LEVELS = ("ξ0: buyback up to", "ξ1: normal up to", "η2: scrap down to")
@@ -86,12 +87,16 @@ def departures(
     recent: Sequence[float] = (),
     ax: Axes | None = None,
     *,
-    max_memory: float = 4e9,
+    max_memory: str | float = memory.DEFAULT,
 ) -> Axes:
     """How many more cores Model B's optimum remanufactures than the feasible policy, by stock."""
     if solution.model != "B":
         raise InputError("departures are of Model B's optimum; solve with model='B'")
-    grid, step, settings = solution.policy.grid, solution.step, Settings(max_memory=max_memory)
+    grid, step, settings = (
+        solution.policy.grid,
+        solution.step,
+        Settings(max_memory=memory.parse_memory(max_memory)),
+    )
     n, state = period_index(grid, period), grid_state(grid, (serviceable, 0, 0), recent)
     most = max(int(grid.periods[n].draws.demand.quantile(np.array(0.999))), 2)
     # Solved from the largest stocks, so that its tables hold all the smaller ones.

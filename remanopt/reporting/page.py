@@ -80,7 +80,12 @@ def _drawings(
     recent = [z * grid.step for z in grid.likely_recent(period - 1)]
     if solution.policy_name == "optimal" and grid.sales_matter:
         yield partial(
-            figures.departures, solution, period, 0, recent, max_memory=settings.max_memory
+            figures.departures,
+            solution,
+            period,
+            0,
+            recent,
+            max_memory=f"{settings.max_memory:.0f}B",
         )
     if solution.threshold_policy:
         result = explain(problem.replace({"stock.recent": recent}), period, "cvxpy", settings)

@@ -45,6 +45,8 @@ def test_departures_match_brute_force(ax):
     ]
     assert np.any(expected)
     assert ax.images[0].get_array().tolist() == expected
+    with pytest.raises(remanopt.LimitError, match="the limit is 1 kB"):
+        figures.departures(remanopt.solve(problem), ax=ax, max_memory="1kB")
 
 
 def test_components_add_up_to_each_policys_cost(ax):
