@@ -10,7 +10,7 @@ import numpy as np
 
 import remanopt
 from benchmarks.timing import SCENARIOS, Row, in_turn, require_same
-from dp import parallel
+from dp.runtime import parallel
 
 _TRIVIAL = """
 import numba

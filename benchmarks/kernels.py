@@ -8,15 +8,15 @@ from numba import njit
 
 import remanopt
 from benchmarks.timing import SCENARIOS, Row, in_turn, require_same
-from dp import parallel
-from dp.lattice.backward import states_swept
-from dp.lattice.solver import solve_stages
-from dp.settings import Settings
-from dp.slopes.backward import Pass
-from dp.slopes.plain import plain_cost
-from dp.slopes.solver import run_passes, solve_slopes
-from dp.slopes.window import tabled_ranges
-from optmodels.discretise import discretise
+from dp.exact.lattice.backward import states_swept
+from dp.exact.lattice.solver import solve_stages
+from dp.exact.slopes.backward import Pass
+from dp.exact.slopes.plain import plain_cost
+from dp.exact.slopes.solver import run_passes, solve_slopes
+from dp.exact.slopes.window import tabled_ranges
+from dp.runtime import parallel
+from dp.runtime.settings import Settings
+from optmodels.problem.discretise import discretise
 
 _LENGTH, _REPEATS = 8000, 20_000
 _X, _Y = np.ones(_LENGTH), np.zeros(_LENGTH)

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import remanopt
 from benchmarks.decision_process import PlantAsMDP
 from benchmarks.timing import Row, in_turn, repeated, require_same
-from dp.settings import Settings
+from dp.runtime.settings import Settings
 from dp.standard_policies import fast_optimum
-from optmodels.discretise import discretise
+from optmodels.problem.discretise import discretise
 from optmodels.tree import TreeProgram
 
 

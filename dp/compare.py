@@ -5,17 +5,17 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from dp.accuracy import certified
-from dp.evaluation import evaluate
-from dp.policy import Policy, in_units
-from dp.settings import Settings
-from dp.simulation import Simulation, affordable, simulate
+from dp.exact.accuracy import certified
+from dp.policies.interface import Policy, in_units
+from dp.pricing.evaluation import evaluate
+from dp.pricing.simulation import Simulation, affordable, simulate
+from dp.runtime.settings import Settings
 from dp.standard_policies import POLICIES, fast_optimum, named_policy, policy_names
-from optmodels.discretise import discretise
 from optmodels.errors import InputError, LimitError
-from optmodels.grid import Grid
-from optmodels.problem import ModelName, Problem
-from optmodels.structure import broken_inequality
+from optmodels.grid.form import Grid
+from optmodels.grid.structure import broken_inequality
+from optmodels.problem.discretise import discretise
+from optmodels.problem.plant import ModelName, Problem
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

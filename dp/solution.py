@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dp.policy import Decision, Policy, in_units
-from dp.threshold_policy import ThresholdPolicy
+from dp.policies.interface import Decision, Policy, in_units
+from dp.policies.thresholds import ThresholdPolicy
 from optmodels.arrays import Floats
-from optmodels.problem import ModelName
+from optmodels.problem.plant import ModelName
 
 
 class PeriodThresholds(NamedTuple):

@@ -6,20 +6,20 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal, TypeAlias, get_args
 
-from dp.accuracy import certified
-from dp.jit import stopwatch
-from dp.policy import Optimum, Policy, in_units
-from dp.settings import Settings
-from dp.simulation import affordable, simulate
+from dp.exact.accuracy import certified
+from dp.policies.interface import Optimum, Policy, in_units
+from dp.policies.thresholds import ThresholdPolicy
+from dp.pricing.simulation import affordable, simulate
+from dp.runtime.jit import stopwatch
+from dp.runtime.settings import Settings
 from dp.solution import Solution
 from dp.standard_policies import fast_optimum, feasible_policy, named_policy
-from dp.threshold_policy import ThresholdPolicy
-from optmodels.discretise import discretise
 from optmodels.errors import InputError, LimitError, require_choice
-from optmodels.grid import Grid
-from optmodels.problem import Problem
-from optmodels.structure import broken_inequality
-from optmodels.subproblem import model_class
+from optmodels.grid.form import Grid
+from optmodels.grid.structure import broken_inequality
+from optmodels.problem.discretise import discretise
+from optmodels.problem.plant import Problem
+from optmodels.subproblem.backends import model_class
 
 Method: TypeAlias = Literal["auto", "fast", "cvxpy", "pyomo", "tree", "forecast"]
 
@@ -80,11 +80,11 @@ def solve(
 def _exact_solver(method: Method) -> Callable[..., Optimum]:
     """Libraries are imported here, only where they are needed and before the clock starts."""
     if method == "tree":
-        from dp.tree_policy import solve_tree
+        from dp.exact.tree import solve_tree
 
         return solve_tree
     if method == "cvxpy" or method == "pyomo":
-        from dp.chained import solve_chained
+        from dp.exact.chained import solve_chained
 
         return partial(solve_chained, backend=model_class(method))
     return fast_optimum
@@ -109,7 +109,7 @@ def _best_plan(
 def _lower_bound(grid: Grid, settings: Settings) -> float | None:
     if grid.sales_matter:
         return None
-    from dp.forecast.lower_bound import lower_bound
+    from dp.cuts.lower_bound import lower_bound
 
     return lower_bound(grid, settings)
 

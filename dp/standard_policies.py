@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Collection
 
-from dp.forecast.policy import forecast_policy
-from dp.forecast.unlinked import unlinked_policy
-from dp.lattice.solver import solve_lattice
-from dp.myopic import myopic_policy
-from dp.policy import Optimum, Policy
-from dp.settings import Settings
-from dp.slopes.solver import solve_slopes
+from dp.exact.lattice.solver import solve_lattice
+from dp.exact.slopes.solver import solve_slopes
+from dp.heuristics.forecast import forecast_policy
+from dp.heuristics.myopic import myopic_policy
+from dp.heuristics.unlinked import unlinked_policy
+from dp.policies.interface import Optimum, Policy
+from dp.runtime.settings import Settings
 from optmodels.errors import require_choice
-from optmodels.grid import Grid
-from optmodels.structure import broken_inequality
+from optmodels.grid.form import Grid
+from optmodels.grid.structure import broken_inequality
 
 
 def fast_optimum(grid: Grid, settings: Settings) -> Optimum:

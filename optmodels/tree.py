@@ -14,10 +14,10 @@ from scipy import sparse
 
 from optmodels.arrays import Floats, Ints
 from optmodels.errors import LimitError
-from optmodels.grid import Draws, Grid, State
+from optmodels.grid.form import Draws, Grid, State
 from optmodels.highs import linear_program, minimum
-from optmodels.subproblem import CONSTRAINTS
-from optmodels.thresholds import Ties, moves
+from optmodels.subproblem.description import CONSTRAINTS
+from optmodels.subproblem.thresholds import Ties, moves
 
 #: About a minute of HiGHS.
 MAX_VARIABLES = 1_000_000

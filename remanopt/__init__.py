@@ -4,11 +4,11 @@ The names here are the public interface.
 """
 
 from dp.compare import Comparison, PolicyCost
-from dp.policy import Decision, OnHand, Policy
-from dp.simulation import Estimate, Simulation
+from dp.policies.interface import Decision, OnHand, Policy
+from dp.pricing.simulation import Estimate, Simulation
 from dp.solution import Solution
 from optmodels.errors import InputError, LimitError, SolverError
-from optmodels.laws import (
+from optmodels.problem.laws import (
     DiscreteUniform,
     Gamma,
     Lognormal,
@@ -18,7 +18,7 @@ from optmodels.laws import (
     Table,
     Uniform,
 )
-from optmodels.problem import BuybackReturns, Costs, Outcome, Problem, Stock, Terminal
+from optmodels.problem.plant import BuybackReturns, Costs, Outcome, Problem, Stock, Terminal
 from remanopt.api import (
     compare,
     evaluate,

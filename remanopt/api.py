@@ -6,22 +6,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 from dp import compare as comparing
-from dp import evaluation, simulation
 from dp import solve as solving
-from dp.accuracy import certified
 from dp.compare import Comparison
-from dp.policy import FunctionPolicy, Policy, PolicyFunction, on_hand
-from dp.settings import Settings
-from dp.simulation import Simulation
+from dp.exact.accuracy import certified
+from dp.policies.interface import FunctionPolicy, Policy, PolicyFunction, on_hand
+from dp.pricing import evaluation, simulation
+from dp.pricing.simulation import Simulation
+from dp.runtime.settings import Settings
 from dp.solution import Solution
 from dp.solve import Method
 from dp.standard_policies import named_policy, policy_names
-from optmodels.discretise import discretise
 from optmodels.errors import InputError, require_choice
-from optmodels.grid import Grid
-from optmodels.problem import ModelName, Problem
-from optmodels.subproblem import BackendName
-from optmodels.thresholds import Ties
+from optmodels.grid.form import Grid
+from optmodels.problem.discretise import discretise
+from optmodels.problem.plant import ModelName, Problem
+from optmodels.subproblem.backends import BackendName
+from optmodels.subproblem.thresholds import Ties
 from remanopt import memory
 from remanopt.files.disk import FilePath, check_output, naming, write_text
 from remanopt.files.scenario import Scenario, load, loaded, read_text
@@ -32,10 +32,10 @@ if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
     import pandas as pd
 
     from remanopt.fitting.fit import Fit
-    from verification.claim import Claim
-    from verification.explanation import Explanation
-    from verification.reproduction import Reproduction
-    from verification.search import Verification
+    from verification.claims.claim import Claim
+    from verification.claims.search import Verification
+    from verification.tables.reproduction import Reproduction
+    from verification.theorem_4.explanation import Explanation
 
 DEFAULT_INSTANCES = 400
 
@@ -140,7 +140,7 @@ def explain(
     `stock` is (serviceable, buyback, normal) and `recent` is past demand, latest first. Both
     default to the scenario's. Stocks need not be whole, since the subproblem is continuous.
     """
-    from verification import explanation
+    from verification.theorem_4 import explanation
 
     settings = Settings(ties, parse_memory(max_memory))
     state: dict[str, object] = {} if recent is None else {"stock.recent": recent}
@@ -162,8 +162,8 @@ def verify(
 
     The claims are the paper's, unless you give your own; see `remanopt.claims`.
     """
-    from verification import search
-    from verification.claims import PAPER_CLAIMS
+    from verification.claims import search
+    from verification.claims.paper import PAPER_CLAIMS
 
     settings = Settings(max_memory=parse_memory(max_memory), seed=seed)
     claims = PAPER_CLAIMS if claims is None else claims
@@ -179,7 +179,7 @@ def verify(
 
 def reproduce(table: int | None = None, *, seed: int = 0) -> "Reproduction":
     """The paper's Tables 1–7, or one of them. The seed affects only the standard errors."""
-    from verification import reproduction
+    from verification.tables import reproduction
 
     return reproduction.reproduce(table, Settings(seed=seed))
 

@@ -1,16 +1,16 @@
 """What it takes to state a conjecture and hand it to `remanopt.verify`."""
 
-from verification.claim import Check, Claim, Hypothesis, at_most, claim, equal
-from verification.claims import PAPER_CLAIMS
-from verification.evidence import Evidence
-from verification.hypotheses import (
+from verification.claims.claim import Check, Claim, Hypothesis, at_most, claim, equal
+from verification.claims.evidence import Evidence
+from verification.claims.hypotheses import (
     CONDITION_1,
     DISCOUNTED,
     IDENTICAL_DEMANDS,
     PROPORTIONAL,
     STANDING,
 )
-from verification.search import Finding, Verification
+from verification.claims.paper import PAPER_CLAIMS
+from verification.claims.search import Finding, Verification
 
 __all__ = [
     "CONDITION_1",

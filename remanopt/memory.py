@@ -2,7 +2,7 @@
 
 import re
 
-from dp.settings import DEFAULT_MEMORY
+from dp.runtime.settings import DEFAULT_MEMORY
 from optmodels.errors import InputError
 
 DEFAULT = f"{DEFAULT_MEMORY / 1e9:g}GB"

@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from verification.reproduction import Figure, Line, Reproduction
+    from verification.tables.reproduction import Figure, Line, Reproduction
 
 _TO_LATEX = str.maketrans({"−": "$-$", "-": "$-$"})
 

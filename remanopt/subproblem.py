@@ -3,14 +3,14 @@
 Importing this loads CVXPY and Pyomo. `remanopt.explain(...).objective` is Φ from a scenario.
 """
 
-from optmodels.convex import PiecewiseLinear, Smooth
-from optmodels.cvxpy_model import CvxpyModel
-from optmodels.pyomo_model import PyomoModel
-from optmodels.subproblem import CONSTRAINTS, Multipliers, Objective, SubproblemSolution
-from optmodels.thresholds import Thresholds, target
-from verification.cases import CASES, Case, case_of
-from verification.explanation import Explanation
-from verification.kkt import KKTCheck, Residuals, check_kkt, multiplier_ranges
+from optmodels.subproblem.convex import PiecewiseLinear, Smooth
+from optmodels.subproblem.cvxpy_model import CvxpyModel
+from optmodels.subproblem.description import CONSTRAINTS, Multipliers, Objective, SubproblemSolution
+from optmodels.subproblem.pyomo_model import PyomoModel
+from optmodels.subproblem.thresholds import Thresholds, target
+from verification.theorem_4.cases import CASES, Case, case_of
+from verification.theorem_4.explanation import Explanation
+from verification.theorem_4.kkt import KKTCheck, Residuals, check_kkt, multiplier_ranges
 
 __all__ = [
     "CASES",

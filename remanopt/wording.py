@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 from dp.compare import Comparison, PolicyCost
-from dp.policy import Decision
+from dp.policies.interface import Decision
 from dp.solution import Solution
-from optmodels.problem import ModelName
+from optmodels.problem.plant import ModelName
 
 MODELS: dict[ModelName, str] = {
     "A": "Model A, returns follow demand",

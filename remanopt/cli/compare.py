@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 import remanopt
-from dp.accounting import COMPONENTS
 from dp.compare import Comparison
+from dp.pricing.period import COMPONENTS
 from remanopt import memory, wording
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_notes, print_table

@@ -9,14 +9,15 @@ import typer
 
 import remanopt
 from optmodels.errors import InputError
-from optmodels.subproblem import CONSTRAINTS, BackendName
+from optmodels.subproblem.backends import BackendName
+from optmodels.subproblem.description import CONSTRAINTS
 from remanopt import memory
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_table
 from remanopt.wording import figure, instruction, money, quantity
 
 if TYPE_CHECKING:
-    from verification.explanation import Explanation
+    from verification.theorem_4.explanation import Explanation
 
 
 def explain(

@@ -8,8 +8,8 @@ import typer
 from dp.solve import Method
 from dp.standard_policies import POLICIES
 from optmodels.errors import InputError
-from optmodels.problem import ModelName
-from optmodels.thresholds import Ties
+from optmodels.problem.plant import ModelName
+from optmodels.subproblem.thresholds import Ties
 
 Scenario = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `remanopt example`.")

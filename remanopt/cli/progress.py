@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from numba.core import event
 
-from dp.progress import reporting_to
+from dp.runtime.progress import reporting_to
 
 if TYPE_CHECKING:
     from rich.progress import Progress, TaskID

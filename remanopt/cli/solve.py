@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 import remanopt
+from dp.policies.thresholds import ThresholdPolicy
 from dp.solution import Solution
-from dp.threshold_policy import ThresholdPolicy
 from remanopt import memory, wording
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_notes, print_table

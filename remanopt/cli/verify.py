@@ -16,7 +16,7 @@ from remanopt.cli.output import print_json, print_table
 from remanopt.files.toml import scenario_text
 
 if TYPE_CHECKING:
-    from verification.search import Finding, Verification
+    from verification.claims.search import Finding, Verification
 
 
 def verify(

@@ -7,18 +7,18 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 
-from dp.accounting import COMPONENTS
 from dp.compare import Comparison
-from dp.lattice.solver import solve_lattice
-from dp.policy import OnHand, grid_state, period_index
-from dp.settings import Settings
-from dp.simulation import Simulation
+from dp.exact.lattice.solver import solve_lattice
+from dp.policies.interface import OnHand, grid_state, period_index
+from dp.policies.thresholds import ThresholdPolicy
+from dp.pricing.period import COMPONENTS
+from dp.pricing.simulation import Simulation
+from dp.runtime.settings import Settings
 from dp.solution import Solution
 from dp.standard_policies import feasible_policy
-from dp.threshold_policy import ThresholdPolicy
 from optmodels.errors import InputError, require_choice
-from optmodels.grid import State
-from optmodels.thresholds import Thresholds
+from optmodels.grid.form import State
+from optmodels.subproblem.thresholds import Thresholds
 from remanopt import memory
 from remanopt.figures.style import COLOURS, DASHES, legend, styled
 

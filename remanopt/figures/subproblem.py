@@ -10,12 +10,13 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
 from optmodels.arrays import Floats
-from optmodels.subproblem import Multipliers, model_class
+from optmodels.subproblem.backends import model_class
+from optmodels.subproblem.description import Multipliers
 from remanopt.figures.style import COLOURS, DASHES, GREY, legend, styled
-from verification.cases import CASES, case_of
+from verification.theorem_4.cases import CASES, case_of
 
 if TYPE_CHECKING:
-    from verification.explanation import Explanation
+    from verification.theorem_4.explanation import Explanation
 
 _POINTS = 120
 

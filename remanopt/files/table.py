@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from optmodels.errors import InputError, require_choice, suggest
-from optmodels.laws import Law
+from optmodels.problem.laws import Law
 from remanopt.files.disk import FilePath, read_bytes
 from remanopt.files.text import decode
 

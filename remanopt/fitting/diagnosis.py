@@ -8,7 +8,7 @@ from scipy import stats
 
 from optmodels.arrays import Floats
 from optmodels.errors import InputError
-from optmodels.problem import MAX_LAGS
+from optmodels.problem.plant import MAX_LAGS
 from remanopt.fitting.history import History
 from remanopt.fitting.rates import arrivals, estimate, fewest_periods, lagged
 from remanopt.wording import count

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from optmodels.errors import InputError
-from optmodels.laws import Law
-from optmodels.problem import MAX_LAGS, Problem
+from optmodels.problem.laws import Law
+from optmodels.problem.plant import MAX_LAGS, Problem
 from remanopt.files.disk import FilePath, naming, write_text
 from remanopt.files.scenario import Scenario, read_fields
 from remanopt.files.toml import scenario_text

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from optmodels.arrays import Floats
-from optmodels.laws import Law, NegativeBinomial, Poisson, Table
+from optmodels.problem.laws import Law, NegativeBinomial, Poisson, Table
 
 
 def _rounded(value: float) -> float:

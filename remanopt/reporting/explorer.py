@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from dp.settings import Settings
-from dp.slopes.objective import PeriodObjectives
-from dp.slopes.solver import solve_slopes
+from dp.exact.slopes.objective import PeriodObjectives
+from dp.exact.slopes.solver import solve_slopes
+from dp.runtime.settings import Settings
 from optmodels.errors import InputError, LimitError
-from optmodels.grid import Grid, State
-from optmodels.structure import require_thresholds
-from optmodels.subproblem import CONSTRAINTS
-from verification.cases import CASES
+from optmodels.grid.form import Grid, State
+from optmodels.grid.structure import require_thresholds
+from optmodels.subproblem.description import CONSTRAINTS
+from verification.theorem_4.cases import CASES
 
 #: About 6 MB of page.
 MAX_SLOPES = 600_000

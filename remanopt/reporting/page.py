@@ -12,17 +12,17 @@ from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 
 from dp.compare import Comparison, compare
-from dp.progress import track
-from dp.settings import Settings
+from dp.runtime.progress import track
+from dp.runtime.settings import Settings
 from dp.solution import Solution
 from dp.solve import solve
 from optmodels.errors import InputError
-from optmodels.problem import Problem
+from optmodels.problem.plant import Problem
 from remanopt import figures, wording
 from remanopt.files.json import jsonable
 from remanopt.files.toml import scenario_text
 from remanopt.reporting.explorer import explorer_data
-from verification.explanation import explain
+from verification.theorem_4.explanation import explain
 
 _HERE = Path(__file__).parent
 

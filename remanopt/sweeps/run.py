@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from dp.progress import track
+from dp.runtime.progress import track
 from optmodels.errors import InputError
 from remanopt.files.disk import FilePath, naming
 from remanopt.files.table import read_table

@@ -13,8 +13,8 @@ from itertools import product
 from typing import Any
 
 from optmodels.errors import InputError, LimitError, suggest
-from optmodels.problem import Problem
-from optmodels.schema import native
+from optmodels.problem.plant import Problem
+from optmodels.problem.schema import native
 from remanopt.files.table import Table
 from remanopt.sweeps.work import Job
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dp.compare import compare
-from dp.parallel import on_one_core
-from dp.policy import Decision
-from dp.progress import reporting_to
-from dp.settings import OverShareError, Settings
+from dp.policies.interface import Decision
+from dp.runtime.parallel import on_one_core
+from dp.runtime.progress import reporting_to
+from dp.runtime.settings import OverShareError, Settings
 from dp.solve import Method, solve
 from optmodels.errors import InputError, SolverError
-from optmodels.problem import Problem
-from optmodels.schema import with_changes
+from optmodels.problem.plant import Problem
+from optmodels.problem.schema import with_changes
 
 Result = dict[str, Any]
 Batch = list[tuple[int, dict[str, Any]]]

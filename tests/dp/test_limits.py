@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import remanopt
-from dp import evaluation
+from dp.pricing import evaluation
 from tests.scenarios import LARGE, paper
 
 

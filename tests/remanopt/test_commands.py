@@ -158,7 +158,7 @@ def test_kernels_run_where_no_folder_is_writable():
 import tempfile, numpy
 def refuse(*_, **__): raise PermissionError
 tempfile.TemporaryFile = refuse  # how numba tries a folder
-from dp.slopes.kernels import rise
+from dp.exact.slopes.kernels import rise
 print(rise(numpy.ones(5), 2), rise.stats.cache_path)
 """
     assert python(code).split() == ["2.0", "None"]

@@ -1,0 +1,1 @@
+"""Lower bounds from cutting planes."""

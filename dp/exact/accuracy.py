@@ -1,0 +1,39 @@
+"""How small an error from a window or a cut tail must be, and making it so."""
+
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+from optmodels.grid.form import Grid
+from optmodels.problem.discretise import discretise
+from optmodels.problem.plant import Problem
+
+RELATIVE_ERROR = 1e-9
+
+
+class Bounded(Protocol):
+    @property
+    def cost(self) -> float: ...
+    @property
+    def bound(self) -> float: ...
+
+
+B = TypeVar("B", bound=Bounded)
+
+
+def allowed_error(grid: Grid, cost: float) -> float:
+    """A share of the cost. A cost near zero is measured against a thousandth of a unit cost."""
+    return RELATIVE_ERROR * max(abs(cost), 1e-3 * grid.cost_scale)
+
+
+def certified(problem: Problem, grid: Grid, compute: Callable[[Grid], B]) -> tuple[B, float]:
+    """A cost with the bound on its whole error, computed again with longer tails if need be."""
+
+    def attempt(on: Grid) -> tuple[B, float]:
+        result = compute(on)
+        return result, result.bound + (on.cut and on.cut * on.worst_cost())
+
+    result, bound = attempt(grid)
+    allowed = allowed_error(grid, result.cost)
+    if bound <= allowed:
+        return result, bound
+    return attempt(discretise(problem, grid.tail * allowed / bound / 100))

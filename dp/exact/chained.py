@@ -1,0 +1,193 @@
+"""Model A by chaining subproblems: every slope and threshold comes from a solver's multipliers.
+
+At the probe x = (i + ¼, i + ½, i + ¾) the multipliers are unique, so one solve gives the slopes
+of V0, V1 and V2 on the cell [i, i + 1]. Neither Theorem 4 nor the slope recursion is used, so
+agreement with them is evidence. Separability is assumed; the scenario tree checks that.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, reduce
+from itertools import product
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from dp.exact.slopes.window import complete_window, tabled_ranges
+from dp.policies.interface import Optimum
+from dp.policies.thresholds import ThresholdPolicy, ThresholdTable
+from dp.runtime.progress import track
+from dp.runtime.settings import Settings
+from optmodels.arrays import Floats
+from optmodels.errors import LimitError
+from optmodels.grid.form import Grid, Period, UnitCosts
+from optmodels.grid.pmf import Pmf
+from optmodels.grid.structure import require_thresholds
+from optmodels.subproblem.backends import Backend
+from optmodels.subproblem.convex import PiecewiseLinear
+from optmodels.subproblem.description import Multipliers, Objective
+from optmodels.subproblem.thresholds import Thresholds, Ties
+
+#: About an hour, at 2 ms a solve.
+MAX_PROBES = 2_000_000
+
+_PROBE = np.array([0.25, 0.5, 0.75])
+
+
+@dataclass(frozen=True)
+class Ramps:
+    """f(y) = intercept + slope·y + Σ kinks[k]·(y − low − k)⁺, in which expectations are simple."""
+
+    intercept: float
+    slope: float
+    low: int
+    kinks: Floats
+
+    @classmethod
+    def line(cls, slope: float, intercept: float = 0.0) -> "Ramps":
+        return cls(intercept, slope, 0, np.zeros(1))
+
+    @property
+    def high(self) -> int:
+        return self.low + len(self.kinks) - 1
+
+    def __call__(self, y: int) -> float:
+        ramps = np.maximum(y - np.arange(self.low, self.high + 1), 0)
+        return self.intercept + self.slope * y + float(self.kinks @ ramps)
+
+    def __add__(self, other: "Ramps") -> "Ramps":
+        low = min(self.low, other.low)
+        kinks = np.zeros(max(self.high, other.high) - low + 1)
+        for f in self, other:
+            kinks[f.low - low : f.high - low + 1] += f.kinks
+        return Ramps(self.intercept + other.intercept, self.slope + other.slope, low, kinks)
+
+    def expected(self, shift: Pmf, weight: float) -> "Ramps":
+        """y ↦ weight · E f(y + X)."""
+        intercept = self.intercept + self.slope * shift.mean
+        kinks = np.convolve(self.kinks, shift.probabilities[::-1])
+        return Ramps(weight * intercept, weight * self.slope, self.low - shift.high, weight * kinks)
+
+    def piecewise(self) -> PiecewiseLinear:
+        slopes = self.slope + np.append(0.0, np.cumsum(self.kinks))
+        return PiecewiseLinear.on_cells(self.low - 1, slopes, self(self.low - 1))
+
+
+class Solved(NamedTuple):
+    """One period for one z."""
+
+    value: list[Ramps]  # V0, V1 and V2
+    thresholds: Thresholds
+
+
+def solve_chained(grid: Grid, settings: Settings, backend: type[Backend]) -> Optimum:
+    require_thresholds(grid, "the chained DP")
+    ranges = [tabled_ranges(grid, n) for n in range(len(grid.periods))]
+    probes = sum(math.prod(map(len, each)) for each in ranges) * complete_window(grid).size // 2
+    if probes > MAX_PROBES:
+        raise LimitError(
+            f"the chained DP needs about {probes:.2g} solves and the limit is {MAX_PROBES:.0g}; "
+            "set a coarser step or fewer periods, or use --method fast"
+        )
+
+    solved: list[dict[tuple[int, ...], Solved]] = [{} for _ in ranges]
+    holding, backlog = grid.terminal_holding, grid.terminal_backlog
+    terminal = [Ramps(0.0, -backlog, 0, np.array([holding + backlog])), *[Ramps.line(0.0)] * 2]
+    work = [(n, z) for n in reversed(range(len(ranges))) for z in product(*ranges[n])]
+    for n, z in track(work, "Chained DP"):
+
+        def later(recent: tuple[int, ...], n: int = n) -> list[Ramps]:
+            return solved[n + 1][recent].value if n + 1 < len(solved) else terminal
+
+        phi = _objective(grid.periods[n], z, later)
+        solved[n][z] = _solve(phi, grid.periods[n].costs, backend, settings.ties)
+
+    tables = []
+    for period, axes in zip(solved, ranges, strict=True):
+        xi0, xi1, eta2 = np.array([each.thresholds for each in period.values()], float).T
+        shape = tuple(map(len, axes))
+        tables.append(ThresholdTable(float(xi0[0]), xi1.reshape(shape), eta2.reshape(shape), axes))
+    cost = sum(
+        weight * part(level)
+        for weight, start in grid.starts
+        for part, level in zip(solved[0][start.recent].value, np.cumsum(start.stock), strict=True)
+    )
+    policy = ThresholdPolicy(
+        grid, tuple(tables), lambda rest: solve_chained(rest, settings, backend).policy
+    )
+    return Optimum(policy, float(cost), 0.0)
+
+
+def _objective(
+    period: Period, z: tuple[int, ...], later: Callable[[tuple[int, ...]], list[Ramps]]
+) -> list[Ramps]:
+    """Φ0, Φ1 and Φ2, by equation (20)."""
+    (h, p, b, r0, r1, s0, s1, u, c), draws, discount = period
+    demand = draws.demand
+    arrivals = (s0 + b) * draws.mean_returns(np.array(z)) + (s1 + c) * draws.normal.mean
+    phi = [
+        Ramps(p * demand.mean, r0 - s0 - p, demand.low, (h + p) * demand.probabilities),
+        Ramps.line(r1 - r0 + s0 - s1, float(arrivals)),
+        Ramps.line(s1 - u),
+    ]
+    for branch in draws.branches:
+        buyback = branch.returns.given(z).plus(branch.noise)
+        for i, cores in enumerate([Pmf.point(0), buyback, buyback.plus(branch.normal)]):
+            after_demand = (
+                later((d, *z[:-1]))[i].expected(Pmf.point(-d), chance)
+                for d, chance in branch.demand.support()
+            )
+            phi[i] += reduce(add, after_demand).expected(cores, discount * branch.probability)
+    return phi
+
+
+def _solve(phi: list[Ramps], costs: UnitCosts, backend: type[Backend], ties: Ties) -> Solved:
+    objective = Objective(*(part.piecewise() for part in phi))
+    solve = backend(objective).solve
+    # Beyond these cells every Φ is straight, and so is V.
+    low, high = min(part.low for part in phi) - 1, max(part.high for part in phi)
+    probe = cache(lambda cell: solve((cell + _PROBE).tolist()))
+
+    def slopes_on(cell: int) -> Floats:
+        _, _, l3, l4, l5 = probe(cell).multipliers
+        return np.array([l3 - costs.r0, l5 - l3 - (costs.r1 - costs.r0), costs.u - l4])
+
+    def slopes_between(first: int, last: int) -> list[Floats]:
+        """On the cells from `first` up to but not `last`. Convexity fills straight stretches."""
+        if last - first == 1 or np.allclose(slopes_on(first), slopes_on(last), 0, tolerance / 1e3):
+            return [slopes_on(first)] * (last - first)
+        middle = (first + last) // 2
+        return slopes_between(first, middle) + slopes_between(middle, last)
+
+    def threshold(is_past: Callable[[Multipliers], bool]) -> float:
+        cells = range(low, high + 1)
+        found = bisect_left(cells, True, key=lambda cell: is_past(probe(cell).multipliers))
+        return -math.inf if found == 0 else math.inf if found == len(cells) else cells[found]
+
+    tolerance = 1e-9 * objective.scale
+    slopes = np.array([*slopes_between(low, high), slopes_on(high)]).T
+    x = low + _PROBE
+    value = probe(low).value + costs.on_stocks(tuple(x))
+    # The constant goes with V1, since V0 does not depend on z.
+    intercepts = 0.0, value - float(slopes[:, 0] @ x), 0.0
+    parts = [Ramps(a, g[0], low + 1, np.diff(g)) for a, g in zip(intercepts, slopes, strict=True)]
+    tests = _past_thresholds(ties, tolerance)
+    return Solved(parts, Thresholds(*map(threshold, tests)))
+
+
+def _past_thresholds(ties: Ties, tolerance: float) -> list[Callable[[Multipliers], bool]]:
+    """Whether a probe lies past ξ0, ξ1 and η2. A positive multiplier is a strict preference."""
+    if ties == "smallest":
+        return [
+            lambda m: m.every_buyback_core_used <= tolerance,
+            lambda m: min(m.no_normal_core_kept, m.nothing_scrapped) <= tolerance,
+            lambda m: m.nothing_scrapped <= tolerance,
+        ]
+    return [
+        lambda m: m.no_buyback_core_used > tolerance,
+        lambda m: m.no_normal_core_used > tolerance,
+        lambda m: min(m.no_normal_core_kept, m.no_normal_core_used) > tolerance,
+    ]

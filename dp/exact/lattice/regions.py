@@ -1,0 +1,110 @@
+"""Which states some policy can reach, period by period."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from optmodels.arrays import Floats, Ints
+from optmodels.grid.form import Grid
+from optmodels.grid.pmf import Pmf
+
+
+class Region(NamedTuple):
+    """The wedge x0 ≥ low, x0 + c1 + c2 ≤ top, c1 + c2 ≤ cores, c2 ≤ normal."""
+
+    low: int
+    top: int
+    cores: int
+    normal: int
+
+    @classmethod
+    def of(cls, low: int, top: int, cores: int, normal: int) -> "Region":
+        """A region with no slack in its limits, as the layout of its table needs."""
+        cores = min(cores, top - low)
+        return cls(low, top, cores, min(normal, cores))
+
+    @classmethod
+    def around(cls, stock: Ints) -> "Region":
+        """The least region that holds the columns of stock and every decision from them."""
+        limits = stock[0].min(), stock.sum(axis=0).max(), stock[1:].sum(axis=0).max()
+        return cls(*map(int, (*limits, stock[2].max())))
+
+    @property
+    def size(self) -> int:
+        def wedge(cut: int) -> int:
+            length, cores = self.top - self.low + 1 - cut, self.cores - cut
+            return (cores + 1) * (cores + 2) * (3 * length - 2 * cores) // 6
+
+        return wedge(0) - wedge(self.normal + 1)
+
+
+class Reach(NamedTuple):
+    """The states around one period. Cores are counted as arriving before demand is taken."""
+
+    before: Region  # before last period's demand
+    decided: Region  # after this period's decision and the returns that z drives
+    units: float  # a limit on x0⁺ + c1 + c2 + the latest z as the period starts
+
+    def holds(self, stock: Ints, latest: Ints) -> np.typing.NDArray[np.bool_]:
+        cores = stock[1] + stock[2]
+        inside: np.typing.NDArray[np.bool_] = (
+            (stock[0] >= self.decided.low)
+            & (stock[0] + cores + latest <= self.before.top)
+            & (np.maximum(stock[0], 0) + cores + latest <= self.units)
+            & (cores <= self.before.cores)
+            & (stock[2] <= self.before.normal)
+        )
+        return inside
+
+
+def reachable(grid: Grid) -> tuple[list[Reach], float]:
+    """Each period's states, and a limit on the chance that any policy leaves them.
+
+    Only totals of demand, noise and normal returns are trimmed, and no decision affects those.
+    """
+    starts = [start for _, start in grid.starts]
+    around = Region.around(np.array([start.stock for start in starts]).T)
+    latest = max(start.recent[0] for start in starts)
+    draws = [period.draws for period in grid.periods]
+    laws = ([d.demand for d in draws], [d.normal for d in draws], [d.unprompted for d in draws])
+    demanded, normal, unprompted = totals = [[0, *_likely_totals(law, grid.tail)] for law in laws]
+    trimmed = any(t[-1] < sum(x.high for x in law) for t, law in zip(totals, laws, strict=True))
+
+    # Under Model B a unit must be sold before it can come back, so backlog frees no room.
+    spare = max(-around.low, 0) if grid.follows_sales else math.inf
+    before, grown, reach = around._replace(top=around.top + latest), 0, []
+    for n, period in enumerate(draws):
+        units, low = before.top + spare, around.low - demanded[n]
+        returns = period.most_returns(tuple(values[-1] for values in grid.recent_ranges(n)))
+        growth = grid.growth(n)
+        cores = int(min(before.cores + returns, units + growth))
+        decided = Region.of(low, before.top + growth, cores, before.normal)
+        reach.append(Reach(before, decided, units))
+        grown += growth
+        top = around.top + latest + grown + unprompted[n + 1]
+        cores = int(min(cores + period.unprompted.high, top + spare))
+        before = Region.of(low, top, cores, around.normal + normal[n + 1])
+    return reach, trimmed * 3 * len(draws) * grid.tail
+
+
+def _likely_totals(laws: Sequence[Pmf], tail: float) -> Iterator[int]:
+    """Limits on the running sums, each passed with a chance below `tail`, by Chernoff's bound."""
+    tilts = np.geomspace(0.02, 20, 40) / math.sqrt(sum(len(x.probabilities) for x in laws))
+
+    @cache
+    def log_moments(law: Pmf) -> Floats:
+        below = law.values - law.high
+        sums = [law.probabilities @ np.exp(tilt * below) for tilt in tilts]
+        return tilts * law.high + np.log(np.maximum(sums, 1e-300))
+
+    highest, moments = 0, np.zeros(len(tilts))
+    can_trim = sum(math.log(law.probabilities[-1] or 1e-300) for law in laws) < math.log(tail)
+    for law in laws:
+        highest += law.high
+        if can_trim:
+            moments += log_moments(law)
+            highest = min(highest, math.ceil(((moments - math.log(tail)) / tilts).min()))
+        yield highest

@@ -1,0 +1,122 @@
+"""Model A's optimum, on a window that widens until its answer is certain."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dp.exact.accuracy import allowed_error
+from dp.exact.slopes.backward import Future, Pass, step_back
+from dp.exact.slopes.rows import Rows
+from dp.exact.slopes.window import Window, complete_window, first_window, tabled_ranges, wider
+from dp.policies.thresholds import ThresholdPolicy, ThresholdTable
+from dp.runtime.progress import track
+from dp.runtime.settings import Settings
+from optmodels.grid.form import Branch, Draws, Grid
+from optmodels.grid.pmf import Pmf
+from optmodels.subproblem.thresholds import slope_floor
+
+
+class SlopeOptimum(NamedTuple):
+    policy: ThresholdPolicy
+    cost: float
+    bound: float
+    window: Window
+    future: Future  # as period 1 sees it
+
+
+class Bound(NamedTuple):
+    """The outcome of one pass."""
+
+    cost: float
+    tables: list[ThresholdTable]
+    future: Future
+
+
+def solve_slopes(grid: Grid, settings: Settings, everywhere: bool = False) -> SlopeOptimum:
+    """The optimal thresholds and cost when returns follow demand. The costs must allow them.
+
+    With `everywhere`, slopes are exact at every stock, however far from the start.
+    """
+    complete = complete_window(grid)
+    window = complete if everywhere else first_window(grid, complete)
+    floor = slope_floor(settings.ties, grid.tie_tolerance)
+    while True:
+        if window == complete:
+            passes = [Pass(grid, window, True, (floor, 0.0))]
+        else:
+            passes = [Pass(grid, window, above, (floor, math.nan)) for above in (True, False)]
+        bounds = run_passes(passes, settings)
+        upper, lower = bounds[0], bounds[-1]
+        gap = abs(upper.cost - lower.cost)
+        if upper is lower or (gap <= allowed_error(grid, upper.cost) / 2 and _agree(upper, lower)):
+            break
+        window = wider(grid, window, complete)
+    tables = tuple(upper.tables)
+    policy = ThresholdPolicy(grid, tables, lambda rest: solve_slopes(rest, settings).policy)
+    return SlopeOptimum(policy, upper.cost, gap, window, upper.future)
+
+
+def estimated_work(grid: Grid, window: Window) -> int:
+    """Roughly how many passes over a cell a solve takes."""
+    return sum(rows.work for rows in _layout(grid, window))
+
+
+def run_passes(passes: list[Pass], settings: Settings) -> list[Bound]:
+    """Go back from the last period with passes that share one grid and window."""
+    grid, window = passes[0].grid, passes[0].window
+    layout = _layout(grid, window)
+    _require_memory(layout, len(passes), settings)
+    futures = [one.terminal(layout[-1]) for one in passes]
+    tables = []
+    for period in track(range(len(layout) - 1, 0, -1), "Model A"):
+        futures[:], found = step_back(passes, period, layout.pop(), futures)
+        tables.append(found)
+
+    costs = [0.0] * len(passes)
+    for latest in {start.recent[0] for _, start in grid.starts}:
+        rows = _first_rows(grid, window, latest)
+        before_start, found = step_back(passes, 0, rows, futures)
+        for weight, start in grid.starts:
+            if start.recent[0] == latest:
+                for i, one in enumerate(passes):
+                    costs[i] += weight * one.value(before_start[i], rows, start)
+    by_pass = zip(found, *reversed(tables), strict=True)
+    return [Bound(c, list(t), f) for c, t, f in zip(costs, by_pass, futures, strict=True)]
+
+
+def _layout(grid: Grid, window: Window) -> list[Rows]:
+    layout = [_first_rows(grid, window, int(grid.recent[0]))]
+    for n in range(1, len(grid.periods)):
+        rows = Rows(
+            tabled_ranges(grid, n), grid.periods[n].draws, grid.periods[n - 1].draws, window.size
+        )
+        layout.append(layout[-1] if rows == layout[-1] else rows)  # share the tables of returns
+    return layout
+
+
+def _first_rows(grid: Grid, window: Window, latest: int) -> Rows:
+    """Period 1's rows, as if a period before it had had the start's latest z as its demand."""
+    draws, nothing = grid.periods[0].draws, Pmf.point(0)
+    past = Draws((Branch(1.0, Pmf.point(latest), nothing, nothing, draws.branches[0].returns),))
+    return Rows(tabled_ranges(grid, 0), draws, past, window.size)
+
+
+def _require_memory(layout: list[Rows], passes: int, settings: Settings) -> None:
+    thresholds = working = 0
+    for rows in layout:
+        later = len(rows.draws.branches) * rows.count // rows.shape[-1]
+        earlier = len(rows.past.branches) * rows.count // rows.shape[0]
+        thresholds += 16 * passes * rows.count
+        working = max(working, 16 * passes * rows.cells * (later + earlier + 4) + rows.table_bytes)
+    ways_out = "set a coarser step" + (" or fewer lags" if len(layout[0].ranges) > 1 else "")
+    settings.require_memory(thresholds + working, "exact Model A", ways_out)
+
+
+def _agree(upper: Bound, lower: Bound) -> bool:
+    """Whether both passes found the same thresholds, none of them at the window's edge."""
+    return all(
+        np.array_equal(one[part], other[part])
+        for one, other in zip(upper.tables, lower.tables, strict=True)
+        for part in (0, 1, 2)
+    )

@@ -1,0 +1,33 @@
+"""The policy that minimises the current period's cost alone."""
+
+import numpy as np
+
+from dp.exact.lattice.solver import solve_lattice
+from dp.policies.interface import Policy
+from dp.policies.thresholds import ThresholdPolicy, ThresholdTable
+from dp.runtime.settings import Settings
+from optmodels.grid.form import Grid, Period
+from optmodels.grid.structure import broken_inequality
+from optmodels.subproblem.thresholds import find_thresholds, slope_floor
+
+
+def myopic_policy(grid: Grid, settings: Settings) -> Policy:
+    blind = grid.in_blocks(1)
+    if broken_inequality(blind):
+        return solve_lattice(blind, settings).policy
+    floor = slope_floor(settings.ties, blind.tie_tolerance)
+    return ThresholdPolicy(grid, tuple(_table(period, floor) for period in grid.periods))
+
+
+def _table(period: Period, floor: float) -> ThresholdTable:
+    h, p, _, r0, r1, s0, s1, u, _ = period.costs
+    levels = np.arange(period.draws.demand.low - 1, period.draws.demand.high + 1)
+    met = period.draws.demand.cdf(levels)
+    slopes = (r0 - s0 + h * met - p * (1 - met), r1 - r0 + s0 - s1 + 0 * met, s1 - u + 0 * met)
+
+    def minimiser(parts: tuple[int, ...]) -> float:
+        rising = np.flatnonzero(sum(slopes[i] for i in parts) > floor)
+        return np.inf if not len(rising) else -np.inf if rising[0] == 0 else levels[rising[0]]
+
+    xi0, xi1, eta2 = map(float, find_thresholds(minimiser))
+    return ThresholdTable(xi0, np.array(xi1), np.array(eta2), ())

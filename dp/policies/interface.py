@@ -1,0 +1,148 @@
+"""Policies. Each answers one question: given the period, the stocks and recent z, what do I do?"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from dp.policies.states import as_columns, each_state
+from optmodels.arrays import Ints
+from optmodels.errors import InputError
+from optmodels.grid.form import Grid, State
+from optmodels.grid.pmf import snap
+from optmodels.problem.discretise import padded
+from optmodels.problem.plant import Stock
+
+
+class OnHand(NamedTuple):
+    """Physical stocks at the start of a period."""
+
+    serviceable: float  #: negative for a backlog
+    buyback: float
+    normal: float
+
+
+class Decision(NamedTuple):
+    """What to do with the cores in one period."""
+
+    remanufacture_buyback: float
+    remanufacture_normal: float
+    dispose: float  #: normal cores to scrap
+
+
+#: A policy of one's own: (period from 1, stocks, recent z with the latest first) -> decision.
+PolicyFunction: TypeAlias = Callable[[int, OnHand, tuple[float, ...]], Sequence[float]]
+
+
+def in_units(steps: float, step: float) -> float:
+    """A count of steps in the user's units, as an int where it is whole."""
+    units = float(steps) if step == 1 else float(f"{steps * step:.15g}")
+    return int(units) if units.is_integer() else units
+
+
+class Policy(ABC):
+    """A rule for every period and state."""
+
+    grid: Grid
+
+    @property
+    def effort(self) -> int:
+        """Roughly the multiplications in one decision, where they are many."""
+        return 0
+
+    @abstractmethod
+    def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
+        """On the grid, with periods from 0: a column of moves for each column of states."""
+
+    def act_once(self, period: int, state: State) -> Ints:
+        """The moves for one state, which need not be a likely one."""
+        moves: Ints = self.act(period, *as_columns(state))[:, 0]
+        return moves
+
+    def decide(self, period: int, stock: Sequence[float], recent: Sequence[float] = ()) -> Decision:
+        """What to do in a period, counted from 1.
+
+        `stock` is (serviceable, buyback, normal). `recent` is past demand or sales, latest first,
+        padded with zeros. Decisions are whole steps, and use no more cores than there are.
+        """
+        grid = self.grid
+        moves = self.act_once(period_index(grid, period), grid_state(grid, stock, recent))
+        return Decision(*(in_units(move, grid.step) for move in moves))
+
+    def decide_now(self) -> Decision:
+        """What to do in period 1, from the problem's own stock."""
+        moves = self.act_once(0, nearest_state(self.grid.stock, self.grid.recent))
+        return Decision(*(in_units(move, self.grid.step) for move in moves))
+
+
+class Optimum(NamedTuple):
+    """What every exact solver returns."""
+
+    policy: Policy
+    cost: float
+    bound: float  # on the error in the cost from a window or a trimmed range of states
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionPolicy(Policy):
+    """A user's function, with each of its decisions checked."""
+
+    grid: Grid
+    function: PolicyFunction
+
+    def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
+        step = self.grid.step
+        moves = np.empty_like(stock)
+        for column, state in enumerate(each_state(stock, recent)):
+            units = OnHand(*(in_units(steps, step) for steps in state.stock))
+            past = tuple(in_units(steps, step) for steps in state.recent)
+            decision = self.function(period + 1, units, past)
+            try:
+                moves[:, column] = _checked_moves(decision, state, step)
+            except InputError as fault:
+                where = f"in period {period + 1} at {units}"
+                raise InputError(f"the policy gave {decision!r} {where}; {fault}") from None
+        return moves
+
+
+def _checked_moves(decision: Sequence[float], state: State, step: float) -> list[int]:
+    try:
+        buyback, normal, scrap = steps = [float(move) / step for move in decision]
+    except (TypeError, ValueError):
+        raise InputError(f"return three numbers: {', '.join(Decision._fields)}") from None
+    if not all(0 <= move < math.inf and abs(move - round(move)) < 1e-6 for move in steps):
+        raise InputError(f"each must be a nonnegative multiple of the step, {step:g}")
+    if round(buyback) > state.stock[1] or round(normal + scrap) > state.stock[2]:
+        raise InputError("that takes more cores than there are")
+    return [round(move) for move in steps]
+
+
+def period_index(grid: Grid, period: int) -> int:
+    """A user's period, counted from 1, as a position in the grid."""
+    if not isinstance(period, Integral) or not 1 <= period <= len(grid.periods):
+        raise InputError(f"period must be from 1 to {len(grid.periods)}, not {period}")
+    return period - 1
+
+
+def on_hand(stock: Sequence[float]) -> OnHand:
+    if len(stock) != 3:
+        raise InputError(f"stock must be three numbers: {', '.join(OnHand._fields)}")
+    return OnHand(*stock)
+
+
+def grid_state(grid: Grid, stock: Sequence[float], recent: Sequence[float]) -> State:
+    """A user's stocks and z, validated, as the nearest state on the grid."""
+    given = Stock(**on_hand(stock)._asdict(), recent=tuple(np.atleast_1d(recent).tolist()))
+    past = padded(given.recent, len(grid.recent))
+    steps = snap(np.array([given.serviceable, given.buyback, given.normal, *past]) / grid.step)
+    return nearest_state(steps[:3].tolist(), steps[3:].tolist())
+
+
+def nearest_state(stock: Sequence[float], recent: Sequence[float]) -> State:
+    """Cores round down, so that a decision never counts on more than there are."""
+    serviceable, buyback, normal = stock
+    return State((round(serviceable), int(buyback), int(normal)), tuple(map(round, recent)))

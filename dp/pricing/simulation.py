@@ -1,0 +1,125 @@
+"""Seeded simulation of any policy.
+
+A path's cost is the discounted sum of each period's expected cost given the state, as in the
+paper. That has the mean of the realised cost and less variance. Every draw is the quantile of a
+uniform number fixed by the seed, so policies simulated with one seed meet the same luck.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dp.policies.interface import Policy
+from dp.policies.states import as_columns
+from dp.pricing.period import COMPONENTS, account, after, driver
+from dp.runtime.progress import track
+from dp.runtime.settings import Settings
+from optmodels.arrays import Floats, Ints
+from optmodels.grid.form import Grid
+from optmodels.grid.pmf import Pmf
+
+DEFAULT_PATHS = 10_000
+_WORK = 2 * 10**11
+_BYTES_A_PATH = 1500  # with the most lags
+
+
+class Estimate(NamedTuple):
+    """A mean over simulated paths, with its 95% confidence interval."""
+
+    mean: float
+    ci95: tuple[float, float]
+
+    @classmethod
+    def of(cls, sample: Floats) -> "Estimate":
+        from scipy.special import stdtrit  # slow to import, and exact solves don't need it
+
+        mean, count = float(sample.mean()), len(sample)
+        margin = float(stdtrit(count - 1, 0.975) * sample.std(ddof=1) / count**0.5)
+        return cls(mean, (mean - margin, mean + margin))
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """What a policy did over many simulated paths."""
+
+    cost: Estimate  #: discounted, over the whole horizon
+    components: Mapping[str, Estimate]  #: the same cost by kind
+    fill_rate: Estimate  #: the share of demand met at once from stock
+    mean_backlog: Estimate  #: units short at the end of an average period
+    path_costs: Floats  #: each path's cost
+    #: The 5th, 25th, 50th, 75th and 95th percentiles, by period and stock, as each period starts.
+    stock_percentiles: Floats
+
+    def minus(self, other: "Simulation") -> Estimate:
+        """How much more this policy costs than another, simulated with the same seed and paths."""
+        return Estimate.of(self.path_costs - other.path_costs)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "paths": len(self.path_costs),
+            "cost": self.cost._asdict(),
+            "components": {name: part._asdict() for name, part in self.components.items()},
+            "fill_rate": self.fill_rate._asdict(),
+            "mean_backlog": self.mean_backlog._asdict(),
+        }
+
+
+def affordable(settings: Settings, policies: Iterable[Policy]) -> Settings:
+    """Unless paths are given: 10,000, or fewer to fit in memory and in about 20 seconds."""
+    work = sum(policy.effort * len(policy.grid.periods) for policy in policies)
+    most = min(_WORK // (work + 1), int(settings.max_memory // _BYTES_A_PATH))
+    paths = settings.paths or min(max(most // 100 * 100, 100), DEFAULT_PATHS)
+    return replace(settings, paths=paths)
+
+
+def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
+    paths, lags = settings.paths or DEFAULT_PATHS, len(grid.recent)
+    settings.require_memory(_BYTES_A_PATH * paths, "the simulation", "use fewer paths")
+    luck = np.random.default_rng(settings.seed)
+    chances, starts = zip(*grid.starts, strict=True)
+    corner = Pmf(0, np.array(chances)).quantile(luck.random(paths))
+    stock, recent = (rows[:, corner] for rows in as_columns(*starts))
+
+    costs, sales, unmet = np.zeros((len(COMPONENTS), paths)), np.zeros(paths), np.zeros(paths)
+    weight, percentiles = 1.0, []
+    for n, period in enumerate(track(grid.periods, "Simulation")):
+        percentiles.append(np.percentile(stock, [5, 25, 50, 75, 95], axis=1).T)
+        moves = policy.act(n, stock, recent)
+        stock = after(stock, moves)
+        expected = account(grid, n, stock, moves, recent)
+        costs += weight * expected.costs
+        sales += expected.sales
+        unmet += expected.unmet
+        weight *= period.discount
+        stock, recent = next_states(grid, n, stock, recent, luck.random((4 + lags, paths)))
+
+    demand = sum(period.draws.demand.mean for period in grid.periods)
+    path_costs = costs.sum(axis=0)
+    return Simulation(
+        cost=Estimate.of(path_costs),
+        components=dict(zip(COMPONENTS, map(Estimate.of, costs), strict=True)),
+        fill_rate=Estimate.of(sales / demand if demand else np.ones(paths)),
+        mean_backlog=Estimate.of(grid.step * unmet / len(grid.periods)),
+        path_costs=path_costs,
+        stock_percentiles=grid.step * np.array(percentiles),
+    )
+
+
+def next_states(
+    grid: Grid, period: int, decided: Ints, recent: Ints, luck: Floats
+) -> tuple[Ints, Ints]:
+    """The next period's stocks and z."""
+    branches = grid.periods[period].draws.branches
+    taken = Pmf(0, np.array([branch.probability for branch in branches])).quantile(luck[0])
+    demand, buyback, normal = np.empty_like(decided)
+    for k, branch in enumerate(branches):
+        paths = taken == k
+        own = luck[:, paths]
+        demand[paths] = branch.demand.quantile(own[1])
+        normal[paths] = branch.normal.quantile(own[2])
+        returns = branch.returns.quantile(recent[:, paths], own[4:])
+        buyback[paths] = returns + branch.noise.quantile(own[3])
+    latest = driver(grid, decided[0], demand)
+    return decided + np.array([-demand, buyback, normal]), np.vstack([latest, recent[:-1]])

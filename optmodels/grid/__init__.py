@@ -1,0 +1,1 @@
+"""What a solver sees: costs for one step, arrays of probabilities and the law of returns."""

@@ -1,0 +1,210 @@
+"""The grid form of a problem: all that a solver sees.
+
+Quantities are whole steps, costs are for one step, and periods count from 0. A period's draws are
+a mixture of branches. Within a branch they are independent, so separate laws are one branch and
+joint outcomes are several.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from optmodels.arrays import Floats, Ints
+from optmodels.grid.pmf import Pmf
+from optmodels.grid.returns import ReturnsLaw
+
+
+class UnitCosts(NamedTuple):
+    """A period's costs for one step, under the paper's symbols."""
+
+    h: float
+    p: float
+    b: float
+    r0: float
+    r1: float
+    s0: float
+    s1: float
+    u: float
+    c: float
+
+    def on_stocks(self, x: tuple[float, ...]) -> float:
+        """The part of the period's cost that no decision changes, for echelon stocks x."""
+        return -self.r0 * x[0] - (self.r1 - self.r0) * x[1] + self.u * x[2]
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """Independent draws, which together happen with the given probability."""
+
+    probability: float
+    demand: Pmf
+    normal: Pmf
+    noise: Pmf
+    returns: ReturnsLaw
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """The joint law of one period. Periods with the same law share one of these."""
+
+    branches: tuple[Branch, ...]
+
+    @cached_property
+    def demand(self) -> Pmf:
+        return Pmf.mixture((b.probability, b.demand) for b in self.branches)
+
+    @cached_property
+    def normal(self) -> Pmf:
+        return Pmf.mixture((b.probability, b.normal) for b in self.branches)
+
+    @cached_property
+    def noise(self) -> Pmf:
+        return Pmf.mixture((b.probability, b.noise) for b in self.branches)
+
+    @cached_property
+    def unprompted(self) -> Pmf:
+        """The law of ε + B: the cores that come whatever z is."""
+        return Pmf.mixture((b.probability, b.noise.plus(b.normal)) for b in self.branches)
+
+    @cached_property
+    def mean_rates(self) -> Floats:
+        shares = np.array([b.probability for b in self.branches])
+        return np.asarray(shares @ [b.returns.rates for b in self.branches])
+
+    @cached_property
+    def unit_by_unit(self) -> bool:
+        """Whether the law of returns for z + 1 follows from that for z by one more trial."""
+        return len(self.branches) == 1 and self.branches[0].returns.unit_by_unit
+
+    def mean_returns(self, recent: Ints) -> Floats:
+        """E R, noise included, for each column of z."""
+        return self.mean_rates @ recent + self.noise.mean
+
+    def most_returns(self, recent: tuple[int, ...]) -> int:
+        """An upper limit on returns, noise aside, from z of at most `recent`."""
+        return max(branch.returns.most(recent) for branch in self.branches)
+
+
+class Period(NamedTuple):
+    costs: UnitCosts
+    draws: Draws
+    discount: float  # the weight of the next period against this one
+
+
+class State(NamedTuple):
+    """Physical stocks (serviceable, buyback, normal) and z, in whole steps."""
+
+    stock: tuple[int, ...]
+    recent: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A problem on the grid."""
+
+    periods: tuple[Period, ...]
+    terminal_holding: float
+    terminal_backlog: float
+    stock: tuple[float, ...]  # at the start, possibly between grid points
+    recent: tuple[float, ...]  # likewise, and K long
+    follows_sales: bool
+    step: float
+    exact: bool  # nothing was moved to reach the grid
+    tail: float  # the probability that a law or a solver may leave out in one place
+    cut: float  # at most this much probability, over the whole horizon, is left out of the laws
+
+    @cached_property
+    def starts(self) -> tuple[tuple[float, State], ...]:
+        """The grid states around the start, with the weights that interpolate between them.
+
+        One shared uniform number rounds every echelon stock, which keeps them in order.
+        """
+        x0, c1, c2 = self.stock
+        point = (x0, x0 + c1, x0 + c1 + c2, *self.recent)
+        edges = sorted({0.0, 1.0, *(math.ceil(x) - x for x in point)})
+        corners = []
+        for left, right in pairwise(edges):
+            y0, y1, y2, *recent = (math.floor(x + (left + right) / 2) for x in point)
+            corners.append((right - left, State((y0, y1 - y0, y2 - y1), tuple(recent))))
+        return tuple(corners)
+
+    @cached_property
+    def cost_scale(self) -> float:
+        """The order of the largest slope: the dearest unit cost, paid in every period."""
+        scale = max(abs(self.terminal_holding), self.terminal_backlog)
+        largest = 0.0
+        for period in reversed(self.periods):
+            scale = max(map(abs, period.costs)) + period.discount * scale
+            largest = max(largest, scale)
+        return largest
+
+    @property
+    def tie_tolerance(self) -> float:
+        """Slopes closer than this count as equal."""
+        return 1e-12 * self.cost_scale
+
+    @property
+    def sales_matter(self) -> bool:
+        """Whether decisions can change returns. Where they cannot, Model B is Model A."""
+        return self.follows_sales and any(p.draws.mean_rates.any() for p in self.periods[1:])
+
+    def holding_and_backlog(self, period: int) -> tuple[float, float]:
+        """h and p, with the terminal costs added in the last period."""
+        costs, _, discount = self.periods[period]
+        weight = discount * (period == len(self.periods) - 1)
+        return costs.h + weight * self.terminal_holding, costs.p + weight * self.terminal_backlog
+
+    def recent_ranges(self, period: int) -> tuple[range, ...]:
+        """The values that each lag of z can take as a period starts."""
+        return tuple(
+            range(self.periods[source].draws.demand.high + 1)
+            if source >= 0
+            else range(math.floor(self.recent[~source]), math.ceil(self.recent[~source]) + 1)
+            for source in range(period - 1, period - 1 - len(self.recent), -1)
+        )
+
+    def likely_recent(self, period: int, chance: float = 0.5) -> tuple[int, ...]:
+        """A z as a period starts, with each lag at a quantile of its demand."""
+        return tuple(
+            int(self.periods[source].draws.demand.quantile(np.array(chance)))
+            if source >= 0
+            else round(self.recent[~source])
+            for source in range(period - 1, period - 1 - len(self.recent), -1)
+        )
+
+    def growth(self, period: int) -> int:
+        """How far returns, noise aside, can exceed the latest z. It is 0 for one lag."""
+        _, *older = (values[-1] for values in self.recent_ranges(period))
+        return self.periods[period].draws.most_returns((0, *older)) if older else 0
+
+    def restarted(self, period: int, state: State) -> "Grid":
+        """The rest of the horizon, from a state at the start of a period."""
+        return replace(self, periods=self.periods[period:], stock=state.stock, recent=state.recent)
+
+    def following_demand(self) -> "Grid":
+        """The same problem under Model A."""
+        return replace(self, follows_sales=False) if self.follows_sales else self
+
+    def in_blocks(self, length: int) -> "Grid":
+        """The problem of a planner who sees no further than the end of each block of periods."""
+        periods = tuple(
+            period._replace(discount=0.0) if (n + 1) % length == 0 else period
+            for n, period in enumerate(self.periods)
+        )
+        return replace(self, periods=periods)
+
+    def worst_cost(self) -> float:
+        """A limit on the size of any policy's cost on any path, to price what is left out."""
+        units = sum(map(abs, self.stock)) + 3
+        weight, total = 1.0, 0.0
+        for n, (costs, draws, discount) in enumerate(self.periods):
+            recent = tuple(values[-1] for values in self.recent_ranges(n))
+            # Twice the highest values, since a tail that was cut lies beyond them.
+            units += 2 * (draws.demand.high + draws.unprompted.high + sum(recent) + 1)
+            total += weight * units * sum(map(abs, costs))
+            weight *= discount
+        return total + weight * units * max(abs(self.terminal_holding), self.terminal_backlog)

@@ -1,0 +1,116 @@
+"""From a problem to its grid form."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from optmodels.errors import LimitError
+from optmodels.grid.continuous import Curve
+from optmodels.grid.form import Branch, Draws, Grid, Period, UnitCosts
+from optmodels.grid.pmf import snap
+from optmodels.grid.returns import BINOMIAL_TAIL, ReturnsLaw
+from optmodels.problem.laws import Distribution, GridLaw, Law, on_grid
+from optmodels.problem.plant import Outcome, Problem, in_period, lags, outcomes_in
+from optmodels.problem.schema import LARGEST
+
+DEFAULT_TAIL = 1e-15
+
+
+def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
+    """Lay a problem on its grid. Each endless law loses at most `tail` of its probability."""
+    step = problem.step or default_step(problem)
+    binomial = problem.buyback_returns.law == "binomial"
+    window = lags(problem)
+    placed: list[GridLaw] = []
+
+    @cache
+    def place(law: float | Law) -> GridLaw:
+        placed.append(on_grid(law, step, tail))
+        return placed[-1]
+
+    @cache
+    def draws(outcomes: tuple[Outcome, ...], with_noise: bool) -> Draws:
+        total = sum(outcome.probability for outcome in outcomes)
+        branches = (
+            Branch(
+                outcome.probability / total,
+                place(outcome.demand).pmf,
+                place(outcome.normal_returns).pmf,
+                place(outcome.noise if with_noise else 0.0).pmf,
+                ReturnsLaw(padded(outcome.rates, window), binomial, step),
+            )
+            for outcome in outcomes
+            if outcome.probability > 0
+        )
+        return Draws(tuple(branches))
+
+    stock, noisy = problem.stock, problem.buyback_returns.noise != 0 or bool(problem.outcomes)
+    periods = tuple(
+        Period(
+            UnitCosts(*(step * in_period(cost, n) for _, cost in problem.costs)),
+            draws(outcomes_in(problem, n), noisy and (n > 0 or stock.recent is not None)),
+            problem.discount,
+        )
+        for n in range(problem.periods)
+    )
+    units = [stock.serviceable, stock.buyback, stock.normal, *padded(stock.recent, window)]
+    start = snap(np.array(units) / step).tolist()
+    if max(*map(abs, start), *(law.pmf.high for law in placed)) > LARGEST:
+        raise LimitError(f"a quantity is over {LARGEST:g} steps; set a coarser step")
+    rates = {rate for p in periods for b in p.draws.branches for rate in b.returns.rates}
+    cut = 3 * max(law.cut for law in placed) + binomial * window * BINOMIAL_TAIL
+    return Grid(
+        periods=periods,
+        terminal_holding=step * problem.terminal.holding,
+        terminal_backlog=step * problem.terminal.backlog,
+        stock=tuple(start[:3]),
+        recent=tuple(start[3:]),
+        follows_sales=problem.model == "B",
+        step=step,
+        exact=all(law.exact for law in placed)
+        and all(position.is_integer() for position in start)
+        # At a step of 1 returns are whole cores, so splitting σ·z is part of their law.
+        and (step == 1 or rates <= {0, 1}),
+        tail=tail,
+        cut=problem.periods * cut,
+    )
+
+
+def default_step(problem: Problem) -> float:
+    """1 for discrete laws or binomial returns. Otherwise a round fiftieth of demand's spread.
+
+    It is coarser where a law would span too many points, which with several lags is far fewer.
+    """
+    if problem.buyback_returns.law == "binomial":
+        return 1.0
+    outcomes = {each for n in range(problem.periods) for each in outcomes_in(problem, n)}
+
+    def curves(*fields: str) -> list[Curve]:
+        laws = {getattr(outcome, field) for outcome in outcomes for field in fields}
+        return [law.curve for law in laws if _is_continuous(law)]
+
+    demands, others = curves("demand"), curves("normal_returns", "noise")
+    if not demands and not others:
+        return 1.0
+    spread = min(curve.sd for curve in demands) if demands else max(curve.sd for curve in others)
+    # The discrete laws must fit too. A step of 1 lays them out as they are.
+    laws = {law for o in outcomes for law in (o.demand, o.normal_returns, o.noise)}
+    counted = [law for law in laws if not _is_continuous(law)]
+    highest = max(
+        [curve.highest for curve in demands + others]
+        + [on_grid(law, 1.0, 1e-9).pmf.high for law in counted]
+    )
+    points = 2000 / len(outcomes_in(problem, 0)) ** 0.5 if lags(problem) == 1 else 100
+    wanted = max(min(spread, highest) / 50, highest / points) or 1.0
+    power = math.floor(math.log10(wanted) + 1e-9)
+    return max(step for digit in "125" if (step := float(f"{digit}e{power}")) <= wanted * 1.000001)
+
+
+def _is_continuous(law: float | Law) -> bool:
+    return isinstance(law, Distribution) and law.is_continuous
+
+
+def padded(values: tuple[float, ...] | None, length: int) -> tuple[float, ...]:
+    """One value for each lag: missing ones are 0, and extra ones are unused."""
+    return (*(values or ()), *(0.0,) * length)[:length]

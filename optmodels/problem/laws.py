@@ -1,0 +1,295 @@
+"""The laws of demand, normal returns and noise, as a user states them."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from importlib import import_module
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, WrapValidator, model_validator
+
+from optmodels.arrays import Floats
+from optmodels.errors import suggest
+from optmodels.grid.continuous import Curve
+from optmodels.grid.pmf import Pmf, require_points, snap
+from optmodels.problem.schema import Count, FieldError, Listed, Model, NonNegative, Positive, Share
+
+
+class GridLaw(NamedTuple):
+    """A law on the grid, and what it took to put it there."""
+
+    pmf: Pmf
+    exact: bool  # no value fell between grid points
+    cut: float  # at most this much probability was left out
+
+
+class Law(Model):
+    """The law of a nonnegative quantity."""
+
+    @abstractmethod
+    def on_grid(self, step: float, tail: float) -> GridLaw:
+        """The law in steps, with its mean kept. An endless tail loses at most `tail`."""
+
+
+def _placed(values: Floats, weights: Floats, step: float, cut: float = 0.0) -> GridLaw:
+    positions = snap(values / step)
+    exact = bool(np.all((positions == np.floor(positions)) | (weights == 0)))
+    return GridLaw(Pmf.split(positions, weights), exact, cut)
+
+
+def _whole_units(units: Pmf, step: float, cut: float) -> GridLaw:
+    if step == 1:
+        return GridLaw(units, True, cut)
+    return _placed(units.values.astype(np.float64), units.probabilities, step, cut)
+
+
+def _counted(mode: int, ratio: Callable[[Floats], Floats], step: float, tail: float) -> GridLaw:
+    return _whole_units(Pmf.from_ratios(mode, ratio, tail), step, tail)
+
+
+def require_total_of_one(probabilities: tuple[float, ...], field: str) -> None:
+    """Allow for probabilities rounded as they were typed; the grid form rescales them."""
+    total = math.fsum(probabilities)
+    if abs(total - 1) > 1e-5:
+        raise FieldError(f"{{field}} sum to {total:.10g}, not 1", field)
+
+
+class Table(Law):
+    """Listed values, in any order, with their probabilities."""
+
+    kind: Literal["table"] = "table"
+    values: Annotated[tuple[NonNegative, ...], Field(min_length=1), Listed]
+    probabilities: Annotated[tuple[Share, ...], Listed]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.values) != len(self.probabilities):
+            counts = f"{len(self.probabilities)} entries for {len(self.values)} values"
+            raise FieldError(f"{{field}} has {counts}; give one for each", "probabilities")
+        require_total_of_one(self.probabilities, "probabilities")
+        return self
+
+    def on_grid(self, step: float, tail: float) -> GridLaw:
+        return _placed(np.array(self.values), np.array(self.probabilities), step)
+
+
+class DiscreteUniform(Law):
+    """Each whole number from `low` to `high`, both included, with equal chance."""
+
+    kind: Literal["discrete_uniform"] = "discrete_uniform"
+    low: Count
+    high: Count
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.high < self.low:
+            raise FieldError(f"{{field}} must be at least low, {self.low}, not {self.high}", "high")
+        return self
+
+    def on_grid(self, step: float, tail: float) -> GridLaw:
+        require_points(self.high - self.low + 1)
+        count = self.high - self.low + 1
+        return _whole_units(Pmf(self.low, np.full(count, 1 / count)), step, 0.0)
+
+
+class Poisson(Law):
+    """Counts whose variance equals their mean."""
+
+    kind: Literal["poisson"] = "poisson"
+    mean: NonNegative
+
+    def on_grid(self, step: float, tail: float) -> GridLaw:
+        return _counted(int(self.mean), lambda k: self.mean / (k + 1), step, tail)
+
+
+class NegativeBinomial(Law):
+    """Counts whose variance, sd², is above their mean."""
+
+    kind: Literal["negative_binomial"] = "negative_binomial"
+    mean: Positive
+    sd: Positive
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.sd**2 <= self.mean:
+            floor = f"the square root of the mean, {math.sqrt(self.mean):.6g}"
+            raise FieldError(f"{{field}} must be above {floor}; raise it, or use poisson", "sd")
+        return self
+
+    def on_grid(self, step: float, tail: float) -> GridLaw:
+        failure = 1 - self.mean / self.sd**2
+        size = self.mean * (1 - failure) / failure
+        mode = int(max(size - 1, 0) * failure / (1 - failure))
+        return _counted(mode, lambda k: failure * (k + size) / (k + 1), step, tail)
+
+
+class Distribution(Law):
+    """A law that SciPy computes."""
+
+    @abstractmethod
+    def frozen(self, stats: Any) -> Any:
+        """The distribution, given the module `scipy.stats`."""
+
+    @model_validator(mode="after")
+    def _load_scipy(self) -> Self:
+        """Now, so that the import is no part of a solve's time."""
+        import_module("scipy.stats")
+        return self
+
+    @property
+    def curve(self) -> Curve:
+        return _curve(self)
+
+    @property
+    def is_continuous(self) -> bool:
+        return True
+
+    def on_grid(self, step: float, tail: float) -> GridLaw:
+        return GridLaw(self.curve.on_grid(step), False, 0.0)
+
+
+@lru_cache(maxsize=1024)
+def _curve(law: Distribution) -> Curve:
+    return Curve.of(law.frozen(import_module("scipy.stats")))
+
+
+class Normal(Distribution):
+    """A normal law whose mass below zero counts as zero."""
+
+    kind: Literal["normal"] = "normal"
+    mean: NonNegative
+    sd: Positive
+
+    def frozen(self, stats: Any) -> Any:
+        return stats.norm(self.mean, self.sd)
+
+
+class Gamma(Distribution):
+    """A gamma law, by its mean and standard deviation."""
+
+    kind: Literal["gamma"] = "gamma"
+    mean: Positive
+    sd: Positive
+
+    def frozen(self, stats: Any) -> Any:
+        return stats.gamma((self.mean / self.sd) ** 2, scale=self.sd**2 / self.mean)
+
+
+class Lognormal(Distribution):
+    """A lognormal law, by its own mean and standard deviation rather than its logarithm's."""
+
+    kind: Literal["lognormal"] = "lognormal"
+    mean: Positive
+    sd: Positive
+
+    def frozen(self, stats: Any) -> Any:
+        variance = math.log1p((self.sd / self.mean) ** 2)
+        return stats.lognorm(math.sqrt(variance), scale=self.mean * math.exp(-variance / 2))
+
+
+class Uniform(Distribution):
+    """Any real number from `low` to `high`."""
+
+    kind: Literal["uniform"] = "uniform"
+    low: NonNegative
+    high: NonNegative
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.high <= self.low:
+            raise FieldError(
+                f"{{field}} must be above low, {self.low:g}, not {self.high:g}", "high"
+            )
+        return self
+
+    def frozen(self, stats: Any) -> Any:
+        return stats.uniform(self.low, self.high - self.low)
+
+
+class FromScipy(Distribution):
+    """Any SciPy distribution with its parameters set. Mass below zero counts as zero."""
+
+    kind: Literal["scipy"] = "scipy"
+    distribution: Any
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        try:
+            is_usable = 0 <= float(self.distribution.mean()) < math.inf
+        except (AttributeError, TypeError):
+            is_usable = False
+        if not is_usable:
+            need = "one SciPy distribution, with its parameters set and a finite mean of at least 0"
+            raise FieldError(f"{{field}} must be {need}")
+        return self
+
+    def frozen(self, stats: Any) -> Any:
+        return self.distribution
+
+    def to_dict(self) -> Any:
+        return self.distribution
+
+    @property
+    def is_continuous(self) -> bool:
+        family = type(getattr(self.distribution, "dist", self.distribution))
+        return not any("discrete" in base.__name__.lower() for base in family.__mro__)
+
+    def on_grid(self, step: float, tail: float) -> GridLaw:
+        if self.is_continuous:
+            return super().on_grid(step, tail)
+        law, curve = self.distribution, self.curve
+        family, (lowest, top) = getattr(law, "dist", law), law.support()
+        if hasattr(family, "xk"):  # listed values, which need not be whole
+            return _placed(np.maximum(family.xk - family.xk[0] + lowest, 0.0), family.pk, step)
+        low, high = max(float(lowest), 0.0), curve.highest
+        while high < top and curve.survival(high) > tail:
+            high = min(high + (high - low) // 4 + 1, top)
+            require_points(high - low)
+        values = np.arange(low, high + 1)
+        weights = law.pmf(values)
+        weights[0] = max(weights[0], 1 - curve.survival(low)) if lowest < 0 else weights[0]
+        return _placed(values, weights, step, tail * (high < top))
+
+
+_KINDS: dict[str, type[Law]] = {
+    law.model_fields["kind"].default: law
+    for law in (
+        Table,
+        DiscreteUniform,
+        Poisson,
+        NegativeBinomial,
+        Normal,
+        Gamma,
+        Lognormal,
+        Uniform,
+    )
+}
+
+
+def _number_or_law(value: Any, check_number: Callable[[Any], float]) -> float | Law:
+    if isinstance(value, Law):
+        return value
+    if hasattr(value, "cdf"):
+        return FromScipy(distribution=value)
+    if not isinstance(value, Mapping):
+        return check_number(value)
+    if "kind" not in value:
+        raise FieldError(f"missing {{field}}; choose from {', '.join(_KINDS)}", "kind")
+    kind = str(value["kind"])
+    if kind not in _KINDS:
+        raise FieldError(f"unknown {{field}} {kind!r}; {suggest(kind, _KINDS)}", "kind")
+    return _KINDS[kind](**value)
+
+
+NumberOrLaw = Annotated[NonNegative, WrapValidator(_number_or_law)]
+
+
+def on_grid(law: float | Law, step: float, tail: float) -> GridLaw:
+    """A law in steps. A plain number is the law that always gives it."""
+    if isinstance(law, Law):
+        return law.on_grid(step, tail)
+    if (law / step).is_integer():
+        return GridLaw(Pmf.point(int(law / step)), True, 0.0)
+    return _placed(np.array([law]), np.ones(1), step)

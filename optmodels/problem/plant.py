@@ -1,0 +1,207 @@
+"""The problem as a user states it.
+
+Each period starts with serviceable units (negative means backlog), buyback cores and normal
+cores. Cores are remanufactured and normal ones scrapped. Then demand, buyback returns and normal
+returns arrive, and the period's costs are paid. Buyback returns follow the last K periods' demand
+(Model A) or sales (Model B).
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import Field, model_validator
+
+from optmodels.errors import require_choice
+from optmodels.problem.laws import Law, NumberOrLaw, require_total_of_one
+from optmodels.problem.schema import (
+    Count,
+    FieldError,
+    Listed,
+    Model,
+    NonNegative,
+    Number,
+    Positive,
+    Share,
+    one_or_by_period,
+    with_changes,
+)
+
+MAX_PERIODS = 1000
+MAX_LAGS = 24
+
+ModelName: TypeAlias = Literal["A", "B"]
+_DRIVERS = {"A": "demand", "B": "sales"}
+
+Rates = Annotated[tuple[Share, ...], Field(min_length=1), Listed]
+if TYPE_CHECKING:  # what the validators below accept
+    OneLaw: TypeAlias = float | Law
+    Laws: TypeAlias = OneLaw | Sequence[OneLaw]
+    Cost: TypeAlias = float | Sequence[float]
+    SignedCost: TypeAlias = Cost
+    RatesByPeriod: TypeAlias = Sequence[float] | Sequence[Sequence[float]]
+else:
+    OneLaw = NumberOrLaw
+    Laws = Annotated[NumberOrLaw, one_or_by_period()]
+    Cost = Annotated[NonNegative, one_or_by_period()]
+    SignedCost = Annotated[Number, one_or_by_period()]
+    RatesByPeriod = Annotated[Rates, one_or_by_period(depth=1)]
+
+
+class Costs(Model):
+    """Costs for one unit. Each is a number, or a list with one number a period."""
+
+    holding: Cost  #: h, for a serviceable unit left at the end of a period
+    backlog: Cost  #: p, for a unit of demand still unmet at the end of a period
+    buyback_price: Cost  #: b, paid for each buyback core that arrives
+    remanufacture_buyback: Cost  #: r0
+    remanufacture_normal: Cost  #: r1
+    stock_buyback: Cost  #: s0, a period, from the period in which the core arrives
+    stock_normal: Cost  #: s1, likewise
+    disposal: SignedCost  #: u, to scrap a normal core; negative if scrap earns money
+    normal_price: Cost = 0.0  #: c, paid for each normal core that arrives
+
+
+class BuybackReturns(Model):
+    """How buyback returns follow the recent past."""
+
+    driven_by: Literal["demand", "sales"]  #: demand is Model A, sales Model B
+    rates: RatesByPeriod = ()  #: σ1 … σK, latest period first; or one such list a period
+    law: Literal["binomial", "proportional"] = "binomial"
+    noise: Laws = 0.0  #: ε, returns that the past does not explain
+
+
+class Stock(Model):
+    """What is on hand, in physical units."""
+
+    serviceable: Number  #: negative for a backlog
+    buyback: NonNegative
+    normal: NonNegative
+    #: Demand or sales before period 1, latest first. Without it period 1 has no buyback returns.
+    recent: Annotated[tuple[NonNegative, ...], Listed] | None = None
+
+
+class Terminal(Model):
+    """Costs for a unit left after the last period."""
+
+    holding: Number = 0.0  #: negative for a salvage value
+    backlog: NonNegative = 0.0
+
+
+class Outcome(Model):
+    """One way that a period can turn out. A list of these makes the draws correlate."""
+
+    probability: Share
+    demand: OneLaw
+    normal_returns: OneLaw = 0.0
+    noise: OneLaw = 0.0
+    rates: Rates | None = None  #: `buyback_returns.rates` if left out
+
+
+class Problem(Model):
+    """A remanufacturing plant over a finite horizon. Its fields are the scenario file's keys."""
+
+    periods: Count  #: N
+    discount: Annotated[Share, Field(gt=0)]  #: α
+    demand: Laws = ()
+    normal_returns: Laws = 0.0  #: B
+    buyback_returns: BuybackReturns
+    costs: Costs
+    stock: Stock
+    terminal: Terminal = Field(default_factory=Terminal)
+    outcomes: tuple[Outcome, ...] = ()
+    step: Positive | None = None  #: the grid's unit
+
+    @property
+    def model(self) -> ModelName:
+        """A where returns follow demand, B where they follow sales."""
+        return "A" if self.buyback_returns.driven_by == "demand" else "B"
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """A validated copy with other values at dotted keys, as in `{"costs.backlog": 4}`."""
+        return type(self)(**with_changes(self.to_dict(), changes))
+
+    def as_model(self, model: ModelName | None) -> Self:
+        """The same plant under Model A or B, or unchanged for None."""
+        if model is None or model == self.model:
+            return self
+        require_choice("model", model, _DRIVERS)
+        return self.replace({"buyback_returns.driven_by": _DRIVERS[model]})
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in super().to_dict().items() if value != {}}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not 1 <= self.periods <= MAX_PERIODS:
+            span = f"from 1 to {MAX_PERIODS:,}, not {self.periods:,}"
+            raise FieldError(f"{{field}} must be {span}", "periods")
+        self._check_draws()
+        for field, values in self._lists_by_period():
+            if len(values) != self.periods:
+                counts = f"{len(values)} entries for {self.periods} periods"
+                raise FieldError(f"{{field}} has {counts}; give one value, or one a period", field)
+        if lags(self) > MAX_LAGS:
+            limit = f"{lags(self)} lags and the limit is {MAX_LAGS}; use longer periods"
+            raise FieldError(f"{{field}} has {limit}", "buyback_returns.rates")
+        if self.step and self.buyback_returns.law == "binomial" and not self.step.is_integer():
+            fix = 'round it, or set buyback_returns.law = "proportional"'
+            raise FieldError(f"{{field}} must be whole with binomial returns; {fix}", "step")
+        return self
+
+    def _check_draws(self) -> None:
+        returns = self.buyback_returns
+        if not returns.rates and not (self.outcomes and all(o.rates for o in self.outcomes)):
+            raise FieldError("missing {field}; give a list such as [0.8]", "buyback_returns.rates")
+        if not self.outcomes:
+            if self.demand == ():
+                raise FieldError("missing {field}; give a number or a law", "demand")
+            return
+        require_total_of_one(tuple(o.probability for o in self.outcomes), "outcomes' probabilities")
+        separate = {
+            "demand": self.demand != (),
+            "normal_returns": self.normal_returns != 0,
+            "buyback_returns.noise": returns.noise != 0,
+        }
+        if given := [field for field, is_given in separate.items() if is_given]:
+            raise FieldError("outcomes replace {field}; keep one or the other", *given)
+
+    def _lists_by_period(self) -> Iterator[tuple[str, tuple[Any, ...]]]:
+        fields = {
+            "normal_returns": self.normal_returns,
+            "buyback_returns.noise": self.buyback_returns.noise,
+            **({} if self.outcomes else {"demand": self.demand}),
+            **{f"costs.{name}": value for name, value in self.costs},
+        }
+        yield from ((field, value) for field, value in fields.items() if isinstance(value, tuple))
+        rates = tuple(self.buyback_returns.rates)
+        if rates and isinstance(rates[0], tuple):
+            yield "buyback_returns.rates", rates
+
+
+def in_period(value: Any, period: int) -> Any:
+    """A cost or law in one period, counted from 0."""
+    return value[period] if isinstance(value, tuple) else value
+
+
+def outcomes_in(problem: Problem, period: int) -> tuple[Outcome, ...]:
+    """A period's draws as outcomes, each with its rates. Separate laws make a single outcome."""
+    rates: Any = problem.buyback_returns.rates
+    rates = rates[period] if rates and isinstance(rates[0], tuple) else rates
+    if problem.outcomes:
+        return tuple(o.model_copy(update={"rates": o.rates or rates}) for o in problem.outcomes)
+    only = Outcome.model_construct(
+        probability=1.0,
+        demand=in_period(problem.demand, period),
+        normal_returns=in_period(problem.normal_returns, period),
+        noise=in_period(problem.buyback_returns.noise, period),
+        rates=rates,
+    )
+    return (only,)
+
+
+def lags(problem: Problem) -> int:
+    """K, the number of past periods from which cores come back. Final rates of 0 don't count."""
+    rates = tuple(problem.buyback_returns.rates)
+    lists = [each for each in rates if isinstance(each, tuple)] or [rates]
+    lists += [outcome.rates or () for outcome in problem.outcomes]
+    return max((lag for each in lists for lag, rate in enumerate(each, start=1) if rate), default=1)

@@ -1,0 +1,68 @@
+"""The subproblem in CVXPY, with x as a parameter."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from optmodels.errors import SolverError
+from optmodels.highs import TOLERANCES
+from optmodels.subproblem.convex import Smooth
+from optmodels.subproblem.description import (
+    CONSTRAINTS,
+    FAILURE_HINT,
+    Multipliers,
+    Objective,
+    SubproblemSolution,
+    checked_stocks,
+)
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "HIGHS": {**TOLERANCES, "presolve": "off", "warm_start": False},
+    "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
+}
+
+
+class CvxpyModel:
+    """`problem` is the native model. Inspect it, or replace it by one with more constraints.
+
+    A piecewise-linear part is a sum of pieces, which convexity fills in order. y is left free,
+    since a bound on it would take the multiplier of the row that it repeats. The objective is
+    Φ / `objective.scale`.
+    """
+
+    def __init__(self, objective: Objective, solver: str | None = None) -> None:
+        is_smooth = any(isinstance(part, Smooth) for part in objective.parts)
+        self.objective = objective
+        self.solver = solver or ("CLARABEL" if is_smooth else "HIGHS")
+        self.x, self.y = cp.Parameter(3, name="x"), cp.Variable(3, name="y")
+        #: The five constraints by name.
+        self.rows = {row.name: row.excess(self.x, self.y) <= 0 for row in CONSTRAINTS}
+        cost, links = 0, []
+        for i, part in enumerate(objective.parts):
+            if isinstance(part, Smooth):
+                cost += part.function(self.y[i])
+                continue
+            lower = np.array([-np.inf, *[0] * len(part.knots)], float)
+            upper = np.array([0, *part.widths, np.inf], float)
+            pieces = cp.Variable(len(part.slopes), name=f"pieces{i}", bounds=[lower, upper])
+            cost += float(part.first_value) + np.array(part.slopes, float) @ pieces
+            links.append(self.y[i] == float(part.knots[0]) + cp.sum(pieces))
+        self.problem = cp.Problem(
+            cp.Minimize(cost / objective.scale), [*self.rows.values(), *links]
+        )
+
+    def solve(self, x: Sequence[float]) -> SubproblemSolution:
+        self.x.value = np.array(checked_stocks(x))
+        try:
+            value = self.problem.solve(self.solver, **_OPTIONS.get(self.solver, {}))
+        except (cp.SolverError, ValueError) as error:  # the latter where the status is unknown
+            raise SolverError(self.solver, str(error), FAILURE_HINT) from error
+        if self.problem.status != cp.OPTIMAL:
+            raise SolverError(self.solver, self.problem.status, FAILURE_HINT)
+        scale = self.objective.scale
+        # CVXPY's multipliers already have the paper's sign.
+        multipliers = (scale * float(row.dual_value) + 0.0 for row in self.rows.values())
+        target = tuple((self.y.value + 0.0).tolist())
+        return SubproblemSolution(target, scale * float(value), Multipliers(*multipliers))

@@ -1,0 +1,223 @@
+"""Each claim's check passes on a right solution and fails on a wrong one."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import remanopt
+from optmodels.subproblem.convex import PiecewiseLinear
+from optmodels.subproblem.thresholds import Thresholds
+from remanopt.claims import PAPER_CLAIMS, STANDING, Evidence, Finding, at_most, claim
+from tests.scenarios import paper
+from verification.claims.evidence import Point, State
+from verification.claims.paper import sensitivity
+from verification.experiments import BASE_CASE
+from verification.theorem_4.cases import CASES
+from verification.theorem_4.proof import prove_theorem_4
+
+CLAIMS = {each.id: each for each in PAPER_CLAIMS}
+ERRATA = {"example-1", "proposition-7", "bound-0.8"}
+SMALL = paper(
+    periods=4,
+    demand__high=6,
+    normal_returns=2,
+    buyback_returns__rates=[0.5],
+    buyback_returns__law="proportional",
+    costs__remanufacture_normal=1.5,
+)
+
+
+def values_off_by(error):
+    """The structure-free solver's values, plus error(x, z)."""
+
+    def plant(e):
+        right = e.free_values
+        e.free_values = lambda n, x, z, later=False: right(n, x, z, later) + error(x, z)
+
+    return plant
+
+
+def subproblems(change):
+    def plant(e):
+        right = e.subproblem
+        e.subproblem = lambda n, z: change(replace(right(n, z)), z)
+
+    return plant
+
+
+def thresholds(*levels):
+    def change(period, _):
+        vars(period)["thresholds"] = Thresholds(*levels)
+        return period
+
+    return subproblems(change)
+
+
+def shifted(amount):
+    """Φ plus amount(z)."""
+
+    def change(period, z):
+        phi1 = period.objective.phi1
+        phi1 = PiecewiseLinear(phi1.knots, phi1.slopes, phi1.first_value + amount(z[0]))
+        return replace(period, objective=replace(period.objective, phi1=phi1))
+
+    return subproblems(change)
+
+
+def tables(change):
+    def plant(e):
+        policy = replace(e.model_a.policy, tables=tuple(map(change, e.model_a.policy.tables)))
+        e.model_a = e.model_a._replace(policy=policy)
+
+    return plant
+
+
+def setting(name, value):
+    return lambda e: setattr(e, name, value)
+
+
+def longer_demand(e):
+    e.grid = Evidence(paper(demand__high=16, discount=e.problem.discount)).grid
+
+
+wrong_r0 = subproblems(lambda period, _: replace(period, costs=period.costs._replace(r0=-9)))
+FAULTS = {
+    "theorem-1": tables(lambda table: table._replace(xi0=table.xi0 + 2)),
+    "theorem-2": tables(lambda table: table._replace(xi1=table.xi1 + np.arange(7))),
+    "theorem-3": setting("xi0", [4, 4, 4, 5]),
+    "theorem-3-cost": wrong_r0,
+    "theorem-4": thresholds(9, 1, 1),
+    "theorem-5": setting("feasible_cost", 1e3),
+    "proposition-1": setting("sales", lambda level, demand: np.minimum(demand, level - 99)),
+    "proposition-2": lambda e: setattr(
+        e, "model_b", e.model_b._replace(cost=e.model_b.cost - 0.01)
+    ),
+    "proposition-3": thresholds(2, 3, 3),
+    "proposition-4": shifted(lambda z: -50 * z * z),
+    "proposition-5": values_off_by(lambda x, z: 1e-3 * x[0] * x[2]),
+    "proposition-6": wrong_r0,
+    "proposition-7": shifted(lambda z: z),
+    "proposition-7-corrected": shifted(lambda z: z),
+    "proposition-8": setting("value_feasible", lambda point: 1e3),
+    "proposition-9": setting("value_b", lambda point: 0),
+    "proposition-10": lambda e: setattr(e, "feasible_cost", e.model_a.cost + 0.01),
+    "lemma-1": lambda e: setattr(e, "feasible_cost", e.model_b.cost - 0.01),
+    "example-1-corrected": setting("xi0", [2, 4, -np.inf]),
+    "example-1-monotone": setting("xi0", [4, 5, 4, 4]),
+    "remark-3": thresholds(99, 98, 98),
+    "property-1": shifted(lambda z: -50 * z * z),
+    "property-2": values_off_by(lambda x, z: 1e-3 * x[0] * x[1]),
+    "property-3": values_off_by(lambda x, z: 1e-3 * x[0] * z[0]),
+    "property-4": values_off_by(lambda x, z: -2 * x[1]),
+    "bound-0.2": longer_demand,
+    "bound-0.5": longer_demand,
+    "bound-0.8-corrected": longer_demand,
+}
+
+
+def verdict(tested, plant=None):
+    evidence, finding = Evidence([*tested.examples, SMALL][0], paths=4), Finding(tested)
+    if plant:
+        plant(evidence)
+    finding.examine(evidence)
+    return finding.verdict
+
+
+@pytest.mark.parametrize(
+    "name", sorted(CLAIMS.keys() - {"example-1", "bound-0.8", "differentiability"})
+)
+def test_each_check_can_fail(name):
+    assert verdict(CLAIMS[name]) == "holds"
+    # Without its hypotheses, since a fault may upset those too.
+    assert verdict(replace(CLAIMS[name], hypotheses=()), FAULTS[name]) == "refuted"
+
+
+def test_the_checks_that_always_fail_can_pass():
+    assert verdict(CLAIMS["example-1"], setting("xi0", [2, 4, -np.inf])) == "holds"
+    assert verdict(CLAIMS["differentiability"]) == "not applicable"
+    assert verdict(replace(CLAIMS["differentiability"], hypotheses=())) == "refuted"
+
+
+def test_proposition_7_by_hand():
+    # σ is 0 or 1. With none back, one more return would save 8 against its price of 2; with all
+    # four back it costs 3. So the slope is ½·3, while the printed formula gives ½·½·(3 − 6).
+    costs = dict(zip(remanopt.Costs.model_fields, (2, 9, 1, 1, 3, 1, 0, 2, 0), strict=True))
+    problem = remanopt.Problem(
+        periods=3,
+        discount=1,
+        outcomes=[{"probability": 0.5, "demand": 2, "rates": [rate]} for rate in (0, 1)],
+        buyback_returns={"driven_by": "demand", "law": "proportional"},
+        costs=costs,
+        stock={"serviceable": 0, "buyback": 0, "normal": 0},
+    )
+    e = Evidence(problem)
+    e.points = [Point(2, State((2, 0, 0), (4,)))]
+    assert e.subproblem(2, (5,)).value((2, 2, 2)) - e.subproblem(2, (4,)).value((2, 2, 2)) == 1.5
+    assert min(check.margin for check in sensitivity.proposition_7.check(e)) <= -0.75
+    assert min(check.margin for check in sensitivity.proposition_7_corrected.check(e)) == approx(0)
+
+
+def test_the_default_search(run):
+    status, out, _ = run("verify", "--json", "--output", "found")
+    result = json.loads(out)
+    claims = {each["id"]: each for each in result["claims"]}
+    assert status == 0
+    assert {name for name in claims if claims[name]["verdict"] == "refuted"} == ERRATA
+    for name in claims.keys() - ERRATA - {"differentiability"}:
+        assert claims[name]["verdict"] == "holds"
+        assert claims[name]["instances"] >= (1 if CLAIMS[name].examples else 100), name
+    assert [case["checks"] >= 100 for case in result["cases"]] == [True] * 13
+    assert 0 < result["tightness"]["ratio"] < 1
+    for name in ERRATA:
+        again = remanopt.verify(Path("found", f"{name}.toml"), claims=[CLAIMS[name]])
+        assert again.claims[name].verdict == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("changes", "name", "reason"),
+    [
+        ({"discount": 1}, "theorem-5", "α < 1"),
+        ({"costs__disposal": 9}, "proposition-6", "Condition 1"),
+        ({"demand": [1, 2, 3, 4, 5, 6]}, "theorem-3", "identically distributed"),
+        ({"costs__holding": 0.5}, "theorem-1", "s0 ≤ h"),
+        ({}, "proposition-4", "on the grid"),
+        ({"demand__high": 3000}, "theorem-5", "too large"),
+    ],
+)
+def test_unmet_hypotheses(changes, name, reason):
+    finding = remanopt.verify(paper(**changes), claims=[CLAIMS[name]]).claims[name]
+    assert (finding.verdict, finding.checks) == ("not applicable", 0)
+    assert reason in finding.reason
+
+
+@claim("sales-are-cheaper", "Model B never costs more than Model A.", STANDING)
+def conjecture(e):
+    yield at_most(e.model_b.cost, e.model_a.cost, "Model B's optimum")
+
+
+def test_a_false_conjecture_gets_a_small_counterexample_and_fails_the_command(run, monkeypatch):
+    problem = (
+        remanopt.verify(claims=[conjecture], instances=40).claims[conjecture.id].counterexample
+    )
+    assert problem.periods <= 3
+    assert remanopt.solve(problem).expected_cost > remanopt.solve(problem, model="A").expected_cost
+    monkeypatch.setattr("verification.claims.paper.PAPER_CLAIMS", (conjecture, CLAIMS["theorem-4"]))
+    remanopt.save(problem, "found.toml")
+    status, out, _ = run("verify", "found.toml")
+    assert status == 1
+    assert "Refuted by Model B's optimum" in out
+
+
+def test_the_proof_holds_and_can_fail():
+    assert prove_theorem_4() == (True, True, True)
+    assert not prove_theorem_4(CASES[:-1]).proved
+    wrong = CASES[0]._replace(formulas=("0", "g2", "g0", "0", "g0 + g1"))
+    assert not prove_theorem_4((wrong, *CASES[1:])).proved
+
+
+def test_the_built_in_scenario_is_the_papers():
+    assert remanopt.load("paper") == BASE_CASE

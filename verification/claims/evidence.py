@@ -1,0 +1,189 @@
+"""All that can be computed about one problem, each part on first use.
+
+Here quantities are in grid steps, and periods count from 1 as in the paper.
+"""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from dp.exact.lattice.backward import Stage
+from dp.exact.lattice.solver import solve_stages
+from dp.exact.slopes.objective import PeriodObjectives, Subproblem
+from dp.exact.slopes.solver import SlopeOptimum, estimated_work, solve_slopes
+from dp.exact.slopes.window import complete_window
+from dp.policies.interface import Optimum
+from dp.policies.states import as_columns, each_state, within
+from dp.pricing.evaluation import evaluate
+from dp.pricing.period import account, after, driver
+from dp.pricing.simulation import next_states
+from dp.runtime.settings import Settings
+from dp.standard_policies import fast_optimum
+from optmodels.arrays import Floats, Ints
+from optmodels.errors import LimitError
+from optmodels.grid.form import Grid, State, UnitCosts
+from optmodels.problem.discretise import discretise
+from optmodels.problem.plant import Problem
+
+# Claims need many solves, so each may take about a second.
+_MOST_WORK = 2 * 10**9
+
+
+class Point(NamedTuple):
+    """A period and a state in it."""
+
+    period: int
+    state: State
+
+    @property
+    def x(self) -> tuple[int, ...]:
+        return tuple(accumulate(self.state.stock))
+
+    @property
+    def z(self) -> tuple[int, ...]:
+        return self.state.recent
+
+    def __str__(self) -> str:
+        return f"period {self.period}, x = {self.x}, z = {', '.join(map(str, self.z))}"
+
+
+class Evidence:
+    """What a claim's check looks at. A part that is too large raises LimitError."""
+
+    def __init__(self, problem: Problem, settings: Settings | None = None, paths: int = 1) -> None:
+        self.problem, self.settings, self.paths = problem, settings or Settings(), paths
+        self.grid = replace(discretise(problem), step=1.0, follows_sales=False)
+        self.sales_grid = replace(self.grid, follows_sales=True)
+        self._solved: dict[tuple[int, tuple[int, ...]], PeriodObjectives] = {}
+        self._subproblems: dict[tuple[int, tuple[int, ...]], Subproblem] = {}
+
+    @property
+    def costs(self) -> UnitCosts:
+        """Those of period 1."""
+        return self.grid.periods[0].costs
+
+    @cached_property
+    def tolerance(self) -> float:
+        """How far rounding can move a cost or a slope."""
+        units = sum(map(abs, self.grid.stock)) + sum(p.draws.demand.mean for p in self.grid.periods)
+        return 1e-10 * (self.grid.cost_scale or 1) * max(units, 10)
+
+    def random(self, *purpose: int) -> np.random.Generator:
+        """Seeded by the problem, so that a saved counterexample meets the same states again."""
+        own = zlib.crc32(repr(self.problem.to_dict()).encode())
+        return np.random.default_rng([own, self.settings.seed, *purpose])
+
+    @cached_property
+    def model_a(self) -> SlopeOptimum:
+        self._require_quick(self.grid, 10 * _MOST_WORK)
+        return solve_slopes(self.grid, self.settings)
+
+    @cached_property
+    def model_b(self) -> Optimum:
+        return fast_optimum(self.sales_grid, self.settings)
+
+    @cached_property
+    def feasible_cost(self) -> float:
+        """Of Model A's policy, in Model B."""
+        return evaluate(self.sales_grid, self.model_a.policy, self.settings).cost
+
+    @cached_property
+    def xi0(self) -> list[float]:
+        """ξ0 for each period."""
+        return [table.xi0 for table in self.model_a.policy.tables]
+
+    @cached_property
+    def points(self) -> list[Point]:
+        """States met under Model A when decisions are random, in periods that can be solved."""
+        points = [point for point in self._walk(self.grid) if self._is_quick(point)]
+        if not points:
+            raise LimitError("no period is small enough to solve at every stock")
+        return points
+
+    @cached_property
+    def sales_points(self) -> list[Point]:
+        """The same under Model B."""
+        return list(self._walk(self.sales_grid))
+
+    def subproblem(self, period: int, z: tuple[int, ...]) -> Subproblem:
+        if (period, z[:-1]) not in self._solved:
+            rest = self.grid.restarted(period - 1, State((0, 0, 0), z))
+            self._require_quick(rest, _MOST_WORK)
+            self._solved[period, z[:-1]] = PeriodObjectives(solve_slopes(rest, self.settings, True))
+        if (period, z) not in self._subproblems:
+            self._subproblems[period, z] = self._solved[period, z[:-1]].at(z)
+        return self._subproblems[period, z]
+
+    def value_a(self, point: Point) -> float:
+        return self.subproblem(point.period, point.z).value(point.x)
+
+    def value_b(self, point: Point) -> float:
+        stock, _ = as_columns(point.state)
+        return float(self._sales_stages[point.period - 1].best(stock, point.z, False)[1][0])
+
+    def value_feasible(self, point: Point) -> float:
+        rest, policy = self.sales_grid.restarted(point.period - 1, point.state), self.model_a.policy
+        later = replace(policy, grid=rest, tables=policy.tables[point.period - 1 :])
+        return evaluate(rest, later, self.settings).cost
+
+    def sales(self, level: int, demand: Ints) -> Ints:
+        return driver(self.sales_grid, np.full_like(demand, level), demand)
+
+    def free_values(self, period: int, x: Ints, z: tuple[int, ...], later: bool = False) -> Floats:
+        """Model A's V, or with `later` α·K, from the solver that assumes no structure.
+
+        It is NaN for a column of echelon stocks that is out of order or can't be reached.
+        """
+        stage, stock = self._stages[period - 1], np.diff(x, axis=0, prepend=0)
+        recent = np.array(z)[:, None]
+        known = (stock[1:] >= 0).all(axis=0) & stage.reach.holds(stock, recent[0])
+        known &= within(recent, stage.ranges)
+        values = np.full(x.shape[1], np.nan)
+        if known.any():
+            some = stock[:, known]
+            values[known] = stage.later(some, z) if later else stage.best(some, z, False)[1]
+        return values
+
+    def free_cost(self, point: Point, moves: Ints) -> float:
+        """Of given moves now and the best ones later, by the solver that assumes no structure."""
+        stock, recent = as_columns(point.state)
+        n, decided = point.period - 1, after(stock, moves[:, None])
+        now = account(self.grid, n, decided, moves[:, None], recent).costs.sum()
+        return float(now + self._stages[n].later(decided, point.z)[0])
+
+    @cached_property
+    def _stages(self) -> tuple[Stage, ...]:
+        return solve_stages(self.grid, self.settings)[0]
+
+    @cached_property
+    def _sales_stages(self) -> tuple[Stage, ...]:
+        return solve_stages(self.sales_grid, self.settings)[0]
+
+    def _walk(self, grid: Grid) -> Iterator[Point]:
+        """Random paths. Of a long horizon only the first two and last six periods are kept."""
+        for path in range(self.paths):
+            luck = self.random(0, path)
+            stock, recent = as_columns(grid.starts[0][1])
+            for n in range(len(grid.periods)):
+                if (n < 2 or n >= len(grid.periods) - 6) and (n or not path):
+                    yield Point(n + 1, next(each_state(stock, recent)))
+                buyback = luck.integers(stock[1] + 1)
+                normal = luck.integers(stock[2] + 1)
+                scrap = luck.integers((stock[2] - normal) // 2 + 1)
+                decided = after(stock, np.array([buyback, normal, scrap]))
+                draws = luck.random((4 + len(recent), 1))
+                stock, recent = next_states(grid, n, decided, recent, draws)
+
+    def _is_quick(self, point: Point) -> bool:
+        rest = self.grid.restarted(point.period - 1, point.state)
+        return estimated_work(rest, complete_window(rest)) <= _MOST_WORK // 4
+
+    @staticmethod
+    def _require_quick(grid: Grid, limit: int) -> None:
+        if estimated_work(grid, complete_window(grid)) > limit:
+            raise LimitError("Model A is too large to solve as often as this claim needs")

@@ -1,0 +1,107 @@
+"""Claims about how far the feasible policy is from Model B's optimum."""
+
+from collections.abc import Iterator
+
+from optmodels.grid.form import Grid
+from verification.claims.claim import Check, Hypothesis, at_most, claim
+from verification.claims.evidence import Evidence
+from verification.claims.hypotheses import CONDITION_1, DISCOUNTED, RETURNED_ONCE, STANDING
+
+SECTION_5 = (STANDING, CONDITION_1, RETURNED_ONCE)
+
+
+def geometric(alpha: float, last: int) -> float:
+    """1 + α + … + α^last, which is 0 for a negative last power."""
+    return sum(alpha**power for power in range(last + 1))
+
+
+def mu(grid: Grid, period: int = 1) -> float:
+    """The largest mean demand from a period up to the last but one."""
+    return max((later.draws.demand.mean for later in grid.periods[period - 1 : -1]), default=0.0)
+
+
+def has_cheap_backlog(grid: Grid) -> bool:
+    (_, p, b, r0, _, s0, *_), _, alpha = grid.periods[0]
+    return p <= (1 - alpha) * (r0 + (s0 + b) / alpha) + grid.tie_tolerance
+
+
+def theorem_5_bound(grid: Grid) -> float:
+    (_, p, b, r0, _, s0, s1, u, _), _, alpha = grid.periods[0]
+    ahead, surplus = alpha / (1 - alpha), s0 + u - min(s1, u)
+    if has_cheap_backlog(grid):
+        return ahead * mu(grid) * (s0 + b + ahead * surplus)
+    return alpha * ahead * mu(grid) * ((surplus + p) / (1 - alpha) - r0)
+
+
+def _gap_within(e: Evidence, bound: float) -> Iterator[Check]:
+    gap = e.feasible_cost - e.model_b.cost
+    yield at_most(0, gap, "zero against the feasible policy's gap")
+    ratio = gap / bound if bound > e.tolerance else None
+    yield at_most(gap, bound, "the feasible policy's gap")._replace(detail=ratio)
+
+
+@claim(
+    "theorem-5",
+    "The feasible policy's gap has a bound that is free of the horizon and the starting stock.",
+    *SECTION_5,
+    DISCOUNTED,
+)
+def theorem_5(e: Evidence) -> Iterator[Check]:
+    return _gap_within(e, theorem_5_bound(e.grid))
+
+
+@claim(
+    "lemma-1",
+    "The gap has one of three bounds, by where Model A's cost lies against the other two.",
+    *SECTION_5,
+    DISCOUNTED,
+)
+def lemma_1(e: Evidence) -> Iterator[Check]:
+    (_, p, b, r0, _, s0, s1, u, _), alpha = e.costs, e.problem.discount
+    ahead = alpha / (1 - alpha)
+    too_many = s0 + b + ahead * (s0 + u - min(s1, u))
+    too_few = max(alpha * (p / (1 - alpha) - r0) - s0 - b, 0)
+    if e.feasible_cost <= e.model_a.cost:
+        each = too_many
+    else:
+        each = too_few if e.model_a.cost <= e.model_b.cost else too_many + too_few
+    return _gap_within(e, ahead * mu(e.grid) * each)
+
+
+@claim(
+    "proposition-8",
+    "The feasible policy costs at most a stated amount more in Model B than it does in Model A.",
+    *SECTION_5,
+)
+def proposition_8(e: Evidence) -> Iterator[Check]:
+    (_, p, b, r0, _, s0, *_), alpha = e.costs, e.problem.discount
+    for point in e.sales_points:
+        left = e.problem.periods - point.period
+        each = max(alpha * (geometric(alpha, left - 2) * p - r0) - s0 - b, 0)
+        bound = alpha * geometric(alpha, left) * each * mu(e.grid, point.period)
+        yield at_most(e.value_feasible(point) - e.value_a(point), bound, f"the excess in {point}")
+
+
+@claim(
+    "proposition-9",
+    "Model A's optimum is at most a stated amount above Model B's.",
+    *SECTION_5,
+)
+def proposition_9(e: Evidence) -> Iterator[Check]:
+    (_, _, b, _, _, s0, s1, u, _), alpha = e.costs, e.problem.discount
+    for point in e.sales_points:
+        left = e.problem.periods - point.period
+        each = s0 + b + alpha * geometric(alpha, left - 2) * (s0 + u - min(s1, u))
+        bound = alpha * geometric(alpha, left) * each * mu(e.grid, point.period)
+        yield at_most(-e.value_b(point) + e.value_a(point), bound, f"the excess in {point}")
+
+
+@claim(
+    "proposition-10",
+    "Where backlog is cheap, the feasible policy costs no more in Model B than in Model A.",
+    *SECTION_5,
+    DISCOUNTED,
+    Hypothesis("p ≤ (1 − α)(r0 + (s0 + b)/α)", lambda e: has_cheap_backlog(e.grid)),
+)
+def proposition_10(e: Evidence) -> Iterator[Check]:
+    yield at_most(e.feasible_cost, e.model_a.cost, "the feasible policy's cost")

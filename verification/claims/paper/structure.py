@@ -1,0 +1,128 @@
+"""Claims about the form of the solution, checked against solvers that don't assume it."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from dp.heuristics.myopic import myopic_policy
+from dp.pricing.evaluation import evaluate
+from optmodels.arrays import Floats
+from optmodels.errors import LimitError
+from optmodels.tree import TreeProgram, count_variables
+from verification.claims.claim import Check, at_most, claim, equal
+from verification.claims.evidence import Evidence, Point
+from verification.claims.hypotheses import STANDING
+
+_QUICK_TREE = 5000  # variables
+
+
+@claim(
+    "theorem-1",
+    "In Model A it is optimal to remanufacture up to ξ0 and ξ1(z) and scrap down to η2(z), "
+    "where ξ1 ≤ ξ0 and ξ1 ≤ η2.",
+    STANDING,
+)
+def theorem_1(e: Evidence) -> Iterator[Check]:
+    for point in e.points:
+        best = e.free_values(point.period, np.array(point.x)[:, None], point.z)[0]
+        policy = e.model_a.policy
+        cost = e.free_cost(point, policy.act_once(point.period - 1, point.state))
+        yield equal(cost, best, f"the cost of following the thresholds in {point}")
+        xi0, xi1, eta2 = policy.thresholds(point.period - 1, point.z)
+        yield at_most(xi1, min(xi0, eta2), f"ξ1 in {point}")
+
+
+@claim("proposition-1", "Sales lie between 0 and demand.")
+def proposition_1(e: Evidence) -> Iterator[Check]:
+    for point in e.sales_points:
+        demand = e.grid.periods[point.period - 1].draws.demand.values
+        sales = e.sales(point.x[0], demand)
+        yield at_most(max(-sales.min(), (sales - demand).max()), 0, f"stray sales in {point}")
+
+
+@claim(
+    "proposition-2",
+    "The dynamic program gives the least cost of any policy, even one that uses the whole history.",
+    STANDING,
+)
+def proposition_2(e: Evidence) -> Iterator[Check]:
+    optimum = e.model_b
+    followed = evaluate(e.sales_grid, optimum.policy, e.settings).cost
+    yield equal(followed, optimum.cost, "the cost of following Model B's dynamic program")
+    myopic = evaluate(e.sales_grid, myopic_policy(e.sales_grid, e.settings), e.settings).cost
+    yield at_most(optimum.cost, min(myopic, e.feasible_cost), "Model B's optimum, against others")
+    # The tree has a decision for every history. It is taken from the first period that is quick.
+    for point in e.points:
+        rest = e.grid.restarted(point.period - 1, point.state)
+        try:
+            is_quick = count_variables(rest, point.state) <= _QUICK_TREE
+        except LimitError:
+            continue
+        if is_quick:
+            cost = TreeProgram(rest, point.state).cost()
+            yield equal(e.value_a(point), cost, f"Model A's value against the tree in {point}")
+            return
+
+
+def _cubes(e: Evidence, later: bool) -> Iterator[tuple[Point, Floats]]:
+    """V or α·K around each point, with axes for x0, x1, x2 and the latest z."""
+    offsets = np.indices((3, 3, 3)).reshape(3, -1) - 1
+    for point in e.points:
+        if later and point.period == e.problem.periods:
+            continue
+        x, (latest, *older) = offsets + np.array(point.x)[:, None], point.z
+        values = [e.free_values(point.period, x, (latest + k, *older), later) for k in (-1, 0, 1)]
+        yield point, np.array(values).T.reshape(3, 3, 3, 3)
+
+
+def _separable(point: Point, cube: Floats, pairs: list[tuple[int, int]]) -> Iterator[Check]:
+    """A function is additive in two variables when its mixed differences vanish."""
+    for i, j in pairs:
+        mixed = np.abs(np.diff(np.diff(cube, axis=i), axis=j))
+        if not np.isnan(mixed).all():
+            other = "z" if j == 3 else f"stock {j}"
+            yield equal(
+                np.nanmax(mixed), 0, f"the mixed difference in stock {i} and {other} near {point}"
+            )
+
+
+def _gentle_in_x1(e: Evidence, point: Point, cube: Floats) -> Iterator[Check]:
+    slopes = np.diff(cube, axis=1)
+    if not np.isnan(slopes).all():
+        yield at_most(
+            -np.nanmin(slopes), e.costs.r1 - e.costs.r0, f"the fall in stock 1 near {point}"
+        )
+
+
+_STOCKS = list(combinations(range(3), 2))
+
+
+@claim(
+    "proposition-5",
+    "The optimal value is a sum of functions of x0, of (x1, z) and of (x2, z), and without its "
+    "linear terms it never falls in x1.",
+    STANDING,
+)
+def proposition_5(e: Evidence) -> Iterator[Check]:
+    for point, cube in _cubes(e, later=False):
+        yield from _separable(point, cube, [*_STOCKS, (0, 3)])
+        yield from _gentle_in_x1(e, point, cube)
+
+
+@claim("property-2", "The expected later cost K(y, z) is additive in y0, y1 and y2.", STANDING)
+def property_2(e: Evidence) -> Iterator[Check]:
+    for point, cube in _cubes(e, later=True):
+        yield from _separable(point, cube, _STOCKS)
+
+
+@claim("property-3", "K(y, z) is additive in y0 and z.", STANDING)
+def property_3(e: Evidence) -> Iterator[Check]:
+    for point, cube in _cubes(e, later=True):
+        yield from _separable(point, cube, [(0, 3)])
+
+
+@claim("property-4", "K(y, z) falls in y1 by at most r1 − r0 a unit.", STANDING)
+def property_4(e: Evidence) -> Iterator[Check]:
+    for point, cube in _cubes(e, later=True):
+        yield from _gentle_in_x1(e, point, cube / e.problem.discount)

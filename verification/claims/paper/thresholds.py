@@ -1,0 +1,81 @@
+"""Claims about how the thresholds are ordered."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from optmodels.subproblem.convex import first_rise
+from verification.claims.claim import Check, at_most, claim
+from verification.claims.evidence import Evidence, Point
+from verification.claims.hypotheses import IDENTICAL_DEMANDS, STANDING
+
+
+@claim(
+    "theorem-2",
+    "ξ1(z) and η2(z) never rise with z, and in the last period they don't depend on it.",
+    STANDING,
+)
+def theorem_2(e: Evidence) -> Iterator[Check]:
+    for n, table in enumerate(e.model_a.policy.tables[1:], start=2):
+        for name, levels in ("ξ1", table.xi1), ("η2", table.eta2):
+            for axis in range(levels.ndim):
+                # Far-off stand-ins keep the difference of two infinite levels at 0.
+                rises = np.diff(np.clip(levels, -1e18, 1e18), axis=axis)
+                if rises.size:
+                    worst = np.abs(rises).max() if n == e.problem.periods else rises.max()
+                    yield at_most(
+                        worst, 0, f"the change in {name} along lag {axis + 1} in period {n}"
+                    )
+
+
+@claim("theorem-3", "ξ0 is lowest in the last period.", STANDING, IDENTICAL_DEMANDS)
+def theorem_3(e: Evidence) -> Iterator[Check]:
+    for n, level in enumerate(e.xi0[:-1], start=1):
+        yield at_most(e.xi0[-1], level, f"the last ξ0 against period {n}'s")
+
+
+@claim("theorem-3-cost", "Below ξ0, the optimal cost falls as x0 rises.", STANDING)
+def theorem_3_cost(e: Evidence) -> Iterator[Check]:
+    for point in e.points:
+        period = e.subproblem(point.period, point.z)
+        xi0 = period.thresholds.buyback_up_to
+        for cell in {point.x[0], xi0 - 1}:
+            if -np.inf < cell < xi0:
+                slope = period.slopes(int(cell))[0]
+                yield at_most(slope, 0, f"the slope in x0 at {cell:g} in period {point.period}")
+
+
+@claim(
+    "example-1-monotone",
+    "Against what Example 1 was meant to show, ξ0 never rises from one period to the next.",
+    STANDING,
+    IDENTICAL_DEMANDS,
+)
+def example_1_monotone(e: Evidence) -> Iterator[Check]:
+    for n, (level, following) in enumerate(pairwise(e.xi0), start=1):
+        yield at_most(following, level, f"ξ0 after period {n}")
+
+
+def _pooled(e: Evidence) -> Iterator[tuple[Point, float, float, float]]:
+    """Where the separate minimisers cross: the point, η2, the pooled level and ξ1."""
+    for point in e.points:
+        period = e.subproblem(point.period, point.z)
+        parts, floor = period.objective.parts, -1e-11 * period.objective.steepest - 1e-300
+        xi1, eta2 = first_rise(parts[:2], floor), first_rise(parts[2:], floor)
+        if eta2 < xi1:
+            yield point, eta2, period.thresholds.normal_up_to, xi1
+
+
+@claim("proposition-3", "Where ξ1 and η2 are pooled, the pooled level is at most ξ0.", STANDING)
+def proposition_3(e: Evidence) -> Iterator[Check]:
+    for point, _, pooled, _ in _pooled(e):
+        xi0 = e.subproblem(point.period, point.z).thresholds.buyback_up_to
+        yield at_most(pooled, xi0, f"the pooled level in {point}")
+
+
+@claim("remark-3", "The pooled level lies between the two that it replaces.", STANDING)
+def remark_3(e: Evidence) -> Iterator[Check]:
+    for point, eta2, pooled, xi1 in _pooled(e):
+        yield at_most(eta2, pooled, f"η2 before pooling in {point}")
+        yield at_most(pooled, xi1, f"the pooled level in {point}")

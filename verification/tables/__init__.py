@@ -1,0 +1,1 @@
+"""The paper's Tables 1–7, computed again."""

@@ -1,0 +1,1 @@
+"""One period's policy from its KKT conditions: the cases, their check, proof and derivation."""

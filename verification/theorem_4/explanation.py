@@ -1,0 +1,118 @@
+"""One Model A subproblem, solved and derived."""
+
+from dataclasses import dataclass, field
+from itertools import accumulate
+from typing import Any
+
+from dp.exact.slopes.objective import PeriodObjectives, Subproblem
+from dp.exact.slopes.solver import solve_slopes
+from dp.policies.interface import Decision, OnHand, grid_state, in_units, period_index
+from dp.runtime.settings import Settings
+from optmodels.grid.structure import require_thresholds
+from optmodels.problem.discretise import discretise
+from optmodels.problem.plant import Problem
+from optmodels.subproblem.backends import BackendName, model_class
+from optmodels.subproblem.description import Multipliers, Objective
+from optmodels.subproblem.thresholds import Thresholds, moves
+from verification.theorem_4.cases import Case, case_of, symbols
+from verification.theorem_4.kkt import KKTCheck, check_kkt, multiplier_ranges, slopes_at
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Explanation:
+    """Why the optimal decision in one period and state is what it is."""
+
+    period: int
+    stock: OnHand
+    recent: tuple[float, ...]
+    x: tuple[float, ...]  #: echelon stocks
+    subproblem: Subproblem = field(repr=False)
+    thresholds: Thresholds
+    case: Case
+    target: tuple[float, ...]  #: the optimal y
+    decision: Decision
+    cost_to_go: float
+    slope_intervals: tuple[tuple[float, float], ...]  #: left and right of the target, for each Φ
+    slopes: tuple[float, ...]  #: g, chosen within those intervals
+    binding: tuple[bool, ...]
+    backend: BackendName
+    solver_target: tuple[float, ...]  #: other than `target` only where decisions tie
+    multipliers: Multipliers  #: the solver's
+    formula_multipliers: Multipliers  #: the case's formulas at g
+    multiplier_ranges: tuple[tuple[float, float], ...]
+    unique: bool  #: whether each range is a single number
+    kkt: KKTCheck  #: of the solver's multipliers with the theorem's decision
+    marginal_values: OnHand  #: the expected cost that one more unit of each stock saves
+    exact: bool
+    step: float
+
+    @property
+    def objective(self) -> Objective:
+        """Φ, to hand to a back end."""
+        return self.subproblem.objective
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `remanopt explain --json` prints."""
+        plain = {
+            key: value for key, value in vars(self).items() if key not in ("subproblem", "kkt")
+        }
+        return plain | {
+            **{key: plain[key]._asdict() for key in ("stock", "decision", "marginal_values")},
+            "thresholds": dict(zip(("xi0", "xi1", "eta2"), self.thresholds, strict=True)),
+            "case": self.case.id,
+            "residuals": self.kkt.residuals._asdict(),
+            "kkt_holds": self.kkt.holds,
+        }
+
+
+def explain(problem: Problem, period: int, backend: BackendName, settings: Settings) -> Explanation:
+    """The subproblem of a period, counted from 1, that starts with the problem's own stock."""
+    grid, given = discretise(problem), problem.stock
+    stock = OnHand(given.serviceable, given.buyback, given.normal)
+    state = grid_state(grid, stock, given.recent or ())
+    rest = grid.restarted(period_index(grid, period), state)
+    require_thresholds(grid, "the subproblem")
+    subproblem = PeriodObjectives(solve_slopes(rest, settings)).at(state.recent)
+    objective, costs = subproblem.objective, subproblem.costs
+    thresholds = Thresholds(*(in_units(level, 1) for level in objective.thresholds(settings.ties)))
+    x = tuple(in_units(round(level, 12), 1) for level in accumulate(stock))
+    case = case_of(x, thresholds)
+    target = case.target(symbols(x, thresholds))
+
+    model = model_class(backend)(objective)
+    solution = model.solve(x)
+    cost_to_go = solution.value + costs.on_stocks(x)
+
+    def worth(first: int) -> float:
+        """One more unit of a stock raises its own echelon and those after it."""
+        more = tuple(level + (i >= first) for i, level in enumerate(x))
+        return cost_to_go - model.solve(more).value - costs.on_stocks(more)
+
+    ranges = multiplier_ranges(objective, x, target)
+    intervals = tuple(slopes_at(objective, target, 1e-7))
+    slopes = case.slopes(intervals)
+    return Explanation(
+        period=period,
+        stock=stock,
+        recent=tuple(in_units(z, grid.step) for z in state.recent),
+        x=x,
+        subproblem=subproblem,
+        thresholds=thresholds,
+        case=case,
+        target=target,
+        decision=Decision(*(in_units(round(move, 12), 1) for move in moves(x, target))),
+        cost_to_go=cost_to_go,
+        slope_intervals=intervals,
+        slopes=slopes,
+        binding=ranges.binding,
+        backend=backend,
+        solver_target=solution.target,
+        multipliers=solution.multipliers,
+        formula_multipliers=case.multipliers(slopes),
+        multiplier_ranges=tuple(zip(ranges.lowest, ranges.highest, strict=True)),
+        unique=ranges.unique,
+        kkt=check_kkt(objective, x, target, solution.multipliers),
+        marginal_values=OnHand(*map(worth, range(3))),
+        exact=grid.exact,
+        step=grid.step,
+    )
