@@ -8,7 +8,8 @@ from numba import njit
 
 import remanopt
 from benchmarks.timing import SCENARIOS, Row, in_turn, require_same
-from dp.exact.lattice.backward import states_swept
+from dp.exact.lattice.backward import Stage
+from dp.exact.lattice.origins import origins, regions_by_z
 from dp.exact.lattice.solver import solve_stages
 from dp.exact.slopes.backward import Pass
 from dp.exact.slopes.plain import plain_cost
@@ -45,7 +46,7 @@ def model_a() -> Iterator[Row]:
     window = solve_slopes(grid, Settings()).window
 
     def one_pass() -> float:
-        return run_passes([Pass(grid, window, False, (0.0, math.nan))], Settings())[0].cost
+        return run_passes([Pass(grid, window, False, 0.0, math.nan)], Settings())[0].cost
 
     require_same(one_pass(), plain_cost(grid, window))
     _axpy()
@@ -62,6 +63,16 @@ def model_a() -> Iterator[Row]:
     )
 
 
+def _states_swept(stage: Stage) -> int:
+    """For how many (x0, c1, c2, z) a step back finds V."""
+    each_history = sum(
+        region.size
+        for origin in origins(stage.grid.follows_sales)
+        for region in regions_by_z(origin, stage.reach, stage.ranges[0][-1])
+    )
+    return each_history * math.prod(map(len, stage.ranges[1:]))
+
+
 def model_b() -> Iterator[Row]:
     _axpy()
     paper = remanopt.load("paper").replace({"periods": 15})
@@ -70,7 +81,7 @@ def model_b() -> Iterator[Row]:
         ("mid-volume.toml", remanopt.load(SCENARIOS / "mid-volume.toml")),
     ):
         grid = discretise(problem)
-        states = sum(map(states_swept, solve_stages(grid, Settings())[0][1:]))
+        states = sum(map(_states_swept, solve_stages(grid, Settings())[0][1:]))
 
         def one_core(grid=grid) -> None:
             with parallel.on_one_core():

@@ -39,7 +39,7 @@ class _Level(NamedTuple):
 def count_variables(grid: Grid, start: State) -> int:
     """The size of the program, or LimitError as soon as it is known to be too large."""
     nodes, total = Counter({start.recent: 1}), 0
-    for n, (_, draws, _) in enumerate(grid.periods):
+    for n, draws in enumerate(period.draws for period in grid.periods):
         total += nodes.total() * (len(draws.demand.support()) + 4)
         _require_small(total, n)
         if n + 1 == len(grid.periods):
@@ -62,68 +62,113 @@ def _require_small(variables: int, period: int) -> None:
         )
 
 
+class _Block(NamedTuple):
+    """One period's part of the program, for a single node that is certain to be reached.
+
+    Holding and backlog are pieces that add up to y0, and that convexity fills in order: one for
+    each stretch between possible demands, one below the lowest and one above the highest.
+    A node's rows are the five constraints, and then the one that adds up the pieces.
+    """
+
+    piece_costs: Floats
+    piece_bounds: tuple[Floats, Floats]
+    lowest_demand: int
+    backlog_cost: float  # with y0 at the lowest demand, where all pieces are 0
+
+    @classmethod
+    def of(cls, grid: Grid, period: int) -> "_Block":
+        demand = grid.periods[period].draws.demand
+        h, p = grid.holding_and_backlog(period)
+        knots = np.array([value for value, _ in demand.support()])
+        met = np.append(0.0, demand.cdf(knots))
+        bounds = np.array([-np.inf, *[0] * len(knots)]), np.array([0, *np.diff(knots), np.inf])
+        return cls((h + p) * met - p, bounds, knots[0], p * (demand.mean - knots[0]))
+
+    @property
+    def rows_on_pieces(self) -> Floats:
+        count = len(self.piece_costs)
+        return np.vstack([np.zeros((len(CONSTRAINTS), count)), -np.ones(count)])
+
+
+def _matrix(levels: list[_Level], blocks: list[_Block]) -> sparse.sparray:
+    """Rows go by period and node. Columns are every period's y, then every period's pieces."""
+    rows_on_y, rows_on_parent = np.vstack([_ON_Y, [1, 0, 0]]), np.vstack([-_ON_X, [0, 0, 0]])
+    layout = []
+    for n, (level, block) in enumerate(zip(levels, blocks, strict=True)):
+        nodes = sparse.eye_array(len(level.chances))
+        on_y, on_pieces = [None] * len(levels), [None] * len(levels)
+        on_y[n] = sparse.kron(nodes, rows_on_y, "coo")
+        on_pieces[n] = sparse.kron(nodes, block.rows_on_pieces, "coo")
+        if n:
+            parents = sparse.eye_array(len(levels[n - 1].chances), format="csr")[level.parents]
+            on_y[n - 1] = sparse.kron(parents, rows_on_parent, "coo")
+        layout.append(on_y + on_pieces)
+    return sparse.block_array(layout)
+
+
+def _row_bounds(levels: list[_Level], blocks: list[_Block]) -> tuple[Floats, Floats]:
+    """The part of x that is a node's shift goes to the right side of its constraints."""
+    lower, upper = [], []
+    for level, block in zip(levels, blocks, strict=True):
+        total = np.full(len(level.chances), block.lowest_demand)
+        limits = level.shifts @ _ON_X.T
+        lower.append(np.column_stack([np.full(limits.shape, -np.inf), total]).ravel())
+        upper.append(np.column_stack([limits, total]).ravel())
+    return np.concatenate(lower), np.concatenate(upper)
+
+
+def _column_bounds(levels: list[_Level], blocks: list[_Block]) -> tuple[Floats, Floats]:
+    free = np.full(3 * sum(len(level.chances) for level in levels), np.inf)
+    lower, upper = [-free], [free]
+    for level, block in zip(levels, blocks, strict=True):
+        lower.append(np.tile(block.piece_bounds[0], len(level.chances)))
+        upper.append(np.tile(block.piece_bounds[1], len(level.chances)))
+    return np.concatenate(lower), np.concatenate(upper)
+
+
+def _objective(
+    grid: Grid, levels: list[_Level], blocks: list[_Block]
+) -> tuple[Floats, Floats, float]:
+    """Equation (3) over all nodes: the costs of the y, those of the pieces, and a constant."""
+    y_costs: list[Floats] = []
+    piece_costs, constant, discount = [], 0.0, 1.0
+    for period, level, block in zip(grid.periods, levels, blocks, strict=True):
+        weights, on_x = discount * level.chances, np.array(period.costs.on_x)
+        if y_costs:  # x is the parent's y plus the shift
+            np.add.at(y_costs[-1], level.parents, np.outer(weights, on_x))
+        y_costs.append(np.outer(weights, period.costs.on_y))
+        piece_costs.append(np.outer(weights, block.piece_costs).ravel())
+        arrivals = period.arrivals_cost(period.draws.mean_returns(np.array(level.recent).T))
+        constant += weights @ (level.shifts @ on_x + arrivals + block.backlog_cost)
+        discount *= period.discount
+    return np.concatenate(y_costs).ravel(), np.concatenate(piece_costs), float(constant)
+
+
 class TreeProgram:
     """The program from one start. Holding and backlog costs must be convex in the last period."""
 
     def __init__(self, grid: Grid, start: State) -> None:
-        self.start, self.constant = np.cumsum(start.stock), 0.0
         levels = list(_levels(grid, start))
-        y_costs = [np.zeros((len(level.chances), 3)) for level in levels]
-        blocks: list[list[sparse.sparray | None]] = []
-        costs, lower, upper, row_lower, row_upper = [], [], [], [], []
-        weight = 1.0
-        for n, (level, period) in enumerate(zip(levels, grid.periods, strict=True)):
-            (_, _, b, r0, r1, s0, s1, u, c), draws, discount = period
-            h, p = grid.holding_and_backlog(n)
-            weights, count = weight * level.chances, len(level.chances)
-            weight *= discount
-
-            # Equation (3): linear in x and y, plus holding and backlog as pieces that sum to y0.
-            on_x = np.array([-r0, r0 - r1, u])
-            y_costs[n] += np.outer(weights, [r0 - s0, r1 - r0 + s0 - s1, s1 - u])
-            knots = np.array([value for value, _ in draws.demand.support()])
-            met = np.append(0.0, draws.demand.cdf(knots))
-            costs.append(np.outer(weights, (h + p) * met - p).ravel())
-            lower.append(np.tile([-np.inf, *[0] * len(knots)], count))
-            upper.append(np.tile([0, *np.diff(knots), np.inf], count))
-            self.constant += weights @ (
-                level.shifts @ on_x
-                + (s0 + b) * draws.mean_returns(np.array(level.recent).T)
-                + (s1 + c) * draws.normal.mean
-                + p * (draws.demand.mean - knots[0])
-            )
-
-            nodes, row = sparse.eye_array(count), [None] * (2 * len(levels))
-            row[n] = sparse.kron(nodes, np.vstack([_ON_Y, [1, 0, 0]]), "coo")
-            pieces = np.vstack([np.zeros((5, len(met))), -np.ones(len(met))])
-            row[len(levels) + n] = sparse.kron(nodes, pieces, "coo")
-            if n:
-                parents = sparse.eye_array(len(y_costs[n - 1]), format="csr")[level.parents]
-                row[n - 1] = sparse.kron(parents, np.vstack([-_ON_X, [0, 0, 0]]), "coo")
-                y_costs[n - 1] += np.outer(weights @ parents, on_x)
-            blocks.append(row)
-            row_lower.append(np.tile([*[-np.inf] * 5, knots[0]], count))
-            row_upper.append(np.column_stack([level.shifts @ _ON_X.T, [knots[0]] * count]).ravel())
-
-        self.levels = np.concatenate(y_costs).ravel()
-        free = np.full(len(self.levels), np.inf)
+        blocks = [_Block.of(grid, n) for n in range(len(levels))]
+        self.start = np.cumsum(start.stock)
+        self.y_costs, piece_costs, self.constant = _objective(grid, levels, blocks)
         # Deep nodes have tiny weights, which must stay above HiGHS's absolute tolerances.
         self.scale = (grid.cost_scale or 1.0) / 1e4
         self.solver = linear_program(
-            np.concatenate([self.levels, *costs]) / self.scale,
-            (np.concatenate([-free, *lower]), np.concatenate([free, *upper])),
-            sparse.block_array(blocks),
-            (np.concatenate(row_lower), np.concatenate(row_upper)),
+            np.append(self.y_costs, piece_costs) / self.scale,
+            _column_bounds(levels, blocks),
+            _matrix(levels, blocks),
+            _row_bounds(levels, blocks),
         )
 
     def cost(self) -> float:
         """The optimal expected cost, with decisions in whole steps."""
-        return self._minimum() * self.scale + float(self.constant)
+        return self._minimum() * self.scale + self.constant
 
     def decision(self, ties: Ties) -> Ints:
         """The first period's moves. A nudge to the root's costs settles ties."""
         nudge = 1e-5 * np.array([1, 0.1, 0.01] if ties == "smallest" else [-1, 0.1, -0.01])
-        root, costs = np.arange(3), self.levels[:3] / self.scale
+        root, costs = np.arange(3), self.y_costs[:3] / self.scale
         self.solver.changeColsCost(3, root, costs + nudge)
         self._minimum()
         y = np.rint(self.solver.getSolution().col_value[:3]).astype(np.int64)
@@ -131,7 +176,7 @@ class TreeProgram:
         return np.array(moves(self.start, y))
 
     def _minimum(self) -> float:
-        value, count = minimum(self.solver), len(self.levels)
+        value, count = minimum(self.solver), len(self.y_costs)
         y = np.array(self.solver.getSolution().col_value[:count])
         if np.abs(y - np.rint(y)).max() < 1e-6:
             return value

@@ -28,14 +28,15 @@ class _Stage:
     """One period's LP, on columns y, z, x, the cost of holding and backlog, and the future."""
 
     def __init__(self, grid: Grid, period: int, scale: float) -> None:
-        (_, _, b, r0, r1, s0, s1, u, c), draws, discount = grid.periods[period]
+        this = grid.periods[period]
+        unit, draws = this.costs, this.draws
         h, p = grid.holding_and_backlog(period)
         lags, demand = len(grid.recent), draws.demand
         self.planned = np.arange(3 + lags, dtype=np.int32)  # y and z
         self.given = np.array(
             [*range(3 + lags, 6 + lags), *range(3, 3 + lags)], np.int32
         )  # x and z
-        self.constant = ((s0 + b) * draws.noise.mean + (s1 + c) * draws.normal.mean) / scale
+        self.constant = this.arrivals_cost(draws.noise.mean) / scale
         self.chances, self.shifts, self.maps = _outcomes(draws)
 
         cells = np.unique(demand.quantile((np.arange(_TANGENTS) + 0.5) / _TANGENTS))
@@ -44,10 +45,8 @@ class _Stage:
         losses = (h * demand.excess(cells) + p * demand.shortfall(cells)) / scale
         rows = [[*row.on_y, *[0] * lags, *(-a for a in row.on_x), 0, 0] for row in CONSTRAINTS]
         rows += [[slope, *[0] * (5 + lags), -1, 0] for slope in slopes]
-        on_y, on_x = [r0 - s0, r1 - r0 + s0 - s1, s1 - u], [-r0, r0 - r1, u]
-        costs = (
-            np.array([*on_y, *(s0 + b) * draws.mean_rates, *on_x, scale, scale * discount]) / scale
-        )
+        on_z = unit.per_buyback_return * draws.mean_rates
+        costs = np.array([*unit.on_y, *on_z, *unit.on_x, scale, scale * this.discount]) / scale
         free = np.append(
             np.full(len(costs) - 1, np.inf), 0.0
         )  # the future is 0 until its first cut

@@ -23,7 +23,8 @@ from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats
 from optmodels.errors import LimitError
-from optmodels.grid.form import Grid, Period, UnitCosts
+from optmodels.grid.costs import UnitCosts
+from optmodels.grid.form import Grid, Period
 from optmodels.grid.pmf import Pmf
 from optmodels.grid.structure import require_thresholds
 from optmodels.subproblem.backends import Backend
@@ -125,13 +126,13 @@ def _objective(
     period: Period, z: tuple[int, ...], later: Callable[[tuple[int, ...]], list[Ramps]]
 ) -> list[Ramps]:
     """Φ0, Φ1 and Φ2, by equation (20)."""
-    (h, p, b, r0, r1, s0, s1, u, c), draws, discount = period
-    demand = draws.demand
-    arrivals = (s0 + b) * draws.mean_returns(np.array(z)) + (s1 + c) * draws.normal.mean
+    costs, draws = period.costs, period.draws
+    demand, (on_y0, on_y1, on_y2) = draws.demand, costs.on_y
+    kinks = (costs.h + costs.p) * demand.probabilities
     phi = [
-        Ramps(p * demand.mean, r0 - s0 - p, demand.low, (h + p) * demand.probabilities),
-        Ramps.line(r1 - r0 + s0 - s1, float(arrivals)),
-        Ramps.line(s1 - u),
+        Ramps(costs.p * demand.mean, on_y0 - costs.p, demand.low, kinks),
+        Ramps.line(on_y1, float(period.arrivals_cost(draws.mean_returns(np.array(z))))),
+        Ramps.line(on_y2),
     ]
     for branch in draws.branches:
         buyback = branch.returns.given(z).plus(branch.noise)
@@ -140,7 +141,8 @@ def _objective(
                 later((d, *z[:-1]))[i].expected(Pmf.point(-d), chance)
                 for d, chance in branch.demand.support()
             )
-            phi[i] += reduce(add, after_demand).expected(cores, discount * branch.probability)
+            weight = period.discount * branch.probability
+            phi[i] += reduce(add, after_demand).expected(cores, weight)
     return phi
 
 
@@ -153,7 +155,7 @@ def _solve(phi: list[Ramps], costs: UnitCosts, backend: type[Backend], ties: Tie
 
     def slopes_on(cell: int) -> Floats:
         _, _, l3, l4, l5 = probe(cell).multipliers
-        return np.array([l3 - costs.r0, l5 - l3 - (costs.r1 - costs.r0), costs.u - l4])
+        return np.asarray(np.add([l3, l5 - l3, -l4], costs.on_x))
 
     def slopes_between(first: int, last: int) -> list[Floats]:
         """On the cells from `first` up to but not `last`. Convexity fills straight stretches."""

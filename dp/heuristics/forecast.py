@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from dp.heuristics.forecast_kernels import NEGLIGIBLE, look_ahead
+from dp.heuristics.forecast_kernels import NEGLIGIBLE, Outlook, look_ahead
 from dp.policies.interface import Policy
 from dp.policies.states import distinct
 from dp.runtime.settings import Settings
@@ -58,13 +58,13 @@ class ForecastPolicy(Policy):
         """Φ0' for each period. It does not depend on z, so this part is exact."""
         y, rows = np.array(self.levels), []
         v0 = np.where(y < 0, -self.grid.terminal_backlog, self.grid.terminal_holding)
-        for (h, p, _, r0, _, s0, *_), draws, discount in reversed(self.grid.periods):
-            demand, met = draws.demand, draws.demand.cdf(y)
+        for period in reversed(self.grid.periods):
+            demand, met = period.draws.demand, period.draws.demand.cdf(y)
             later = np.convolve(np.pad(v0, (demand.high, 0), "edge"), demand.probabilities, "valid")
             later = np.append(later[: len(y) - 1], v0[-1])
             met[-1] = 1.0
-            rows.append(r0 - s0 + h * met - p * (1 - met) + discount * later)
-            v0 = np.maximum(rows[-1], 0) - r0
+            rows.append(period.costs.slope_in_y0(met) + period.discount * later)
+            v0 = np.maximum(rows[-1], 0) + period.costs.on_x[0]
         return np.array(rows[::-1])
 
     @cached_property
@@ -80,11 +80,10 @@ class ForecastPolicy(Policy):
         self, now: int, ahead: range, recent: Ints, beyond: Floats
     ) -> tuple[Ints, Floats]:
         grid, lags = self.grid, len(recent)
-        costs, means, variances = [], [], []
+        means, variances = [], []
         laws: list[Pmf] = []
         for j in ahead:
-            (_, _, _, r0, r1, s0, s1, u, _), draws, discount = grid.periods[now + j]
-            costs.append([r1 - r0 + s0 - s1, s1 - u, r1 - r0, u, discount])
+            draws = grid.periods[now + j].draws
             rates = draws.mean_rates
             laws += _flows(draws, max(1 - float(rates[:j].sum()), 0.0))
             coming = [
@@ -98,18 +97,18 @@ class ForecastPolicy(Policy):
         lows = np.array([law.low for law in laws]).reshape(-1, 2)
         chances = stacked([law.probabilities for law in laws]).reshape(len(ahead), 2, -1)
         cells, slopes = np.empty((2, recent.shape[1]), np.int64), np.empty_like(beyond)
-        look_ahead(
-            np.array(costs),
-            self._phi0[now + ahead.start : now + ahead.stop],
-            (lows, chances),
-            np.array(means),
-            np.array(variances),
-            grid.step,
-            beyond,
-            self.floor,
-            cells,
-            slopes,
+        periods = grid.periods[now + ahead.start : now + ahead.stop]
+        outlook = Outlook(
+            on_y=np.array([period.costs.on_y for period in periods]),
+            on_x=np.array([period.costs.on_x for period in periods]),
+            discounts=np.array([period.discount for period in periods], float),
+            phi0=self._phi0[now + ahead.start : now + ahead.stop],
+            flow_lows=lows,
+            flow_chances=chances,
+            means=np.array(means),
+            variances=np.array(variances),
         )
+        look_ahead(outlook, grid.step, beyond, self.floor, cells, slopes)
         return cells, slopes
 
 

@@ -4,6 +4,7 @@ The first and last entries of an array of slopes are its limits at −∞ and +�
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,19 @@ from optmodels.arrays import Floats, Ints
 
 #: Outcomes less likely than this play no part in a forecast.
 NEGLIGIBLE = 1e-7
+
+
+class Outlook(NamedTuple):
+    """What is foreseen, with a row for each period ahead."""
+
+    on_y: Floats
+    on_x: Floats
+    discounts: Floats
+    phi0: Floats  # Φ0' on the cells
+    flow_lows: Ints  # with `flow_chances`, the laws of the change in x1 and in x2, returns aside
+    flow_chances: Floats
+    means: Floats  # of returns, with a column for each z
+    variances: Floats
 
 
 @kernel
@@ -66,37 +80,28 @@ def _expect(
 
 @kernel
 def look_ahead(
-    costs: Floats,
-    phi0: Floats,
-    flows: tuple[Ints, Floats],
-    means: Floats,
-    variances: Floats,
-    step: float,
-    beyond: Floats,
-    floor: float,
-    cells: Ints,
-    v: Floats,
+    outlook: Outlook, step: float, beyond: Floats, floor: float, cells: Ints, v: Floats
 ) -> None:
     """For each column of forecast returns, go back from `beyond` to the cells of ξ1 and η2.
 
-    The arguments before `step` have a row for each period ahead. `costs` has Φ1' and Φ2' less
-    their expectations, r1 − r0, u and the discount. `flows` has the laws of the change in x1 and
-    in x2, returns aside. `v` is left holding V1' and V2' for the last column.
+    `v` is left holding V1' and V2' for the last column.
     """
-    size = phi0.shape[1]
+    phi0, size = outlook.phi0, outlook.phi0.shape[1]
     phi1, phi2 = np.empty(size), np.empty(size)
-    for column in range(means.shape[1]):
+    for column in range(outlook.means.shape[1]):
         later = beyond
-        for j in range(len(costs) - 1, -1, -1):
-            constant1, constant2, premium, u, discount = costs[j]
-            low, law = _returns(means[j, column], variances[j, column], step)
-            _expect(phi1, later[0], low + flows[0][j, 0], law, flows[1][j, 0], constant1, discount)
-            _expect(phi2, later[1], low + flows[0][j, 1], law, flows[1][j, 1], constant2, discount)
+        for j in range(len(phi0) - 1, -1, -1):
+            on_y, discount = outlook.on_y[j], outlook.discounts[j]
+            lows, chances = outlook.flow_lows[j], outlook.flow_chances[j]
+            low, law = _returns(outlook.means[j, column], outlook.variances[j, column], step)
+            _expect(phi1, later[0], low + lows[0], law, chances[0], on_y[1], discount)
+            _expect(phi2, later[1], low + lows[1], law, chances[1], on_y[2], discount)
             f0, v1, v2, later = phi0[j], v[0], v[1], v
+            on_x1, on_x2 = outlook.on_x[j, 1], outlook.on_x[j, 2]
             for i in range(size):
                 g = min(f0[i], 0.0) + phi1[i]
-                v1[i] = max(0.0, g + max(phi2[i], 0.0)) - premium
-                v2[i] = min(0.0, phi2[i] + min(g, 0.0)) + u
+                v1[i] = max(0.0, g + max(phi2[i], 0.0)) + on_x1
+                v2[i] = min(0.0, phi2[i] + min(g, 0.0)) + on_x2
         # Slopes rise, so counting the cells below the floor finds each minimiser.
         xi1 = eta2 = pooled = 0
         for i in range(size):

@@ -20,10 +20,9 @@ def myopic_policy(grid: Grid, settings: Settings) -> Policy:
 
 
 def _table(period: Period, floor: float) -> ThresholdTable:
-    h, p, _, r0, r1, s0, s1, u, _ = period.costs
     levels = np.arange(period.draws.demand.low - 1, period.draws.demand.high + 1)
     met = period.draws.demand.cdf(levels)
-    slopes = (r0 - s0 + h * met - p * (1 - met), r1 - r0 + s0 - s1 + 0 * met, s1 - u + 0 * met)
+    slopes = period.costs.slope_in_y0(met), *(np.full_like(met, c) for c in period.costs.on_y[1:])
 
     def minimiser(parts: tuple[int, ...]) -> float:
         rising = np.flatnonzero(sum(slopes[i] for i in parts) > floor)

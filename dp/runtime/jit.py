@@ -27,7 +27,8 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 def lean_kernel(function: Callable[P, R]) -> Callable[P, R]:
     """A kernel that allocates nothing, so its slices need no reference counts.
 
-    Counting them is atomic, and on short rows costs more than the arithmetic.
+    Counting them is atomic, and on short rows costs more than the arithmetic. It may return a
+    slice only to another lean kernel, since any other caller would release it once too often.
     """
     return _compiled(function, _nrt=False, forceinline=True)
 

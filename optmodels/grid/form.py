@@ -9,31 +9,16 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from optmodels.arrays import Floats, Ints
+from optmodels.grid.costs import UnitCosts
 from optmodels.grid.pmf import Pmf
 from optmodels.grid.returns import ReturnsLaw
 
-
-class UnitCosts(NamedTuple):
-    """A period's costs for one step, under the paper's symbols."""
-
-    h: float
-    p: float
-    b: float
-    r0: float
-    r1: float
-    s0: float
-    s1: float
-    u: float
-    c: float
-
-    def on_stocks(self, x: tuple[float, ...]) -> float:
-        """The part of the period's cost that no decision changes, for echelon stocks x."""
-        return -self.r0 * x[0] - (self.r1 - self.r0) * x[1] + self.u * x[2]
+Amount = TypeVar("Amount", float, Floats)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +78,11 @@ class Period(NamedTuple):
     costs: UnitCosts
     draws: Draws
     discount: float  # the weight of the next period against this one
+
+    def arrivals_cost(self, mean_returns: Amount) -> Amount:
+        """The expected cost of the period's new cores, given the mean of buyback returns."""
+        normal = self.costs.per_normal_return * self.draws.normal.mean
+        return self.costs.per_buyback_return * mean_returns + normal
 
 
 class State(NamedTuple):
@@ -154,8 +144,8 @@ class Grid:
 
     def holding_and_backlog(self, period: int) -> tuple[float, float]:
         """h and p, with the terminal costs added in the last period."""
-        costs, _, discount = self.periods[period]
-        weight = discount * (period == len(self.periods) - 1)
+        costs = self.periods[period].costs
+        weight = self.periods[period].discount * (period == len(self.periods) - 1)
         return costs.h + weight * self.terminal_holding, costs.p + weight * self.terminal_backlog
 
     def recent_ranges(self, period: int) -> tuple[range, ...]:
@@ -201,10 +191,11 @@ class Grid:
         """A limit on the size of any policy's cost on any path, to price what is left out."""
         units = sum(map(abs, self.stock)) + 3
         weight, total = 1.0, 0.0
-        for n, (costs, draws, discount) in enumerate(self.periods):
+        for n, period in enumerate(self.periods):
+            costs, draws = period.costs, period.draws
             recent = tuple(values[-1] for values in self.recent_ranges(n))
             # Twice the highest values, since a tail that was cut lies beyond them.
             units += 2 * (draws.demand.high + draws.unprompted.high + sum(recent) + 1)
             total += weight * units * sum(map(abs, costs))
-            weight *= discount
+            weight *= period.discount
         return total + weight * units * max(abs(self.terminal_holding), self.terminal_backlog)

@@ -7,9 +7,9 @@ from optmodels.grid.form import Grid
 def broken_inequality(grid: Grid) -> str | None:
     """The first condition that fails, in the scenario's words, or None if both hold."""
     later_premium = 0.0
-    for n, (costs, _, discount) in reversed(list(enumerate(grid.periods))):
+    for n, period in reversed(list(enumerate(grid.periods))):
         # Φ1' ≥ 0: it never pays to use a normal core while a buyback core is in stock.
-        left, right = costs.r1 - costs.r0 + costs.s0 - costs.s1, discount * later_premium
+        left, right = period.costs.on_y[1], period.discount * later_premium
         if left < right - grid.tie_tolerance:
             later = "discount * next period's (remanufacture_normal - remanufacture_buyback)"
             return (
@@ -17,13 +17,12 @@ def broken_inequality(grid: Grid) -> str | None:
                 f"{later if right else 0} fails in period {n + 1} "
                 f"({left / grid.step:.6g} < {right / grid.step:.6g})"
             )
-        later_premium = costs.r1 - costs.r0
+        later_premium = period.costs.premium
     return _broken_convexity(grid)
 
 
 def _broken_convexity(grid: Grid) -> str | None:
-    costs, _, discount = grid.periods[-1]
-    curvature = costs.h + costs.p + discount * (grid.terminal_holding + grid.terminal_backlog)
+    curvature = sum(grid.holding_and_backlog(len(grid.periods) - 1))
     if curvature < -grid.tie_tolerance:
         return (
             "holding + backlog + discount * (terminal.holding + terminal.backlog) >= 0 "

@@ -7,14 +7,27 @@ import numpy as np
 
 from optmodels.errors import LimitError
 from optmodels.grid.continuous import Curve
-from optmodels.grid.form import Branch, Draws, Grid, Period, UnitCosts
+from optmodels.grid.costs import UnitCosts
+from optmodels.grid.form import Branch, Draws, Grid, Period
 from optmodels.grid.pmf import snap
 from optmodels.grid.returns import BINOMIAL_TAIL, ReturnsLaw
 from optmodels.problem.laws import Distribution, GridLaw, Law, on_grid
-from optmodels.problem.plant import Outcome, Problem, in_period, lags, outcomes_in
+from optmodels.problem.plant import Costs, Outcome, Problem, in_period, lags, outcomes_in
 from optmodels.problem.schema import LARGEST
 
 DEFAULT_TAIL = 1e-15
+
+_SYMBOLS = {
+    "holding": "h",
+    "backlog": "p",
+    "buyback_price": "b",
+    "remanufacture_buyback": "r0",
+    "remanufacture_normal": "r1",
+    "stock_buyback": "s0",
+    "stock_normal": "s1",
+    "disposal": "u",
+    "normal_price": "c",
+}
 
 
 def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
@@ -48,7 +61,7 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
     stock, noisy = problem.stock, problem.buyback_returns.noise != 0 or bool(problem.outcomes)
     periods = tuple(
         Period(
-            UnitCosts(*(step * in_period(cost, n) for _, cost in problem.costs)),
+            _unit_costs(problem.costs, n, step),
             draws(outcomes_in(problem, n), noisy and (n > 0 or stock.recent is not None)),
             problem.discount,
         )
@@ -75,6 +88,11 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
         tail=tail,
         cut=problem.periods * cut,
     )
+
+
+def _unit_costs(costs: Costs, period: int, step: float) -> UnitCosts:
+    by_symbol = {_SYMBOLS[name]: step * in_period(cost, period) for name, cost in costs}
+    return UnitCosts(**by_symbol)
 
 
 def default_step(problem: Problem) -> float:

@@ -26,7 +26,8 @@ from dp.runtime.settings import Settings
 from dp.standard_policies import fast_optimum
 from optmodels.arrays import Floats, Ints
 from optmodels.errors import LimitError
-from optmodels.grid.form import Grid, State, UnitCosts
+from optmodels.grid.costs import UnitCosts
+from optmodels.grid.form import Grid, State
 from optmodels.problem.discretise import discretise
 from optmodels.problem.plant import Problem
 

@@ -35,15 +35,15 @@ def set_aside(grid: Grid, ties: Ties) -> tuple[Grid, Surplus]:
     held, keep_buyback, keep_normal = grid.terminal_holding, 0.0, 0.0
     buyback_idle = normal_idle = True
     scrapped_in = len(grid.periods)
-    for n, ((h, _, _, r0, r1, s0, s1, u, _), _, discount) in reversed(
-        list(enumerate(grid.periods))
-    ):
-        held = h + discount * held
-        keep_buyback, keep_normal = s0 + discount * keep_buyback, s1 + discount * keep_normal
-        if keep_normal - u > floor:
-            keep_normal, scrapped_in = u, n
-        buyback_idle &= r0 + held - keep_buyback > floor
-        normal_idle &= r1 + held - keep_normal > floor
+    for n, period in reversed(list(enumerate(grid.periods))):
+        costs, discount = period.costs, period.discount
+        held = costs.h + discount * held
+        keep_buyback = costs.s0 + discount * keep_buyback
+        keep_normal = costs.s1 + discount * keep_normal
+        if keep_normal - costs.u > floor:
+            keep_normal, scrapped_in = costs.u, n
+        buyback_idle &= costs.r0 + held - keep_buyback > floor
+        normal_idle &= costs.r1 + held - keep_normal > floor
 
     serviceable, buyback, normal = grid.stock
     # One more than demand could take, so that a start between grid points is covered too.

@@ -3,31 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from dp.exact.slopes import kernels
-from dp.exact.slopes.rows import Rows, Runs
+from dp.exact.slopes.arguments import Edge, Future, Phi, Runs, Terms
+from dp.exact.slopes.rows import Rows
 from dp.exact.slopes.window import Window, before_demand
 from dp.policies.states import place
 from dp.policies.thresholds import ThresholdTable
 from dp.runtime.parallel import side_by_side
-from optmodels.arrays import Floats
 from optmodels.grid.form import Grid, State
-
-
-class Future(NamedTuple):
-    """The discounted expected cost from the next period on, before buyback returns are drawn.
-
-    Slopes are padded as `kernels` describes. All but `serviceable` and `limits` are indexed by
-    branch, and then by z less its oldest lag.
-    """
-
-    serviceable: Floats  # slopes in y0
-    cores: Floats  # slopes in y1 and in y2
-    anchors: Floats  # the value with all three at the window's left edge
-    limits: Floats  # the three slopes at −∞ and at +∞
 
 
 @dataclass(frozen=True)
@@ -37,11 +23,12 @@ class Pass:
     grid: Grid
     window: Window
     from_above: bool
-    rule: kernels.Rule
+    floor: float  # see `Terms`
+    at_edge: float
 
     def terminal(self, rows: Rows) -> Future:
         holding, backlog = self.grid.terminal_holding, self.grid.terminal_backlog
-        _, draws, discount = self.grid.periods[-1]
+        draws, discount = self.grid.periods[-1].draws, self.grid.periods[-1].discount
         low, high = self.window
         future = self.blank(len(draws.branches), rows.count // rows.shape[-1])
         if holding or backlog:
@@ -69,59 +56,40 @@ class _Step:
 
     def __init__(self, owner: Pass, period: int, rows: Rows, later: Future) -> None:
         self.owner, self.period, self.rows, self.later = owner, period, rows, later
-        self.costs = tuple(owner.grid.periods[period].costs)
+        costs = owner.grid.periods[period].costs
+        self.terms = Terms(
+            h=costs.h,
+            p=costs.p,
+            on_y=costs.on_y,
+            on_x=costs.on_x,
+            per_buyback_return=costs.per_buyback_return,
+            window_low=owner.window.low,
+            floor=owner.floor,
+            at_edge=owner.at_edge,
+            from_above=owner.from_above,
+        )
         self.earlier = owner.blank(len(rows.past.branches), rows.count // rows.shape[0])
         self.earlier.limits[:] = later.limits
         self.phi0 = np.empty(owner.window.size + rows.ranges[0][-1])
         self.thresholds = np.empty((2, rows.count))
+        demand, limits = rows.draws.demand, self.earlier.limits
         self.xi0 = kernels.open_period(
-            self.costs,
-            rows.draws.demand.low,
-            rows.draws.demand.probabilities,
-            owner.window.high - len(self.phi0),
-            later.serviceable,
-            self.earlier.limits,
-            owner.rule,
-            self.phi0,
+            self.terms, demand.low, demand.probabilities, later.serviceable, limits, self.phi0
         )
 
     def sweep(self, runs: Runs) -> None:
-        rows = self.rows
-        kernels.sweep(
-            self.costs,
-            self.owner.window.low,
-            (rows.ranges[0].start, rows.shape[0], rows.shape[-1]),
-            runs,
-            rows.draws.branches[0].returns.rates[-1],
-            rows.weights,
-            self.phi0,
-            self.later.cores,
-            self.later.anchors,
-            self.earlier.limits,
-            self.owner.rule,
-            self.earlier.cores,
-            self.earlier.anchors,
-            self.thresholds,
-        )
+        rows, room = self.rows.numbering, self.owner.window.size + self.rows.run_length
+        phi, near = Phi(self.phi0, np.empty(room), np.empty(room)), np.zeros(3, np.int64)
+        kernels.sweep(self.terms, rows, runs, phi, self.later, self.earlier, self.thresholds, near)
 
     def close(self) -> tuple[Future, ThresholdTable]:
-        _, p, b, _, _, s0, s1, _, c = self.costs
-        owner, rows, draws = self.owner, self.rows, self.rows.draws
-        arrivals = (s0 + b) * draws.noise.mean + (s1 + c) * draws.normal.mean
+        periods, rows, p = self.owner.grid.periods, self.rows, self.terms.p
+        backlog = p * (rows.draws.demand.mean - self.terms.window_low)
+        arrivals = periods[self.period].arrivals_cost(rows.draws.noise.mean)
+        edge = Edge(backlog + arrivals, p - float(self.later.serviceable[0]))
+        discount = periods[self.period - 1].discount if self.period else 1.0
         kernels.close_period(
-            self.costs,
-            self.phi0,
-            p * (draws.demand.mean - owner.window.low) + arrivals,
-            p - self.later.serviceable[0],
-            self.earlier.limits,
-            rows.ranges[0].start,
-            rows.weights,
-            rows.arrivals,
-            owner.grid.periods[self.period - 1].discount if self.period else 1.0,
-            owner.from_above,
-            self.earlier.serviceable,
-            self.earlier.cores,
-            self.earlier.anchors,
+            self.terms, rows.numbering, rows.arrivals, self.phi0, edge, discount, self.earlier
         )
         levels = self.thresholds.reshape(2, *rows.shape)
         return self.earlier, ThresholdTable(self.xi0, levels[0], levels[1], rows.ranges)

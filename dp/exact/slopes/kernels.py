@@ -1,19 +1,18 @@
 """The slope recursion's inner loops.
 
-A *padded* array holds a function's slopes on the window's cells, between one entry for all that
-lies left of the window and one for all that lies right of it. Loops run over slices from 0, the
-form that compiles to vector instructions.
+Going back one period takes `open_period`, `sweep` and `close_period`. Slopes are held for stock
+just before last period's demand was taken, so that each z adds to the same cells. Loops run over
+slices from 0, the form that compiles to vector instructions.
 """
 
 import numpy as np
 
+from dp.exact.slopes.arguments import Arrivals, Edge, Future, Numbering, Phi, Runs, Terms
 from dp.runtime.jit import kernel, lean_kernel
 from optmodels.arrays import Floats, Ints
 
-Costs = tuple[float, ...]  # h, p, b, r0, r1, s0, s1, u, c
-# The slope that marks a threshold, and what to add to one found at the very edge of the cells:
-# 0 on the complete window, and NaN on a narrower one, where it may lie further out.
-Rule = tuple[float, float]
+# Which of the Φ each threshold minimises the sum of.
+_XI0, _XI1, _ETA2, _POOLED = (1, 0, 0), (1, 1, 0), (0, 0, 1), (1, 1, 1)
 
 
 @lean_kernel
@@ -63,20 +62,18 @@ def _fill(out: Floats, value: float) -> None:
 
 
 @lean_kernel
-def _first_above(
-    f0: Floats, f1: Floats, f2: Floats, a: int, b: int, c: int, floor: float, near: int
-) -> int:
-    """The first cell on which a·Φ0' + b·Φ1' + c·Φ2' is above the floor, likely near a given one."""
-    low, high = 0, len(f0)
+def _first_above(phi: Phi, parts: tuple[int, int, int], floor: float, near: int) -> int:
+    """The first cell on which a sum of the Φ' is above the floor, likely near a given one."""
+    low, high = 0, len(phi.f0)
     while low < high:
-        middle = (
-            near - 1
-            if low <= near - 1 < high
-            else near + 2
-            if low <= near + 2 < high
-            else (low + high) // 2
-        )
-        if a * f0[middle] + b * f1[middle] + c * f2[middle] > floor:
+        if low <= near - 1 < high:
+            middle = near - 1
+        elif low <= near + 2 < high:
+            middle = near + 2
+        else:
+            middle = (low + high) // 2
+        total = parts[0] * phi.f0[middle] + parts[1] * phi.f1[middle] + parts[2] * phi.f2[middle]
+        if total > floor:
             high = middle
         else:
             low = middle + 1
@@ -84,41 +81,37 @@ def _first_above(
 
 
 @lean_kernel
-def _level(cell: int, cells: int, origin: int, left: float, right: float, rule: Rule) -> float:
-    """A cell as a threshold, given the slopes at infinity."""
-    floor, at_edge = rule
-    if left > floor:
+def _level(
+    terms: Terms, limits: Floats, parts: tuple[int, int, int], cell: int, cells: int, origin: int
+) -> float:
+    """The cell that `_first_above` found as a threshold, which the slopes at infinity may move."""
+    left = parts[0] * limits[0, 0] + parts[1] * limits[0, 1] + parts[2] * limits[0, 2]
+    right = parts[0] * limits[1, 0] + parts[1] * limits[1, 1] + parts[2] * limits[1, 2]
+    if left > terms.floor:
         return -np.inf
-    if right <= floor:
+    if right <= terms.floor:
         return np.inf
-    return origin + cell + (0.0 if 0 < cell < cells else at_edge)
+    return origin + cell + (0.0 if 0 < cell < cells else terms.at_edge)
 
 
 @kernel
 def open_period(
-    costs: Costs,
-    demand_low: int,
-    demand: Floats,
-    origin: int,
-    later: Floats,
-    limits: Floats,
-    rule: Rule,
-    phi0: Floats,
+    terms: Terms, demand_low: int, demand: Floats, later: Floats, limits: Floats, phi0: Floats
 ) -> float:
-    """Fill Φ0' on the cells from `origin`, turn `limits` into those of Φ', and return ξ0."""
-    h, p, _, r0, r1, s0, s1, u, _ = costs
-    met = 0.0
+    """Fill Φ0' up to the window's right edge, turn `limits` into those of Φ', and return ξ0."""
+    shift = len(later) - 2 - len(phi0)
+    origin, met = terms.window_low + shift, 0.0
     for i in range(len(phi0)):
         d = origin + i - demand_low
         met = 1.0 if d >= len(demand) - 1 else met + demand[d] if d >= 0 else 0.0
-        phi0[i] = r0 - s0 + h * met - p * (1 - met)
-    _add_shifted(phi0, later, len(later) - 2 - len(phi0), 1.0)
+        phi0[i] = terms.on_y[0] + terms.h * met - terms.p * (1 - met)
+    _add_shifted(phi0, later, shift, 1.0)
     for side in range(2):
-        limits[side, 0] += r0 - s0 + (h if side else -p)
-        limits[side, 1] += r1 - r0 + s0 - s1
-        limits[side, 2] += s1 - u
-    cell = _first_above(phi0, phi0, phi0, 1, 0, 0, rule[0], 0)
-    return _level(cell, len(phi0), origin, limits[0, 0], limits[1, 0], rule)
+        limits[side, 0] += terms.on_y[0] + (terms.h if side else -terms.p)
+        limits[side, 1] += terms.on_y[1]
+        limits[side, 2] += terms.on_y[2]
+    cell = _first_above(Phi(phi0, phi0, phi0), _XI0, terms.floor, 0)
+    return _level(terms, limits, _XI0, cell, len(phi0), origin)
 
 
 @lean_kernel
@@ -130,8 +123,9 @@ def _advance(f1: Floats, f2: Floats, sigma: float) -> None:
 
 
 @lean_kernel
-def _collect(f0: Floats, f1: Floats, f2: Floats, chance: float, v1: Floats, v2: Floats) -> None:
+def _collect(phi: Phi, chance: float, v1: Floats, v2: Floats) -> None:
     """Add this z's share of V1' and V2', their constant terms aside."""
+    f0, f1, f2 = phi
     for i in range(len(v1)):
         g = min(f0[i], 0.0) + f1[i]
         v1[i] += chance * max(0.0, g + max(f2[i], 0.0))
@@ -139,10 +133,9 @@ def _collect(f0: Floats, f1: Floats, f2: Floats, chance: float, v1: Floats, v2: 
 
 
 @lean_kernel
-def _advance_and_collect(
-    f0: Floats, f1: Floats, f2: Floats, sigma: float, chance: float, v1: Floats, v2: Floats
-) -> None:
+def _advance_and_collect(phi: Phi, sigma: float, chance: float, v1: Floats, v2: Floats) -> None:
     """The two above in one pass over memory. Large solves spend their time here."""
+    f0, f1, f2 = phi
     for i in range(len(v1)):
         phi1 = f1[i] + sigma * (f1[i + 1] - f1[i])
         phi2 = f2[i] + sigma * (f2[i + 1] - f2[i])
@@ -150,101 +143,124 @@ def _advance_and_collect(
         g = min(f0[i], 0.0) + phi1
         v1[i] += chance * max(0.0, g + max(phi2, 0.0))
         v2[i] += chance * min(0.0, phi2 + min(g, 0.0))
+    _advance(f1[len(v1) :], f2[len(v1) :], sigma)
 
 
 @lean_kernel
 def _thresholds(
-    f0: Floats, f1: Floats, f2: Floats, origin: int, limits: Floats, rule: Rule, near: Ints
+    terms: Terms, phi: Phi, origin: int, limits: Floats, near: Ints
 ) -> tuple[float, float]:
     """ξ1 and η2, pooled where they would cross. `near` has the cells found for the last z."""
-    left, right, cells, floor = limits[0], limits[1], len(f0), rule[0]
-    xi1 = near[0] = _first_above(f0, f1, f2, 1, 1, 0, floor, near[0])
-    eta2 = near[1] = _first_above(f0, f1, f2, 0, 0, 1, floor, near[1])
+    cells = len(phi.f0)
+    xi1 = near[0] = _first_above(phi, _XI1, terms.floor, near[0])
+    eta2 = near[1] = _first_above(phi, _ETA2, terms.floor, near[1])
     if eta2 < xi1:
-        cell = near[2] = _first_above(f0, f1, f2, 1, 1, 1, floor, near[2])
-        at_left, at_right = left[0] + left[1] + left[2], right[0] + right[1] + right[2]
-        pooled = _level(cell, cells, origin, at_left, at_right, rule)
+        cell = near[2] = _first_above(phi, _POOLED, terms.floor, near[2])
+        pooled = _level(terms, limits, _POOLED, cell, cells, origin)
         return pooled, pooled
     return (
-        _level(xi1, cells, origin, left[0] + left[1], right[0] + right[1], rule),
-        _level(eta2, cells, origin, left[2], right[2], rule),
+        _level(terms, limits, _XI1, xi1, cells, origin),
+        _level(terms, limits, _ETA2, eta2, cells, origin),
     )
 
 
-@kernel
-def sweep(
-    costs: Costs,
-    window_low: int,
-    axes: tuple[int, int, int],
-    runs: tuple[Ints, Ints, Floats, Floats],
-    sigma: float,
-    weights: Floats,
-    phi0: Floats,
-    later: Floats,
-    later_anchors: Floats,
-    limits: Floats,
-    rule: Rule,
-    slopes: Floats,
-    anchors: Floats,
-    thresholds: Floats,
-) -> None:
-    """For each z in the given runs, find ξ1 and η2 and add V's share to last period's expectation.
+@lean_kernel
+def _latest(rows: Numbering, row: int) -> int:
+    return rows.latest_low + row // rows.per_latest
 
-    Values of z are numbered with the oldest lag varying fastest. A run starts from a tabled law of
-    returns and goes on one unit at a time. `later` is indexed by this period's branch and z less
-    its oldest lag; `slopes` by last period's branch and z less its latest lag.
+
+@lean_kernel
+def _future_slope(terms: Terms, phi: Phi, cell: int) -> float:
+    """What later periods add to Φ1' + Φ2' on a cell."""
+    return float(phi.f1[cell] + phi.f2[cell] - terms.on_y[1] - terms.on_y[2])
+
+
+@lean_kernel
+def _start_run(
+    terms: Terms, rows: Numbering, runs: Runs, run: int, later: Future, phi: Phi
+) -> float:
+    """Fill Φ1' and Φ2' for a run's first z, from its tabled law of returns. Returns its anchor.
+
+    A larger latest z leaves less stock, so its window lies further left. Cell 0 here is where the
+    window of the run's last z begins. The anchor is the part of V with no cores, at the window's
+    left edge, that depends on returns.
     """
-    _, _, b, r0, r1, s0, s1, u, _ = costs
-    latest_low, latest_count, oldest_count = axes
-    firsts, lows, chances, mean_returns = runs
-    size, per_latest = later.shape[-1] - 2, thresholds.shape[1] // latest_count
-    constant1, constant2 = r1 - r0 + s0 - s1, s1 - u
-    longest = 0
-    for run in range(len(mean_returns)):
-        longest = max(longest, firsts[run + 1] - firsts[run])
-    phi1, phi2 = np.empty(size + longest), np.empty(size + longest)
-    near = np.zeros(3, np.int64)
+    first, last = runs.firsts[run], runs.firsts[run + 1] - 1
+    length = later.cores.shape[-1] - 2 + last - first  # each later z uses up a cell on the right
+    f1, f2, history = phi.f1[:length], phi.f2[:length], first // rows.oldest_count
+    _fill(f1, terms.on_y[1])
+    _fill(f2, terms.on_y[2])
+    anchor = terms.per_buyback_return * runs.mean_returns[run]
+    for branch in range(len(later.cores)):
+        shift, law = runs.lows[branch, run] - _latest(rows, last), runs.chances[branch, run]
+        anchor += _add_expected(f1, later.cores[branch, history, 0], shift, law, 1.0)
+        anchor += _add_expected(f2, later.cores[branch, history, 1], shift, law, 1.0)
+        anchor += later.anchors[branch, history]
+    for cell in range(_latest(rows, last) - _latest(rows, first)):
+        anchor += _future_slope(terms, phi, cell)
+    return float(anchor)
 
-    for run in range(len(mean_returns)):
-        first, last = firsts[run], firsts[run + 1] - 1
-        # The rows start far enough left for the run's last z, and reach far enough right for it.
-        lead, source = latest_low + last // per_latest, first // oldest_count
-        phi1_run, phi2_run = phi1[: size + last - first], phi2[: size + last - first]
-        _fill(phi1_run, constant1)
-        _fill(phi2_run, constant2)
-        value = (s0 + b) * mean_returns[run]  # the part of V with no cores that depends on R
-        for k in range(len(later)):
-            shift, law = lows[k, run] - lead, chances[k, run]
-            value += _add_expected(phi1_run, later[k, source, 0], shift, law, 1.0)
-            value += _add_expected(phi2_run, later[k, source, 1], shift, law, 1.0)
-            value += later_anchors[k, source]
-        at = last // per_latest - first // per_latest
-        for i in range(at):
-            value += phi1[i] + phi2[i] - constant1 - constant2
 
+@lean_kernel
+def _window(phi: Phi, size: int, rows: Numbering, row: int, last: int) -> Phi:
+    """A row's own cells. Φ1' and Φ2' go on past them, as far as the rest of the run needs."""
+    latest = _latest(rows, row)
+    cells = slice(_latest(rows, last) - latest, size + last - row + 1)
+    return Phi(phi.f0[len(phi.f0) - size - latest :][:size], phi.f1[cells], phi.f2[cells])
+
+
+@lean_kernel
+def _add_row(
+    rows: Numbering, row: int, is_behind: bool, phi: Phi, anchor: float, earlier: Future
+) -> None:
+    """Add V(·, z) to last period's expectation, first bringing Φ up to this z if it is behind.
+
+    Runs longer than one row have a single branch, so Φ is never advanced twice.
+    """
+    latest, older = row // rows.per_latest, row % rows.per_latest
+    for branch in range(len(rows.weights)):
+        chance, v = rows.weights[branch, latest], earlier.cores[branch, older]
+        if is_behind and chance > 0:
+            _advance_and_collect(phi, rows.sigma, chance, v[0, 1:-1], v[1, 1:-1])
+        elif is_behind:
+            _advance(phi.f1, phi.f2, rows.sigma)
+        elif chance > 0:
+            _collect(phi, chance, v[0, 1:-1], v[1, 1:-1])
+        earlier.anchors[branch, older] += chance * anchor
+
+
+@lean_kernel
+def sweep(
+    terms: Terms,
+    rows: Numbering,
+    runs: Runs,
+    whole: Phi,
+    later: Future,
+    earlier: Future,
+    thresholds: Floats,
+    near: Ints,
+) -> None:
+    """For each z in the runs, find ξ1 and η2 and add V's share to last period's expectation.
+
+    Only a run's first z takes a whole expectation over returns. Each next one has one more unit
+    that comes back with chance σ, so its Φ' is (1 − σ)·Φ'(y) + σ·Φ'(y + 1) of the one before.
+    `whole` has Φ0', and room for the other two over the window and the longest run.
+    """
+    size = later.cores.shape[-1] - 2
+    for run in range(len(runs.mean_returns)):
+        first, last = runs.firsts[run], runs.firsts[run + 1] - 1
+        anchor = _start_run(terms, rows, runs, run, later, whole)
         for row in range(first, last + 1):
-            latest, older = row // per_latest, row % per_latest
-            moved = at - (lead - latest_low - latest)
-            at -= moved
-            f0 = phi0[len(phi0) - size - latest_low - latest :][:size]
-            f1, f2 = phi1[at : size + last - row + 1], phi2[at : size + last - row + 1]
+            phi = _window(whole, size, rows, row, last)
             if row > first:
-                value += sigma * (s0 + b) + (sigma - moved) * (
-                    f1[0] + f2[0] - constant1 - constant2
-                )
-            for k in range(len(weights)):
-                chance, v = weights[k, latest], slopes[k, older]
-                if row > first and chance > 0:
-                    _advance_and_collect(f0, f1, f2, sigma, chance, v[0, 1:-1], v[1, 1:-1])
-                    _advance(f1[size:], f2[size:], sigma)
-                elif row > first:
-                    _advance(f1, f2, sigma)
-                elif chance > 0:
-                    _collect(f0, f1, f2, chance, v[0, 1:-1], v[1, 1:-1])
-                anchors[k, older] += chance * value
-            origin = window_low - latest_low - latest
+                # With one lag the extra unit also left the stock, a cell to the left.
+                taken = _latest(rows, row) - _latest(rows, row - 1)
+                anchor += rows.sigma * terms.per_buyback_return
+                anchor += (rows.sigma - taken) * _future_slope(terms, phi, 0)
+            _add_row(rows, row, row > first, phi, anchor, earlier)
+            origin = terms.window_low - _latest(rows, row)
             thresholds[0, row], thresholds[1, row] = _thresholds(
-                f0, f1, f2, origin, limits, rule, near
+                terms, phi, origin, earlier.limits, near
             )
 
 
@@ -254,61 +270,66 @@ def _pad(padded: Floats, left: float, right: float, from_above: bool) -> None:
     padded[-1] = right if from_above else padded[-2]
 
 
+@lean_kernel
+def _close_limits(terms: Terms, discount: float, limits: Floats) -> None:
+    """From the limits of Φ' to those of V', discounted."""
+    for side in range(2):
+        f0, f1, f2 = limits[side, 0], limits[side, 1], limits[side, 2]
+        g = min(f0, 0.0) + f1
+        limits[side, 0] = discount * (max(f0, 0.0) + terms.on_x[0])
+        limits[side, 1] = discount * (max(0.0, g + max(f2, 0.0)) + terms.on_x[1])
+        limits[side, 2] = discount * (min(0.0, f2 + min(g, 0.0)) + terms.on_x[2])
+
+
+@lean_kernel
+def _add_serviceable(
+    rows: Numbering, branch: int, weight: float, phi0: Floats, v0: Floats
+) -> float:
+    """Add a branch's share of V0', its constant term aside. Returns the mean of the latest z."""
+    mean_latest = 0.0
+    for i in range(rows.weights.shape[1]):
+        latest, chance = rows.latest_low + i, rows.weights[branch, i]
+        mean_latest += chance * latest
+        if chance > 0:
+            f0, share = phi0[len(phi0) - len(v0) - latest :], weight * chance
+            for cell in range(len(v0)):
+                v0[cell] += share * max(f0[cell], 0.0)
+    return mean_latest
+
+
 @kernel
 def close_period(
-    costs: Costs,
+    terms: Terms,
+    rows: Numbering,
+    arrivals: Arrivals,
     phi0: Floats,
-    edge_value: float,
-    edge_slope: float,
-    limits: Floats,
-    latest_low: int,
-    weights: Floats,
-    arrivals: tuple[Floats, Ints, Floats],
+    edge: Edge,
     discount: float,
-    from_above: bool,
-    serviceable: Floats,
-    slopes: Floats,
-    anchors: Floats,
+    earlier: Future,
 ) -> None:
     """Finish last period's expectation: V0', the constant terms, noise and normal returns.
 
-    Everything, `limits` included, is then weighted by the discount and the branch's probability.
-    With no cores, V is `edge_value` + `edge_slope`·(latest z) plus what `sweep` collected.
+    Everything, the limits included, is then weighted by the discount and the branch's probability.
     """
-    _, _, _, r0, r1, _, _, u, _ = costs
-    shares, lows, chances = arrivals
-    size = len(serviceable) - 2
-    for side in range(2):
-        g = min(limits[side, 0], 0.0) + limits[side, 1]
-        limits[side, 0] = discount * (max(limits[side, 0], 0.0) - r0)
-        limits[side, 1] = discount * (max(0.0, g + max(limits[side, 2], 0.0)) - (r1 - r0))
-        limits[side, 2] = discount * (min(0.0, limits[side, 2] + min(g, 0.0)) + u)
-
-    v0, total = serviceable[1:-1], np.empty(size + 2)
-    _fill(v0, -discount * r0)
-    for k in range(len(shares)):
-        mean_latest = 0.0
-        for latest in range(weights.shape[1]):
-            mean_latest += weights[k, latest] * (latest_low + latest)
-            weight = discount * shares[k] * weights[k, latest]
-            if weight > 0:
-                f0 = phi0[len(phi0) - size - latest_low - latest :]
-                for i in range(size):
-                    v0[i] += weight * max(f0[i], 0.0)
-        for older in range(slopes.shape[1]):
-            value = (
-                discount * shares[k] * (anchors[k, older] + edge_value + edge_slope * mean_latest)
-            )
+    limits, v0 = earlier.limits, earlier.serviceable[1:-1]
+    _close_limits(terms, discount, limits)
+    _fill(v0, discount * terms.on_x[0])
+    total = np.empty(len(earlier.serviceable))
+    for branch in range(len(arrivals.shares)):
+        share = arrivals.shares[branch]
+        mean_latest = _add_serviceable(rows, branch, discount * share, phi0, v0)
+        for older in range(earlier.cores.shape[1]):
+            collected = earlier.anchors[branch, older]
+            anchor = discount * share * (collected + edge.value + edge.slope * mean_latest)
             for part in range(2):
-                padded, constant = slopes[k, older, part], u if part else r0 - r1
-                for i in range(size + 2):
+                padded, constant = earlier.cores[branch, older, part], terms.on_x[part + 1]
+                for i in range(len(total)):
                     total[i] = discount * (padded[i] + constant)
                 left, right = limits[0, part + 1], limits[1, part + 1]
-                _pad(total, left, right, from_above)
+                _pad(total, left, right, terms.from_above)
                 _fill(padded, 0.0)
-                value += _add_expected(
-                    padded[1:-1], total, lows[k, part], chances[k, part], shares[k]
-                )
-                _pad(padded, shares[k] * left, shares[k] * right, from_above)
-            anchors[k, older] = value
-    _pad(serviceable, limits[0, 0], limits[1, 0], from_above)
+                low, law = arrivals.lows[branch, part], arrivals.chances[branch, part]
+                anchor += _add_expected(padded[1:-1], total, low, law, share)
+                _pad(padded, share * left, share * right, terms.from_above)
+            earlier.anchors[branch, older] = anchor
+    _pad(earlier.serviceable, limits[0, 0], limits[1, 0], terms.from_above)

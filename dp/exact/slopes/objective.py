@@ -8,7 +8,7 @@ import numpy as np
 from dp.exact.slopes.solver import SlopeOptimum
 from dp.policies.states import place
 from optmodels.arrays import Floats
-from optmodels.grid.form import UnitCosts
+from optmodels.grid.costs import UnitCosts
 from optmodels.subproblem.convex import PiecewiseLinear
 from optmodels.subproblem.description import Objective
 from optmodels.subproblem.thresholds import Thresholds, target
@@ -43,7 +43,9 @@ class PeriodObjectives:
 
     def at(self, recent: tuple[int, ...]) -> Subproblem:
         policy, _, _, window, future = self.optimum
-        (h, p, b, r0, r1, s0, s1, u, c), draws, _ = policy.grid.periods[0]
+        period = policy.grid.periods[0]
+        costs, draws = period.costs, period.draws
+        on_y0, on_y1, on_y2 = costs.on_y
         history = place(recent[:-1], policy.tables[0].ranges[:-1])
         # From so far left that no return reaches the window, everything is linear.
         low = window.low - draws.most_returns(recent) - 1
@@ -52,13 +54,12 @@ class PeriodObjectives:
         def padded(slopes: np.ndarray, right: int) -> np.ndarray:
             return np.pad(slopes, (left - 1, right), "edge")
 
-        met = draws.demand.cdf(y)
         slopes = [
-            r0 - s0 + h * met - p * (1 - met) + padded(future.serviceable, 0),
-            np.full(len(y), r1 - r0 + s0 - s1),
-            np.full(len(y), s1 - u),
+            costs.slope_in_y0(draws.demand.cdf(y)) + padded(future.serviceable, 0),
+            np.full(len(y), on_y1),
+            np.full(len(y), on_y2),
         ]
-        constant = (s0 + b) * draws.mean_returns(np.array(recent)) + (s1 + c) * draws.normal.mean
+        constant = period.arrivals_cost(draws.mean_returns(np.array(recent)))
         for k, branch in enumerate(draws.branches):
             returns = branch.returns.given(recent)
             constant += future.anchors[k, history]
@@ -67,13 +68,11 @@ class PeriodObjectives:
                 slopes[part] += np.correlate(reached, returns.probabilities)
                 constant += (returns.mean - left) * later[0]
         values = (
-            (r0 - s0) * low + p * (draws.demand.mean - low) - left * future.serviceable[0],
-            (r1 - r0 + s0 - s1) * low + float(constant),
-            (s1 - u) * low,
+            on_y0 * low + costs.p * (draws.demand.mean - low) - left * future.serviceable[0],
+            on_y1 * low + float(constant),
+            on_y2 * low,
         )
         parts = zip(slopes, values, strict=True)
         step = policy.grid.step
         objective = Objective(*(PiecewiseLinear.on_cells(low, *part, step) for part in parts))
-        return Subproblem(
-            objective, UnitCosts(*(cost / step for cost in policy.grid.periods[0].costs))
-        )
+        return Subproblem(objective, costs.for_one_unit(step))

@@ -1,5 +1,7 @@
 """The slope recursion in plain NumPy, for one lag and separate laws.
 
+This module is here to be read beside `kernels`. No solver calls it; tests and benchmarks do.
+
 Slopes are held for stock w = x + z, just before last period's demand was taken, so that each z
 adds to the same cells. Beyond the window they stay at their edge values: the cost is exact on the
 complete window, and a lower bound on a narrower one.
@@ -29,7 +31,8 @@ def plain_cost(grid: Grid, window: Window) -> float:
     w1, w2 = np.zeros(size), np.zeros(size)
     anchor = grid.terminal_backlog * (last.mean - low)
 
-    for (h, p, b, r0, r1, s0, s1, u, c), draws, alpha in reversed(grid.periods):
+    for period in reversed(grid.periods):
+        costs, draws, alpha = period.costs, period.draws, period.discount
         returns, past = draws.branches[0].returns, past_demands.pop()
         (sigma,), top = returns.rates, past.high
         anchor += _rise(w1, draws.noise) + _rise(w2, draws.unprompted)
@@ -38,12 +41,12 @@ def plain_cost(grid: Grid, window: Window) -> float:
 
         y = np.arange(low - top, window.high)
         w0, w1, w2 = (np.pad(slopes, (top, 0), "edge") for slopes in (w0, w1, w2))
-        phi0 = r0 - s0 + (h + p) * draws.demand.cdf(y) - p + alpha * w0
-        phi1 = phi1_at_0 = r1 - r0 + s0 - s1 + alpha * w1
-        phi2 = phi2_at_0 = s1 - u + alpha * w2
+        phi0 = costs.slope_in_y0(draws.demand.cdf(y)) + alpha * w0
+        phi1 = phi1_at_0 = costs.on_y[1] + alpha * w1
+        phi2 = phi2_at_0 = costs.on_y[2] + alpha * w2
         falling, rising = np.minimum(phi0, 0), np.maximum(phi0, 0)
 
-        w0, w1, w2 = np.full(size, -r0), np.full(size, r0 - r1), np.full(size, u)
+        w0, w1, w2 = (np.full(size, cost) for cost in costs.on_x)
         for z, chance in enumerate(past.dense(top + 1)):
             if z and returns.unit_by_unit:
                 for phi in phi1[top - z :], phi2[top - z :]:
@@ -60,9 +63,8 @@ def plain_cost(grid: Grid, window: Window) -> float:
         # With no cores there is nothing to decide, and left of the window all is linear in z.
         z_mean = past.mean
         anchor = (
-            p * (draws.demand.mean - low + z_mean)
-            + (s0 + b) * (sigma * z_mean + draws.noise.mean)
-            + (s1 + c) * draws.normal.mean
+            costs.p * (draws.demand.mean - low + z_mean)
+            + period.arrivals_cost(sigma * z_mean + draws.noise.mean)
             + alpha * (anchor - z_mean * (edge0 + (1 - sigma) * edge12))
         )
     parts = zip((w0, w1, w2), before_demand(start), strict=True)

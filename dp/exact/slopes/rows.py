@@ -7,13 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from dp.exact.slopes.arguments import Arrivals, Numbering, Runs
 from optmodels.arrays import Floats, Ints, stacked
 from optmodels.grid.form import Draws
 
 # Kernels can't be interrupted, so each call covers about this many cells: a tenth of a second.
 _CELLS_A_CALL = 10**8
-
-Runs = tuple[Ints, Ints, Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class Rows:
         oldest = self.shape[-1]
         if self.run_length == self.count:  # the usual case, spared the bookkeeping
             lowest = np.array([[values.start] for values in self.ranges])
-            return [(np.array([0, self.count]), *self._laws(lowest))]
+            return [Runs(np.array([0, self.count]), *self._laws(lowest))]
         firsts = np.add.outer(range(0, self.count, oldest), range(0, oldest, self.run_length))
         firsts = np.append(firsts, self.count)
         recent = np.array(np.unravel_index(firsts[:-1], self.shape))
@@ -69,7 +68,7 @@ class Rows:
         calls = min(self.work // _CELLS_A_CALL + 1, recent.shape[1])
         ends = [recent.shape[1] * call // calls for call in range(calls + 1)]
         return [
-            (firsts[begin : end + 1], *self._laws(recent[:, begin:end]))
+            Runs(firsts[begin : end + 1], *self._laws(recent[:, begin:end]))
             for begin, end in pairwise(ends)
         ]
 
@@ -78,22 +77,21 @@ class Rows:
         return np.array(lows), stacked(tables), self.draws.mean_rates @ recent
 
     @cached_property
-    def weights(self) -> Floats:
-        """The law of the latest z in each of last period's branches."""
+    def numbering(self) -> Numbering:
         latest = self.ranges[0]
         weights = np.zeros((len(self.past.branches), len(latest)))
         for row, branch in zip(weights, self.past.branches, strict=True):
             first = branch.demand.low - latest.start
             row[first : first + len(branch.demand.probabilities)] = branch.demand.probabilities
-        return weights
+        sigma = self.draws.branches[0].returns.rates[-1]
+        return Numbering(latest.start, self.count // len(latest), self.shape[-1], sigma, weights)
 
     @cached_property
-    def arrivals(self) -> tuple[Floats, Ints, Floats]:
-        """For each of last period's branches: its probability, and the laws of ε and of ε + B."""
+    def arrivals(self) -> Arrivals:
         branches = self.past.branches
         laws = [(b.noise, b.noise.plus(b.normal)) for b in branches]
         chances = stacked([law.probabilities for pair in laws for law in pair]).reshape(
             len(laws), 2, -1
         )
         lows = np.array([[law.low for law in pair] for pair in laws])
-        return np.array([b.probability for b in branches]), lows, chances
+        return Arrivals(np.array([b.probability for b in branches]), lows, chances)

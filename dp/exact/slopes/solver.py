@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dp.exact.accuracy import allowed_error
-from dp.exact.slopes.backward import Future, Pass, step_back
+from dp.exact.slopes.arguments import Future
+from dp.exact.slopes.backward import Pass, step_back
 from dp.exact.slopes.rows import Rows
 from dp.exact.slopes.window import Window, complete_window, first_window, tabled_ranges, wider
 from dp.policies.thresholds import ThresholdPolicy, ThresholdTable
@@ -43,9 +44,9 @@ def solve_slopes(grid: Grid, settings: Settings, everywhere: bool = False) -> Sl
     floor = slope_floor(settings.ties, grid.tie_tolerance)
     while True:
         if window == complete:
-            passes = [Pass(grid, window, True, (floor, 0.0))]
+            passes = [Pass(grid, window, True, floor, 0.0)]
         else:
-            passes = [Pass(grid, window, above, (floor, math.nan)) for above in (True, False)]
+            passes = [Pass(grid, window, above, floor, math.nan) for above in (True, False)]
         bounds = run_passes(passes, settings)
         upper, lower = bounds[0], bounds[-1]
         gap = abs(upper.cost - lower.cost)

@@ -31,7 +31,7 @@ def test_the_plain_recursion(scenario):
 @given(small_scenarios(lags=(1, 2), varying=True, joint=True, thresholds=True))
 def test_a_narrow_window_brackets_the_cost(scenario):
     grid = discretise(remanopt.Problem(**scenario))
-    passes = [Pass(grid, Window(-1, 4), above, (0.0, math.nan)) for above in (True, False)]
+    passes = [Pass(grid, Window(-1, 4), above, 0.0, math.nan) for above in (True, False)]
     upper, lower = run_passes(passes, Settings())
     assert lower.cost - 1e-9 <= BruteForce(scenario, "A").optimal_cost() <= upper.cost + 1e-9
 
@@ -48,7 +48,7 @@ def test_the_window_widens_to_the_exact_answer(changes):
     grid = discretise(paper(periods=120, discount=0.99, costs__backlog=20, **changes))
     complete = complete_window(grid)
     assert first_window(grid, complete) != complete
-    (exact,) = run_passes([Pass(grid, complete, True, (-grid.tie_tolerance, 0.0))], Settings())
+    (exact,) = run_passes([Pass(grid, complete, True, -grid.tie_tolerance, 0.0)], Settings())
     found = solve_slopes(grid, Settings())
     assert found.cost == approx(plain_cost(grid, complete), rel=1e-9)
     for table, expected in zip(found.policy.tables, exact.tables, strict=True):
