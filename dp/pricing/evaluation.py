@@ -12,7 +12,7 @@ import numpy as np
 
 from dp.policies.interface import Policy
 from dp.policies.states import as_columns, distinct
-from dp.pricing.period import account, after, driver
+from dp.pricing.period import account, after, after_demand, with_cores
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
@@ -75,9 +75,8 @@ def _next_states(grid: Grid, period: int, decided: Spread, settings: Settings) -
     _require_few(sum(len(a.chances) * len(b.demand.probabilities) for a, b in pairs))
     for spread, branch in pairs:
         for states, chances, demand in _crossed(spread, branch.demand):
-            latest = driver(grid, states[0], demand)
-            states[0] -= demand
-            yield Spread(np.vstack([states[:3], latest, states[3:]]), branch.probability * chances)
+            following = after_demand(grid, states[:3], states[3:], demand)
+            yield Spread(np.vstack(following), branch.probability * chances)
 
 
 def _with_arrivals(decided: Spread, branch: Branch, settings: Settings) -> Spread:
@@ -93,20 +92,18 @@ def _with_arrivals(decided: Spread, branch: Branch, settings: Settings) -> Sprea
             states = decided.states[:, columns]
             lows, table = branch.returns.table(states[3:])
             column, extra = np.nonzero(table)
-            states = states[:-1, column]
-            states[1] += lows[column] + extra
+            states = with_cores(states[:-1, column], buyback=lows[column] + extra)
             yield Spread(states, decided.chances[columns][column] * table[column, extra])
 
-    def shifted(spread: Spread, row: int, law: Pmf) -> Iterator[Spread]:
+    def shifted(spread: Spread, kind: str, law: Pmf) -> Iterator[Spread]:
         _require_few(len(spread.chances) * len(law.probabilities))
         for states, chances, cores in _crossed(spread, law):
-            states[row] += cores
-            yield Spread(states, chances)
+            yield Spread(with_cores(states, **{kind: cores}), chances)
 
     spread = _gathered(returned(), settings)
-    for row, law in (1, branch.noise), (2, branch.normal):
+    for kind, law in ("buyback", branch.noise), ("normal", branch.normal):
         if law.high:
-            spread = _gathered(shifted(spread, row, law), settings)
+            spread = _gathered(shifted(spread, kind, law), settings)
     return spread
 
 

@@ -1,4 +1,8 @@
-"""What a period costs, by component, in expectation over its own draws."""
+"""One period of the plant: how its state moves, and what it costs.
+
+In order: `after` a decision, `with_cores` that arrive, and `after_demand`. Exact evaluation feeds
+these every outcome of the draws, and simulation one outcome a path. States are columns.
+"""
 
 from typing import NamedTuple
 
@@ -33,23 +37,44 @@ def after(stock: Ints, moves: Ints) -> Ints:
     return stock + change
 
 
-def account(grid: Grid, period: int, decided: Ints, moves: Ints, recent: Ints) -> Account:
-    (h, p, b, r0, r1, s0, s1, u, c), draws, discount = grid.periods[period]
-    level, buyback, normal = decided
-    left, unmet = draws.demand.excess(level), draws.demand.shortfall(level)
-    returns, last = draws.mean_returns(recent), period == len(grid.periods) - 1
-    costs = [
-        r0 * moves[0] + r1 * moves[1],
-        u * moves[2],
-        s0 * (buyback + returns) + s1 * (normal + draws.normal.mean),
-        b * returns + c * draws.normal.mean,
-        h * left,
-        p * unmet,
-        last * discount * (grid.terminal_holding * left + grid.terminal_backlog * unmet),
-    ]
-    return Account(np.array(costs), unmet, np.maximum(level, 0) - left)
+def with_cores(stock: Ints, buyback: Ints | int = 0, normal: Ints | int = 0) -> Ints:
+    arrived = stock.copy()
+    arrived[1] += buyback
+    arrived[2] += normal
+    return arrived
+
+
+def after_demand(grid: Grid, stock: Ints, kept: Ints, demand: Ints) -> tuple[Ints, Ints]:
+    """The next period's stocks and z. `kept` is this period's z less its oldest lag."""
+    following = stock.copy()
+    following[0] -= demand
+    return following, np.vstack([driver(grid, stock[0], demand), kept])
 
 
 def driver(grid: Grid, level: Ints, demand: Ints) -> Ints:
     """The period's z: its sales under Model B, and its demand under Model A."""
     return np.maximum(np.minimum(demand, level), 0) if grid.follows_sales else demand
+
+
+def account(grid: Grid, n: int, decided: Ints, moves: Ints, recent: Ints) -> Account:
+    """Period n's costs by component, in expectation over its own draws."""
+    period = grid.periods[n]
+    costs, draws = period.costs, period.draws
+    level, buyback, normal = decided
+    left, unmet = draws.demand.excess(level), draws.demand.shortfall(level)
+    returns, terminal_weight = (
+        draws.mean_returns(recent),
+        (n + 1 == len(grid.periods)) * period.discount,
+    )
+    by_name = {
+        "remanufacturing": costs.r0 * moves[0] + costs.r1 * moves[1],
+        "disposal": costs.u * moves[2],
+        "core_stocking": costs.s0 * (buyback + returns) + costs.s1 * (normal + draws.normal.mean),
+        "core_purchases": costs.b * returns + costs.c * draws.normal.mean,
+        "holding": costs.h * left,
+        "backlog": costs.p * unmet,
+        "terminal": terminal_weight
+        * (grid.terminal_holding * left + grid.terminal_backlog * unmet),
+    }
+    by_component = np.array([by_name[name] for name in COMPONENTS])
+    return Account(by_component, unmet, np.maximum(level, 0) - left)

@@ -13,7 +13,7 @@ import numpy as np
 
 from dp.policies.interface import Policy
 from dp.policies.states import as_columns
-from dp.pricing.period import COMPONENTS, account, after, driver
+from dp.pricing.period import COMPONENTS, account, after, after_demand, with_cores
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
@@ -121,5 +121,4 @@ def next_states(
         normal[paths] = branch.normal.quantile(own[2])
         returns = branch.returns.quantile(recent[:, paths], own[4:])
         buyback[paths] = returns + branch.noise.quantile(own[3])
-    latest = driver(grid, decided[0], demand)
-    return decided + np.array([-demand, buyback, normal]), np.vstack([latest, recent[:-1]])
+    return after_demand(grid, with_cores(decided, buyback, normal), recent[:-1], demand)
