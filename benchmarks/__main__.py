@@ -2,11 +2,11 @@
 
 import sys
 
-from benchmarks import commands, kernels, peers, scaling
+from benchmarks import commands, kernels, peers, release, scaling
 
 ALL = (
     *(peers.tree, peers.quantecon, peers.stockpyl, kernels.model_a, kernels.model_b),
-    *(commands.sweep, commands.start_up, scaling.scaling),
+    *(commands.sweep, commands.start_up, release.release, scaling.scaling),
 )
 
 if __name__ == "__main__":
