@@ -206,10 +206,11 @@ def fit(
     transaction (`date`, and a `quantity` that is negative for a return). Name the columns whose
     names aren't obvious. `where` keeps the rows with the given values.
     """
-    from remanopt.files.table import read_table
-    from remanopt.fitting.columns import is_header
+    from remanopt.files.tables.read import read_table
     from remanopt.fitting.fit import fit_history
-    from remanopt.fitting.reading import Reader
+    from remanopt.fitting.reading.names import is_header
+    from remanopt.fitting.reading.read import read_history
+    from remanopt.fitting.reading.rows import Conventions
 
     require_choice("period", period or "month", get_args(PeriodName))
     parts = {"date": date, "sales": sales, "returns": returns, "quantity": quantity}
@@ -217,8 +218,8 @@ def fit(
     given = {part: str(name) for part, name in parts.items() if name is not None}
     with naming(history):
         table = read_table(history, partial(is_header, given=given), sheet)
-        reader = Reader(table, period, date_format, decimal)
-        return fit_history(reader.read(given, where or {}), lags)
+        conventions = Conventions(period, date_format, decimal)
+        return fit_history(read_history(table, given, where or {}, conventions), lags)
 
 
 def sweep(

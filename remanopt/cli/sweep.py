@@ -45,7 +45,7 @@ def sweep(
     json: options.Json = False,
 ) -> None:
     """Solve many variants or products."""
-    from remanopt.sweeps.study import values_of
+    from remanopt.sweeps.values import values_of
 
     if plot:
         check_output(plot, suffixes=PICTURES)

@@ -32,29 +32,96 @@ _COMMENTS = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fit:
-    """What a history says about returns and demand."""
+    """What a history says about returns and demand. `remanopt.fit` returns one.
+
+    Attributes:
+        history: The sales and returns of each period, the columns that they were read from, and
+            notes on what was left out or assumed.
+        rates: The share of a period's sales that comes back 1, 2, ... periods later. They are
+            nonnegative, and sum to at most 1.
+        rate_intervals: The low and high ends of each rate's 95% interval.
+        lags_suggested: Whether the number of rates came from the data, not from `lags`.
+        noise: The law of the returns that the rates leave unexplained, or 0 for none.
+        demand: The law of one period's demand, fitted to the sales of whole periods.
+        recent: Sales in the last whole periods, latest first, one for each rate.
+        lag_correlations: For each lag from 0, the correlation of returns with earlier sales.
+        holdout: Errors in forecasting the last periods' returns with sales and without, or None
+            if the history does not allow that check.
+        items: For a row an item, the units that were `returned`, that `may_still_return`, that
+            are `past_window` and that were `returned_after_window`. Otherwise None.
+        same_period: A sentence on what was done with returns in the period of their sale.
+        warnings: Reasons to doubt the fit.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("history.csv").write_text(remanopt.example("history"))
+        >>> fit = remanopt.fit("history.csv", lags=8)
+        >>> fit.history.shape, fit.history.period, len(fit.rates)
+        ('items', 'month', 8)
+        >>> round(sum(fit.rates), 1)
+        0.8
+    """
 
     history: History
-    rates: tuple[float, ...]  #: nonnegative, and summing to at most 1
-    rate_intervals: tuple[tuple[float, ...], ...]  #: 95%
+    rates: tuple[float, ...]
+    rate_intervals: tuple[tuple[float, ...], ...]
     lags_suggested: bool
     noise: Law | float
     demand: Law
     recent: tuple[float, ...]
     lag_correlations: tuple[LagCorrelation, ...]
     holdout: Holdout | None
-    #: For item rows, units that came back, that may still, and that are past the window.
     items: dict[str, float] | None
-    same_period: str  #: what was done with returns in the period of their sale
+    same_period: str
     warnings: tuple[str, ...]
 
     def problem(self, base: Scenario) -> Problem:
-        """The base scenario, with the fitted demand, rates, noise and `recent`."""
+        """The base scenario, with the fitted demand, rates, noise and `recent`.
+
+        Args:
+            base: A `Problem`, a scenario file's path or a built-in scenario's name. It gives the
+                costs, the stock and whatever else a history can't.
+
+        Returns:
+            The problem to solve. If the base has no `step` and mean sales are 200 or more, it
+            gets a step of about a fiftieth of that mean.
+
+        Raises:
+            InputError: If the base can't be read, is incomplete or invalid, or gives joint
+                `outcomes` in place of separate laws.
+
+        Example:
+            >>> from pathlib import Path
+            >>> _ = Path("history.csv").write_text(remanopt.example("history"))
+            >>> fit = remanopt.fit("history.csv", lags=8)
+            >>> problem = fit.problem("engines")
+            >>> problem.buyback_returns.rates == fit.rates
+            True
+            >>> problem.costs == remanopt.load("engines").costs
+            True
+        """
         with naming(base):
             return Problem(**self._fields(read_fields(base)))
 
     def save(self, path: FilePath, base: Scenario | None = None) -> None:
-        """Write a commented scenario. Without a base, costs and stock are left to fill in."""
+        """Write a commented scenario. Without a base, costs and stock are left to fill in.
+
+        Args:
+            path: The TOML file to write. An existing file is replaced.
+            base: The scenario that gives the costs and stock, as for `problem`. It may be `path`.
+
+        Raises:
+            InputError: If `problem` refuses the base, if the file can't be written, or if there
+                is no base and the file holds costs that would be lost.
+
+        Example:
+            >>> from pathlib import Path
+            >>> _ = Path("history.csv").write_text(remanopt.example("history"))
+            >>> fit = remanopt.fit("history.csv", lags=8)
+            >>> fit.save("plan.toml", base="engines")
+            >>> remanopt.load("plan.toml").stock.recent == fit.recent
+            True
+        """
         fields = self._fields({}) if base is None else self.problem(base).to_dict()
         if base is None and _has_costs(path):
             raise InputError(f"{path}: its costs would be lost; add --base {path}, or delete it")
@@ -94,7 +161,21 @@ class Fit:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """What `remanopt fit --json` prints."""
+        """What `remanopt fit --json` prints.
+
+        Returns:
+            Every attribute but `history`, as plain values. In its place are its `shape`,
+            `columns`, `period`, `span` and `notes`, and `periods`, `total_sales` and
+            `total_returns`.
+
+        Example:
+            >>> from pathlib import Path
+            >>> _ = Path("history.csv").write_text(remanopt.example("history"))
+            >>> fit = remanopt.fit("history.csv", lags=8)
+            >>> facts = fit.to_dict()
+            >>> facts["periods"], facts["span"]
+            (49, ('2021-01', '2025-01'))
+        """
         history = self.history
         return {
             **{

@@ -1,10 +1,11 @@
 """A history of sales and returns, period by period."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from optmodels.arrays import Floats, Ints
-from remanopt.fitting.columns import Shape
+
+Shape: TypeAlias = Literal["items", "totals", "transactions"]
 
 
 class Items(NamedTuple):

@@ -9,9 +9,10 @@ import pandas as pd
 from dp.runtime.progress import track
 from optmodels.errors import InputError
 from remanopt.files.disk import FilePath, naming
-from remanopt.files.table import read_table
+from remanopt.files.tables.read import read_table
 from remanopt.sweeps.results import Results
-from remanopt.sweeps.study import Study, crossed, is_header, table_variants
+from remanopt.sweeps.study import Study
+from remanopt.sweeps.variants import crossed, is_header, table_variants
 from remanopt.sweeps.workers import locally, on_cluster
 
 
