@@ -7,7 +7,7 @@ const INFINITIES = new Map([["inf", Infinity], ["-inf", -Infinity]]);
 const data = JSON.parse(byId("data").textContent, (_, value) => INFINITIES.get(value) ?? value);
 
 const RELATIONS = { "≤": (a, b) => a <= b, "<": (a, b) => a < b, "=": (a, b) => a === b };
-const THRESHOLDS = ["ξ0", "ξ1", "η2"];
+const THRESHOLDS = data.names.thresholds;
 
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const dot = (weights, values) => sum(weights.map((weight, i) => weight * values[i]));
@@ -15,12 +15,9 @@ const figure = (value) => String(Number(Number(value.toFixed(8)).toPrecision(6))
 const units = (steps) => String(Number((steps * data.step).toPrecision(12))).replace("Infinity", "∞");
 const count = (steps, noun) => `${units(steps)} ${noun}${units(steps) === "1" ? "" : "s"}`;
 
-/** Whether a condition such as "x1 ≤ ξ1 ≤ x2, ξ1 < η2" is true of the named values. */
-function holds(condition, values) {
-  return condition.split(", ").every((chain) =>
-    chain.split(" ").every((word, i, words) =>
-      i % 2 === 0 || RELATIONS[word](values[words[i - 1]], values[words[i + 1]])));
-}
+const named = (names, values) => Object.fromEntries(names.map((name, i) => [name, values[i]]));
+const holds = ({ left, relation, right }, values) => RELATIONS[relation](values[left], values[right]);
+const evaluate = (terms, values) => sum(terms.map(([sign, name]) => sign * values[name]));
 
 /** As `Case.slopes` in the library: a slope from each interval that suits the case. */
 function chosenSlopes(found, intervals) {
@@ -29,7 +26,7 @@ function chosenSlopes(found, intervals) {
     return pair.map((end) => Math.min(Math.max(end, least), most));
   });
   const [left, right] = [0, 1].map((side) => sum(found.balanced.map((i) => ends[i][side])));
-  const share = left < right ? -left / (right - left) : Number(found.formulas[4] !== "0");
+  const share = left < right ? -left / (right - left) : found.safeEnd;
   return ends.map(([low, high]) => low + share * (high - low));
 }
 
@@ -38,19 +35,18 @@ function derive({ period, serviceable, buyback, normal, recent }) {
   const rows = [data.periods[period - 1].slopes, ...slopes];
   const slope = (part, cell) => rows[part][cell - data.firstCell];
   const x = [serviceable, serviceable + buyback, serviceable + buyback + normal];
-  const values = { x0: x[0], x1: x[1], x2: x[2] };
-  THRESHOLDS.forEach((name, i) => { values[name] = thresholds[i]; });
-  const found = data.cases.find((each) => holds(each.condition, values));
+  const values = { ...named(data.names.stocks, x), ...named(THRESHOLDS, thresholds) };
+  const found = data.cases.find((each) => each.comparisons.every((part) => holds(part, values)));
   const y = found.decision.map((name) => values[name]);
   const intervals = y.map((level, part) => [slope(part, level - 1), slope(part, level)]);
   return { x, y, thresholds, found, slope, intervals, g: chosenSlopes(found, intervals) };
 }
 
 function describe({ x, y, thresholds, found, intervals, g }) {
-  const normal = y[1] - x[1];
+  const [buyback, normal, scrap] = data.moves.map((weights) => dot(weights, [...x, ...y]));
   byId("decision").textContent =
-    `Remanufacture ${count(y[0] - x[0] - normal, "buyback core")} and ${count(normal, "normal core")}, ` +
-    `scrap ${count(x[2] - y[2], "normal core")}.`;
+    `Remanufacture ${count(buyback, "buyback core")} and ${count(normal, "normal core")}, ` +
+    `scrap ${count(scrap, "normal core")}.`;
   byId("case").textContent = found.id;
   byId("meaning").textContent = found.meaning;
   byId("target").textContent =
@@ -61,7 +57,7 @@ function describe({ x, y, thresholds, found, intervals, g }) {
     const row = document.createElement("tr");
     row.classList.toggle("binds", binds);
     row.title = `Binds when: ${constraint.name.replaceAll("_", " ")}`;
-    const multiplier = figure(dot(found.weights[i], g));
+    const multiplier = figure(evaluate(found.terms[i], named(data.names.slopes, g)));
     for (const text of [`λ${i + 1}: ${constraint.text}`, binds ? "yes" : "no", found.formulas[i], multiplier]) {
       row.insertCell().textContent = text;
     }

@@ -12,7 +12,9 @@ from optmodels.errors import InputError, LimitError
 from optmodels.grid.form import Grid, State
 from optmodels.grid.structure import require_thresholds
 from optmodels.subproblem.description import CONSTRAINTS
-from verification.theorem_4.cases import CASES
+from optmodels.subproblem.thresholds import moves
+from verification.theorem_4.cases import CASES, Case, comparisons_of, formulas_of, safe_end
+from verification.theorem_4.statement import SLOPES, STOCKS, THRESHOLDS
 
 #: About 6 MB of page.
 MAX_SLOPES = 600_000
@@ -61,12 +63,26 @@ def explorer_data(grid: Grid, settings: Settings) -> dict[str, Any]:
         },
         "periods": periods,
         "constraints": [row._asdict() for row in CONSTRAINTS],
-        "cases": [
-            case._asdict()
-            | {"slopeLimits": case.slope_limits, "balanced": case.balanced}
-            | {"weights": np.array([case.multipliers(unit) for unit in np.eye(3).tolist()]).T}
-            for case in CASES
-        ],
+        "names": {"stocks": STOCKS, "thresholds": THRESHOLDS, "slopes": SLOPES},
+        "moves": _move_weights(),
+        "cases": [_case_data(case) for case in CASES],
+    }
+
+
+def _move_weights() -> list[list[int]]:
+    """Each move is linear in x and y. These are its weights on x0, x1, x2, y0, y1 and y2."""
+    units = np.eye(6, dtype=int)
+    return [weights.tolist() for weights in moves(units[:3], units[3:])]
+
+
+def _case_data(case: Case) -> dict[str, Any]:
+    """The text that the script shows, and beside it the same as data for it to evaluate."""
+    return case._asdict() | {
+        "comparisons": [comparison._asdict() for comparison in comparisons_of(case)],
+        "terms": [formula.terms for formula in formulas_of(case)],
+        "slopeLimits": case.slope_limits,
+        "balanced": case.balanced,
+        "safeEnd": safe_end(case),
     }
 
 

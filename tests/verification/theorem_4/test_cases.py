@@ -44,6 +44,21 @@ BETWEEN = [
 ]
 
 
+def test_a_case_reads_as_it_evaluates():
+    case = case_of((1, 2, 3), Thresholds(6, 4, 8))
+    assert case.condition == "x2 ≤ ξ1, x2 ≤ η2"
+    assert case.formulas == ("−g0", "−g0 − g1", "0", "−g0 − g1 − g2", "0")
+    assert case.multipliers((-8, 2, 1)) == (8, 6, 0, 5, 0)
+    pooled = case_of((0, 1, 7), Thresholds(6, 2, 2))
+    assert pooled.condition == "x1 ≤ ξ1 ≤ x2, ξ1 = η2"
+    assert pooled.inequalities(symbols((0, 1, 3), (6, 4, 8))) == [True, False, False]
+
+
+def test_a_formula_that_the_theorem_does_not_state_is_refused():
+    with pytest.raises(remanopt.InputError, match="does not state '2 g0'"):
+        CASES[0]._replace(formulas=("2 g0",) * 5).multipliers((1, 2, 3))
+
+
 def test_thresholds_by_hand():
     assert SEPARATE.thresholds() == (6, 4, 8)
     assert POOLED.thresholds() == (6, 2, 2)
