@@ -12,8 +12,8 @@ def _has_the_papers_costs(e: Evidence) -> bool:
 
 
 def _meets_condition_1(e: Evidence) -> bool:
-    h, p, _, r0, r1, s0, s1, u, _ = e.costs
-    return r1 <= u + p and r0 <= s0 + p and r1 <= s1 + p and u <= h + r1
+    c = e.costs
+    return c.r1 <= c.u + c.p and c.r0 <= c.s0 + c.p and c.r1 <= c.s1 + c.p and c.u <= c.h + c.r1
 
 
 def _has_identical_demands(e: Evidence) -> bool:

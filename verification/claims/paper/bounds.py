@@ -21,16 +21,16 @@ def mu(grid: Grid, period: int = 1) -> float:
 
 
 def has_cheap_backlog(grid: Grid) -> bool:
-    (_, p, b, r0, _, s0, *_), _, alpha = grid.periods[0]
-    return p <= (1 - alpha) * (r0 + (s0 + b) / alpha) + grid.tie_tolerance
+    c, alpha = grid.periods[0].costs, grid.periods[0].discount
+    return c.p <= (1 - alpha) * (c.r0 + (c.s0 + c.b) / alpha) + grid.tie_tolerance
 
 
 def theorem_5_bound(grid: Grid) -> float:
-    (_, p, b, r0, _, s0, s1, u, _), _, alpha = grid.periods[0]
-    ahead, surplus = alpha / (1 - alpha), s0 + u - min(s1, u)
+    c, alpha = grid.periods[0].costs, grid.periods[0].discount
+    ahead, surplus = alpha / (1 - alpha), c.s0 + c.u - min(c.s1, c.u)
     if has_cheap_backlog(grid):
-        return ahead * mu(grid) * (s0 + b + ahead * surplus)
-    return alpha * ahead * mu(grid) * ((surplus + p) / (1 - alpha) - r0)
+        return ahead * mu(grid) * (c.s0 + c.b + ahead * surplus)
+    return alpha * ahead * mu(grid) * ((surplus + c.p) / (1 - alpha) - c.r0)
 
 
 def _gap_within(e: Evidence, bound: float) -> Iterator[Check]:
@@ -57,10 +57,10 @@ def theorem_5(e: Evidence) -> Iterator[Check]:
     DISCOUNTED,
 )
 def lemma_1(e: Evidence) -> Iterator[Check]:
-    (_, p, b, r0, _, s0, s1, u, _), alpha = e.costs, e.problem.discount
+    c, alpha = e.costs, e.problem.discount
     ahead = alpha / (1 - alpha)
-    too_many = s0 + b + ahead * (s0 + u - min(s1, u))
-    too_few = max(alpha * (p / (1 - alpha) - r0) - s0 - b, 0)
+    too_many = c.s0 + c.b + ahead * (c.s0 + c.u - min(c.s1, c.u))
+    too_few = max(alpha * (c.p / (1 - alpha) - c.r0) - c.s0 - c.b, 0)
     if e.feasible_cost <= e.model_a.cost:
         each = too_many
     else:
@@ -74,10 +74,10 @@ def lemma_1(e: Evidence) -> Iterator[Check]:
     *SECTION_5,
 )
 def proposition_8(e: Evidence) -> Iterator[Check]:
-    (_, p, b, r0, _, s0, *_), alpha = e.costs, e.problem.discount
+    c, alpha = e.costs, e.problem.discount
     for point in e.sales_points:
         left = e.problem.periods - point.period
-        each = max(alpha * (geometric(alpha, left - 2) * p - r0) - s0 - b, 0)
+        each = max(alpha * (geometric(alpha, left - 2) * c.p - c.r0) - c.s0 - c.b, 0)
         bound = alpha * geometric(alpha, left) * each * mu(e.grid, point.period)
         yield at_most(e.value_feasible(point) - e.value_a(point), bound, f"the excess in {point}")
 
@@ -88,10 +88,10 @@ def proposition_8(e: Evidence) -> Iterator[Check]:
     *SECTION_5,
 )
 def proposition_9(e: Evidence) -> Iterator[Check]:
-    (_, _, b, _, _, s0, s1, u, _), alpha = e.costs, e.problem.discount
+    c, alpha = e.costs, e.problem.discount
     for point in e.sales_points:
         left = e.problem.periods - point.period
-        each = s0 + b + alpha * geometric(alpha, left - 2) * (s0 + u - min(s1, u))
+        each = c.s0 + c.b + alpha * geometric(alpha, left - 2) * (c.s0 + c.u - min(c.s1, c.u))
         bound = alpha * geometric(alpha, left) * each * mu(e.grid, point.period)
         yield at_most(-e.value_b(point) + e.value_a(point), bound, f"the excess in {point}")
 

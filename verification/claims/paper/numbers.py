@@ -13,7 +13,7 @@ from verification.claims.paper.bounds import mu, theorem_5_bound
 
 
 def _is_example_1(e: Evidence) -> bool:
-    (h, p, _, r0, r1, s0, s1, u, _), problem = e.costs, e.problem
+    c, problem = e.costs, e.problem
     example = _EXAMPLES[0]
     setting = ("periods", "discount", "normal_returns", "terminal", "outcomes")
     return (
@@ -22,7 +22,13 @@ def _is_example_1(e: Evidence) -> bool:
         and problem.demand > 0
         and all(period.costs == e.costs for period in e.grid.periods)
         and not broken_inequality(e.grid)
-        and (h == p and 2 * s1 < u and r0 - s0 > p and r0 < 2 * s0 and r1 - 2 * s1 > 2 * h)
+        and (
+            c.h == c.p
+            and 2 * c.s1 < c.u
+            and c.r0 - c.s0 > c.p
+            and c.r0 < 2 * c.s0
+            and c.r1 - 2 * c.s1 > 2 * c.h
+        )
     )
 
 

@@ -81,12 +81,16 @@ def differentiability(e: Evidence) -> Iterator[Check]:
     CONDITION_1,
 )
 def proposition_6(e: Evidence) -> Iterator[Check]:
-    h, p, _, r0, r1, s0, s1, u, _ = e.costs
+    c = e.costs
     far = 2 * sum(x.draws.demand.high + x.draws.unprompted.high for x in e.grid.periods)
     for point in (point for point in e.points if point.period >= 2):
         total = geometric(e.problem.discount, e.problem.periods - point.period)
-        lowest = -r0, r0 - r1, r1 - total * p
-        highest = total * (h - s0), s0 - min(s1, u) + (total - 1) * (s0 + u - min(s1, u)), u
+        lowest = -c.r0, c.r0 - c.r1, c.r1 - total * c.p
+        highest = (
+            total * (c.h - c.s0),
+            c.s0 - min(c.s1, c.u) + (total - 1) * (c.s0 + c.u - min(c.s1, c.u)),
+            c.u,
+        )
         for cell in -far, *point.x, far:
             for i, slope in enumerate(e.subproblem(point.period, point.z).slopes(cell)):
                 where = f"the slope in x{i} at {cell} in period {point.period}"
@@ -117,9 +121,9 @@ def _slope_in_z(
 
 def _outcomes(e: Evidence, point: Point) -> tuple[Floats, Floats, Floats]:
     """Each branch's probability, its σ, and the left and right cost of one more return in it."""
-    (_, _, b, _, _, s0, *_), draws, discount = e.grid.periods[point.period - 1]
+    c, draws, discount = e.grid.periods[point.period - 1]
     _, y1, y2 = target(point.x, e.subproblem(point.period, point.z).thresholds)
-    worth = np.full((len(draws.branches), 2), s0 + b)
+    worth = np.full((len(draws.branches), 2), c.s0 + c.b)
     for row, branch in zip(worth, draws.branches, strict=True):
         if point.period == e.problem.periods:
             break
