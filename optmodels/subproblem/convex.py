@@ -16,11 +16,28 @@ from optmodels.errors import InputError
 
 @dataclass(frozen=True)
 class PiecewiseLinear:
-    """`slopes[i]` holds left of `knots[i]`, and the last slope right of the last knot."""
+    """A convex piecewise-linear function. Call it for its value. Given fractions, it stays exact.
+
+    Args:
+        knots: The levels at which the slope may change, in increasing order.
+        slopes: One more than the knots. `slopes[i]` holds left of `knots[i]`, and the last slope
+            right of the last knot.
+        first_value: The value at the first knot.
+
+    Raises:
+        InputError: If the lengths don't match, a number is not finite, the knots don't increase
+            or the slopes decrease.
+
+    Example:
+        >>> from remanopt.subproblem import PiecewiseLinear
+        >>> cost = PiecewiseLinear(knots=[5], slopes=[-2, 1])
+        >>> cost(3), cost.subgradient(5)
+        (4, (-2, 1))
+    """
 
     knots: Sequence[float]
     slopes: Sequence[float]
-    first_value: float = 0  #: at the first knot
+    first_value: float = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "knots", tuple(self.knots))
@@ -36,9 +53,18 @@ class PiecewiseLinear:
 
     @classmethod
     def on_cells(cls, low: int, slopes: Floats, value: float, step: float = 1) -> "PiecewiseLinear":
-        """From slopes a step on [low, low + 1], [low + 1, low + 2], … and the value at `low`.
+        """Build one from its slopes on a grid.
 
         The first and last slopes go on for ever. Dips from rounding are levelled.
+
+        Args:
+            low: The first grid point, in steps.
+            slopes: The rise over each step: [low, low + 1], [low + 1, low + 2], …
+            value: The value at `low`.
+            step: The units in one step.
+
+        Returns:
+            The function, of a level in units.
         """
         slopes = np.maximum.accumulate(slopes)
         kinks = np.flatnonzero(np.diff(slopes)) + 1
@@ -65,15 +91,30 @@ class PiecewiseLinear:
         return self._values[knot] + self.slopes[piece] * (y - self.knots[knot])
 
     def subgradient(self, y: float) -> tuple[float, float]:
-        """The slopes just left and just right of y."""
+        """The slopes either side of a level.
+
+        Args:
+            y: The level.
+
+        Returns:
+            The slopes just left and just right of y.
+        """
         return self.slopes[bisect_left(self.knots, y)], self.slopes[bisect_right(self.knots, y)]
 
 
 @dataclass(frozen=True)
 class Smooth:
-    """A differentiable convex function, for the CVXPY back end.
+    """A differentiable convex function, for the CVXPY back end. Call it for its value.
 
-    `function` must take a number and a CVXPY expression alike, as `lambda y: (y - 3) ** 2` does.
+    Args:
+        function: It must take a number and a CVXPY expression alike.
+        derivative: Its slope at a number.
+
+    Example:
+        >>> from remanopt.subproblem import Smooth
+        >>> cost = Smooth(lambda y: (y - 3) ** 2, lambda y: 2 * (y - 3))
+        >>> cost(5), cost.subgradient(5)
+        (4, (4, 4))
     """
 
     function: Callable[[Any], Any]
@@ -85,6 +126,14 @@ class Smooth:
         return value
 
     def subgradient(self, y: float) -> tuple[float, float]:
+        """The slopes either side of a level.
+
+        Args:
+            y: The level.
+
+        Returns:
+            The derivative at y, twice.
+        """
         return self.derivative(y), self.derivative(y)
 
 

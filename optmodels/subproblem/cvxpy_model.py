@@ -25,11 +25,27 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 
 class CvxpyModel:
-    """`problem` is the native model. Inspect it, or replace it by one with more constraints.
+    """The subproblem in CVXPY, built once and solved for any x.
+
+    `problem` is the native model. Inspect it, or replace it by one with more constraints.
 
     A piecewise-linear part is a sum of pieces, which convexity fills in order. y is left free,
     since a bound on it would take the multiplier of the row that it repeats. The objective is
     Φ / `objective.scale`.
+
+    Args:
+        objective: Φ.
+        solver: A CVXPY solver's name. The default is HiGHS, or Clarabel if a part is `Smooth`.
+
+    Example:
+        >>> from remanopt.subproblem import CvxpyModel, Objective, PiecewiseLinear
+        >>> phi = Objective(
+        ...     PiecewiseLinear([6], [-1, 2]),
+        ...     PiecewiseLinear([0], [2, 2]),
+        ...     PiecewiseLinear([8], [-1, 1]),
+        ... )
+        >>> CvxpyModel(phi).solve((1, 5, 7)).target
+        (5.0, 5.0, 7.0)
     """
 
     def __init__(self, objective: Objective, solver: str | None = None) -> None:
@@ -54,6 +70,18 @@ class CvxpyModel:
         )
 
     def solve(self, x: Sequence[float]) -> SubproblemSolution:
+        """Solve the subproblem at one state.
+
+        Args:
+            x: The three echelon stocks.
+
+        Returns:
+            The optimal y, its value and the multipliers.
+
+        Raises:
+            InputError: If x is not three finite numbers.
+            SolverError: If there is no optimum, as when x is out of order.
+        """
         self.x.value = np.array(checked_stocks(x))
         try:
             value = self.problem.solve(self.solver, **_OPTIONS.get(self.solver, {}))

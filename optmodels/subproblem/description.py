@@ -19,13 +19,19 @@ FAILURE_HINT = "check that x0 <= x1 <= x2, and any constraints that you added"
 
 
 class Multipliers(NamedTuple):
-    """λ1 … λ5, each named for what is true when its constraint binds."""
+    """λ1 … λ5, each named for what is true when its constraint binds.
 
-    every_buyback_core_used: float
-    no_normal_core_kept: float
-    no_buyback_core_used: float
-    nothing_scrapped: float
-    no_normal_core_used: float
+    Example:
+        >>> from remanopt.subproblem import Multipliers
+        >>> Multipliers(1, 0, 0, 3, 2).nothing_scrapped
+        3
+    """
+
+    every_buyback_core_used: float  #: λ1, of y0 ≤ y1
+    no_normal_core_kept: float  #: λ2, of y1 ≤ y2
+    no_buyback_core_used: float  #: λ3, of y1 − x1 ≤ y0 − x0
+    nothing_scrapped: float  #: λ4, of y2 ≤ x2
+    no_normal_core_used: float  #: λ5, of x1 ≤ y1
 
 
 class Constraint(NamedTuple):
@@ -61,7 +67,25 @@ CONSTRAINTS = tuple(
 
 @dataclass(frozen=True)
 class Objective:
-    """The three parts of Φ, for one period and one z."""
+    """The three parts of Φ, for one period and one z. Call it with y for their sum.
+
+    Args:
+        phi0: The cost of y0, the serviceable stock. Each part is `PiecewiseLinear` or `Smooth`.
+        phi1: The cost of y1, which adds the buyback cores. Theorem 4 needs it nondecreasing.
+        phi2: The cost of y2, which adds the normal cores too.
+
+    Example:
+        >>> from remanopt.subproblem import Objective, PiecewiseLinear
+        >>> phi = Objective(
+        ...     PiecewiseLinear([6], [-1, 2]),
+        ...     PiecewiseLinear([0], [2, 2]),
+        ...     PiecewiseLinear([8], [-1, 1]),
+        ... )
+        >>> phi((5, 5, 7))
+        12
+        >>> phi.thresholds()
+        Thresholds(buyback_up_to=6, normal_up_to=-inf, scrap_down_to=8)
+    """
 
     phi0: Convex
     phi1: Convex
@@ -69,6 +93,7 @@ class Objective:
 
     @property
     def parts(self) -> tuple[Convex, Convex, Convex]:
+        """Φ0, Φ1 and Φ2."""
         return self.phi0, self.phi1, self.phi2
 
     def __call__(self, y: Sequence[float]) -> float:
@@ -86,7 +111,17 @@ class Objective:
         return float(1000.0 ** round(math.log(self.steepest or 1, 1000)))
 
     def thresholds(self, ties: Ties = "smallest") -> Thresholds:
-        """ξ0, ξ1 and η2 by equation (13) and Proposition 3."""
+        """Find the thresholds by equation (13) and Proposition 3.
+
+        Args:
+            ties: Which of several minimisers to take: "smallest" or "largest".
+
+        Returns:
+            ξ0, ξ1 and η2.
+
+        Raises:
+            InputError: If `ties` is neither of those.
+        """
         require_choice("ties", ties, get_args(Ties))
         is_rounded = isinstance(self.steepest, float)
         floor = slope_floor(ties, 1e-11 * self.steepest * is_rounded)
@@ -94,9 +129,23 @@ class Objective:
 
 
 class SubproblemSolution(NamedTuple):
+    """What a back end found at one state.
+
+    Example:
+        >>> from remanopt.subproblem import CvxpyModel, Objective, PiecewiseLinear
+        >>> phi = Objective(
+        ...     PiecewiseLinear([6], [-1, 2]),
+        ...     PiecewiseLinear([0], [2, 2]),
+        ...     PiecewiseLinear([8], [-1, 1]),
+        ... )
+        >>> solution = CvxpyModel(phi).solve((1, 5, 7))
+        >>> solution.value, solution.multipliers.nothing_scrapped
+        (12.0, 1.0)
+    """
+
     target: tuple[float, ...]  #: the optimal y
     value: float  #: Φ there
-    multipliers: Multipliers
+    multipliers: Multipliers  #: the solver's, with the paper's sign
 
 
 def checked_stocks(x: Sequence[float]) -> list[float]:

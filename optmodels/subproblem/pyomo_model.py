@@ -20,10 +20,28 @@ from optmodels.subproblem.description import (
 
 
 class PyomoModel:
-    """`model` is the native model. Inspect it, add to it, or write it with `model.write`.
+    """The subproblem in Pyomo, built once and solved by HiGHS for any x.
+
+    `model` is the native model. Inspect it, add to it, or write it with `model.write`.
 
     It has the form of `CvxpyModel`. Solve from one thread at a time, as Pyomo's link to HiGHS is
     not safe for more.
+
+    Args:
+        objective: Φ, with piecewise-linear parts.
+
+    Raises:
+        InputError: If a part is `Smooth`.
+
+    Example:
+        >>> from remanopt.subproblem import Objective, PiecewiseLinear, PyomoModel
+        >>> phi = Objective(
+        ...     PiecewiseLinear([6], [-1, 2]),
+        ...     PiecewiseLinear([0], [2, 2]),
+        ...     PiecewiseLinear([8], [-1, 1]),
+        ... )
+        >>> PyomoModel(phi).solve((1, 5, 7)).target
+        (5.0, 5.0, 7.0)
     """
 
     def __init__(self, objective: Objective) -> None:
@@ -49,6 +67,18 @@ class PyomoModel:
         self.solver.config.load_solution = False
 
     def solve(self, x: Sequence[float]) -> SubproblemSolution:
+        """Solve the subproblem at one state.
+
+        Args:
+            x: The three echelon stocks.
+
+        Returns:
+            The optimal y, its value and the multipliers.
+
+        Raises:
+            InputError: If x is not three finite numbers.
+            SolverError: If there is no optimum, as when x is out of order.
+        """
         model, scale = self.model, self.objective.scale
         model.x.store_values(dict(enumerate(checked_stocks(x))))
         results = self.solver.solve(model)

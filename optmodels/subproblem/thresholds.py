@@ -14,7 +14,13 @@ Ties: TypeAlias = Literal["smallest", "largest"]
 
 
 class Thresholds(NamedTuple):
-    """Levels of echelon stock, any of which may be infinite."""
+    """Levels of echelon stock, any of which may be infinite.
+
+    Example:
+        >>> from remanopt.subproblem import Thresholds
+        >>> Thresholds(6, 4, 8).scrap_down_to
+        8
+    """
 
     buyback_up_to: float  #: ξ0: use buyback cores until serviceable stock reaches this
     normal_up_to: float  #: ξ1: then use normal cores until it reaches this
@@ -33,7 +39,22 @@ def find_thresholds(minimiser: Callable[[tuple[int, ...]], float]) -> Thresholds
 def target(
     x: Any, thresholds: Any, maximum: Any = np.maximum, minimum: Any = np.minimum
 ) -> tuple[Any, Any, Any]:
-    """The optimal y from echelon stocks x: numbers, arrays, or symbols with their own extremes."""
+    """Theorem 4's decision in closed form.
+
+    Args:
+        x: The three echelon stocks, as numbers, arrays or symbols.
+        thresholds: ξ0, ξ1 and η2, likewise.
+        maximum: The larger of two values. Symbols need their own.
+        minimum: The smaller of two values.
+
+    Returns:
+        The optimal y0, y1 and y2.
+
+    Example:
+        >>> from remanopt.subproblem import Thresholds, target
+        >>> [int(level) for level in target((1, 3, 10), Thresholds(6, 4, 8))]
+        [4, 4, 8]
+    """
     (x0, x1, x2), (xi0, xi1, eta2) = x, thresholds
     y1 = maximum(x1, minimum(xi1, x2))
     y0 = maximum(x0, minimum(xi0, y1))

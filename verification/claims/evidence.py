@@ -54,7 +54,24 @@ class Point(NamedTuple):
 
 
 class Evidence:
-    """What a claim's check looks at. A part that is too large raises LimitError."""
+    """What a claim's check looks at: all that can be computed about one problem, on first use.
+
+    Quantities are in grid steps, and periods count from 1.
+
+    Args:
+        problem: The plant.
+        settings: The seed and limits, which `remanopt.verify` supplies.
+        paths: How many random paths `points` and `sales_points` are drawn from.
+
+    Raises:
+        LimitError: On use of a part that is too large to compute.
+
+    Example:
+        >>> from remanopt.claims import Evidence
+        >>> evidence = Evidence(remanopt.load("paper"))
+        >>> round(evidence.model_a.cost, 2)
+        50.91
+    """
 
     def __init__(self, problem: Problem, settings: Settings | None = None, paths: int = 1) -> None:
         self.problem, self.settings, self.paths = problem, settings or Settings(), paths
@@ -75,17 +92,26 @@ class Evidence:
         return 1e-10 * (self.grid.cost_scale or 1) * max(units, 10)
 
     def random(self, *purpose: int) -> np.random.Generator:
-        """Seeded by the problem, so that a saved counterexample meets the same states again."""
+        """Seeded by the problem, so that a saved counterexample meets the same states again.
+
+        Args:
+            *purpose: Whole numbers that tell one stream from another.
+
+        Returns:
+            A new generator.
+        """
         own = zlib.crc32(repr(self.problem.to_dict()).encode())
         return np.random.default_rng([own, self.settings.seed, *purpose])
 
     @cached_property
     def model_a(self) -> SlopeOptimum:
+        """The optimal `cost` and `policy` where returns follow demand."""
         self._require_quick(self.grid, 10 * _MOST_WORK)
         return solve_slopes(self.grid, self.settings)
 
     @cached_property
     def model_b(self) -> Optimum:
+        """The optimal `cost` and `policy` where returns follow sales."""
         return fast_optimum(self.sales_grid, self.settings)
 
     @cached_property
@@ -112,6 +138,15 @@ class Evidence:
         return list(self._walk(self.sales_grid))
 
     def subproblem(self, period: int, z: tuple[int, ...]) -> Subproblem:
+        """One period of Model A, solved at every stock.
+
+        Args:
+            period: Counted from 1.
+            z: The recent demands, latest first.
+
+        Returns:
+            Its `objective` and `thresholds`, with the optimal `value` and `slopes` at any stock.
+        """
         if (period, z[:-1]) not in self._solved:
             rest = self.grid.restarted(period - 1, State((0, 0, 0), z))
             self._require_quick(rest, _MOST_WORK)
@@ -121,24 +156,64 @@ class Evidence:
         return self._subproblems[period, z]
 
     def value_a(self, point: Point) -> float:
+        """Model A's optimal value.
+
+        Args:
+            point: A period and state, such as one of `points`.
+
+        Returns:
+            The expected cost from there on.
+        """
         return self.subproblem(point.period, point.z).value(point.x)
 
     def value_b(self, point: Point) -> float:
+        """Model B's optimal value.
+
+        Args:
+            point: A period and state, such as one of `sales_points`.
+
+        Returns:
+            The expected cost from there on.
+        """
         stock, _ = as_columns(point.state)
         return float(self._sales_stages[point.period - 1].best(stock, point.z, False)[1][0])
 
     def value_feasible(self, point: Point) -> float:
+        """The value of Model A's policy, in Model B.
+
+        Args:
+            point: A period and state, such as one of `sales_points`.
+
+        Returns:
+            The expected cost from there on.
+        """
         rest, policy = self.sales_grid.restarted(point.period - 1, point.state), self.model_a.policy
         later = replace(policy, grid=rest, tables=policy.tables[point.period - 1 :])
         return evaluate(rest, later, self.settings).cost
 
     def sales(self, level: int, demand: Ints) -> Ints:
+        """What drives Model B's returns.
+
+        Args:
+            level: Serviceable stock after the decision.
+            demand: An array of demands.
+
+        Returns:
+            The sales at each demand.
+        """
         return driver(self.sales_grid, np.full_like(demand, level), demand)
 
     def free_values(self, period: int, x: Ints, z: tuple[int, ...], later: bool = False) -> Floats:
-        """Model A's V, or with `later` α·K, from the solver that assumes no structure.
+        """Model A's V, from the solver that assumes no structure.
 
-        It is NaN for a column of echelon stocks that is out of order or can't be reached.
+        Args:
+            period: Counted from 1.
+            x: Echelon stocks, with three rows and a column for each state.
+            z: The recent demands, latest first.
+            later: Whether to give α·K instead, with x as the stocks after the decision.
+
+        Returns:
+            A value for each column. It is NaN where that is out of order or can't be reached.
         """
         stage, stock = self._stages[period - 1], np.diff(x, axis=0, prepend=0)
         recent = np.array(z)[:, None]
@@ -151,7 +226,15 @@ class Evidence:
         return values
 
     def free_cost(self, point: Point, moves: Ints) -> float:
-        """Of given moves now and the best ones later, by the solver that assumes no structure."""
+        """Price given moves in Model A, by the solver that assumes no structure.
+
+        Args:
+            point: A period and state.
+            moves: The buyback cores used, normal cores used and cores scrapped.
+
+        Returns:
+            The expected cost of those moves now and the best ones later.
+        """
         stock, recent = as_columns(point.state)
         n, decided = point.period - 1, after(stock, moves[:, None])
         now = account(self.grid, n, decided, moves[:, None], recent).costs.sum()

@@ -23,19 +23,28 @@ _PATHS_FOR_A_SCENARIO = 8
 
 @dataclass
 class Finding:
-    """What became of one claim."""
+    """What became of one claim.
 
-    claim: Claim
+    Example:
+        >>> from remanopt.claims import Claim, at_most
+        >>> free = Claim("free", "Holding is free.", [], lambda e: [at_most(e.costs.h, 0, "h")])
+        >>> finding = remanopt.verify("paper", claims=[free]).claims["free"]
+        >>> finding.verdict, finding.witness
+        ('refuted', 'h: 1 should be at most 0')
+    """
+
+    claim: Claim  #: the one tested
     instances: int = 0  #: problems on which it applied
-    checks: int = 0
+    checks: int = 0  #: comparisons made
     margin: float | None = None  #: the tightest
     witness: str | None = None  #: the failed check
-    counterexample: Problem | None = None
+    counterexample: Problem | None = None  #: the problem on which it failed
     reason: str | None = None  #: why it did not apply
     details: list[tuple[Any, Problem]] = field(default_factory=list, repr=False)
 
     @property
     def verdict(self) -> Literal["holds", "refuted", "not applicable"]:
+        """Whether a check failed, all held, or none could be made."""
         return "refuted" if self.witness else "holds" if self.checks else "not applicable"
 
     def examine(self, evidence: Evidence) -> None:
@@ -59,6 +68,11 @@ class Finding:
                 self.details.append((detail, evidence.problem))
 
     def to_dict(self) -> dict[str, Any]:
+        """The finding as plain data.
+
+        Returns:
+            One entry of `claims` in what `remanopt verify --json` prints.
+        """
         claim, problem = self.claim, self.counterexample
         return {
             "id": claim.id,
@@ -87,8 +101,18 @@ class Tightness(NamedTuple):
 
 @dataclass(frozen=True)
 class Verification:
+    """What `remanopt.verify` found.
+
+    Example:
+        >>> from remanopt.claims import Claim, at_most
+        >>> cheap = Claim("cheap", "h is at most 9.", [], lambda e: [at_most(e.costs.h, 9, "h")])
+        >>> result = remanopt.verify(claims=[cheap], instances=3)
+        >>> result.passed, result.claims["cheap"].instances
+        (True, 3)
+    """
+
     claims: dict[str, Finding]  #: by id
-    cases: tuple[CaseFinding, ...]
+    cases: tuple[CaseFinding, ...]  #: Theorem 4's, if it was among the claims
     proof: Proof | None  #: of Theorem 4
     tightness: Tightness | None  #: the largest found
 
@@ -99,7 +123,11 @@ class Verification:
         return not any(surprises) and (self.proof is None or self.proof.holds)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `remanopt verify --json` prints."""
+        """The result as plain data.
+
+        Returns:
+            What `remanopt verify --json` prints.
+        """
         best = self.tightness
         return {
             "passed": self.passed,

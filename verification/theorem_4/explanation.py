@@ -20,31 +20,39 @@ from verification.theorem_4.kkt import KKTCheck, check_kkt, multiplier_ranges, s
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Explanation:
-    """Why the optimal decision in one period and state is what it is."""
+    """Why the optimal decision in one period and state is what it is.
 
-    period: int
-    stock: OnHand
-    recent: tuple[float, ...]
+    Example:
+        >>> why = remanopt.explain("paper", period=2, stock=(0, 20, 0), recent=[7])
+        >>> why.case.id
+        'buyback-up-to/...'
+        >>> why.kkt.holds
+        True
+    """
+
+    period: int  #: counted from 1
+    stock: OnHand  #: before the decision
+    recent: tuple[float, ...]  #: z, the past demands that drive returns
     x: tuple[float, ...]  #: echelon stocks
-    subproblem: Subproblem = field(repr=False)
-    thresholds: Thresholds
-    case: Case
+    subproblem: Subproblem = field(repr=False)  #: Φ with the period's costs
+    thresholds: Thresholds  #: ξ0, ξ1 and η2
+    case: Case  #: the one of Theorem 4 that applies
     target: tuple[float, ...]  #: the optimal y
-    decision: Decision
-    cost_to_go: float
+    decision: Decision  #: the moves that lead from x to y
+    cost_to_go: float  #: the optimal expected cost from this period on
     slope_intervals: tuple[tuple[float, float], ...]  #: left and right of the target, for each Φ
     slopes: tuple[float, ...]  #: g, chosen within those intervals
-    binding: tuple[bool, ...]
-    backend: BackendName
+    binding: tuple[bool, ...]  #: for each of the five constraints
+    backend: BackendName  #: the one that solved it
     solver_target: tuple[float, ...]  #: other than `target` only where decisions tie
     multipliers: Multipliers  #: the solver's
     formula_multipliers: Multipliers  #: the case's formulas at g
-    multiplier_ranges: tuple[tuple[float, float], ...]
+    multiplier_ranges: tuple[tuple[float, float], ...]  #: the lowest and highest of each
     unique: bool  #: whether each range is a single number
     kkt: KKTCheck  #: of the solver's multipliers with the theorem's decision
     marginal_values: OnHand  #: the expected cost that one more unit of each stock saves
-    exact: bool
-    step: float
+    exact: bool  #: whether the grid holds the scenario with no rounding
+    step: float  #: of the grid
 
     @property
     def objective(self) -> Objective:
@@ -52,7 +60,11 @@ class Explanation:
         return self.subproblem.objective
 
     def to_dict(self) -> dict[str, Any]:
-        """What `remanopt explain --json` prints."""
+        """The explanation as plain data.
+
+        Returns:
+            What `remanopt explain --json` prints.
+        """
         plain = {
             key: value for key, value in vars(self).items() if key not in ("subproblem", "kkt")
         }

@@ -15,7 +15,18 @@ from optmodels.subproblem.description import CONSTRAINTS, Multipliers, Objective
 
 
 class Residuals(NamedTuple):
-    """By how much each condition is missed."""
+    """By how much each condition is missed.
+
+    Example:
+        >>> from remanopt.subproblem import Objective, PiecewiseLinear, check_kkt
+        >>> phi = Objective(
+        ...     PiecewiseLinear([6], [-1, 2]),
+        ...     PiecewiseLinear([0], [2, 2]),
+        ...     PiecewiseLinear([8], [-1, 1]),
+        ... )
+        >>> check_kkt(phi, (1, 5, 7), (6, 5, 7), (1, 0, 0, 1, 1)).residuals.feasibility
+        1
+    """
 
     feasibility: float  #: the largest excess of a constraint, in units of stock
     sign: float  #: the most negative multiplier
@@ -24,7 +35,21 @@ class Residuals(NamedTuple):
 
 
 class KKTCheck(NamedTuple):
-    residuals: Residuals
+    """Whether a decision and its multipliers meet the four KKT conditions.
+
+    Example:
+        >>> from remanopt.subproblem import Objective, PiecewiseLinear, check_kkt
+        >>> phi = Objective(
+        ...     PiecewiseLinear([6], [-1, 2]),
+        ...     PiecewiseLinear([0], [2, 2]),
+        ...     PiecewiseLinear([8], [-1, 1]),
+        ... )
+        >>> one_short = check_kkt(phi, (1, 5, 7), (4, 5, 7), (1, 0, 0, 1, 1))
+        >>> one_short.holds, one_short.failed
+        (False, ['complementary_slackness'])
+    """
+
+    residuals: Residuals  #: by how much each condition is missed
     allowed: Residuals  #: all 0 where the input was exact
 
     @property
@@ -35,6 +60,7 @@ class KKTCheck(NamedTuple):
 
     @property
     def holds(self) -> bool:
+        """Whether all four are met, which proves the decision optimal."""
         return not self.failed
 
 
@@ -45,10 +71,28 @@ def check_kkt(
     multipliers: Sequence[float],
     tolerance: float | None = None,
 ) -> KKTCheck:
-    """Check a decision y and its multipliers at echelon stocks x.
+    """Check a decision and its multipliers, with no trust in any solver.
 
-    The tolerance is relative to the slopes. It defaults to 0 where every number is whole or a
-    fraction, and to 1e-7 elsewhere.
+    Args:
+        objective: Φ.
+        x: The echelon stocks before the decision.
+        y: The echelon stocks after it.
+        multipliers: λ1 … λ5.
+        tolerance: Relative to the slopes. It defaults to 0 where every number is whole or a
+            fraction, and to 1e-7 elsewhere.
+
+    Returns:
+        By how much each condition is missed, and how much is allowed.
+
+    Example:
+        >>> from remanopt.subproblem import Objective, PiecewiseLinear, check_kkt
+        >>> phi = Objective(
+        ...     PiecewiseLinear([6], [-1, 2]),
+        ...     PiecewiseLinear([0], [2, 2]),
+        ...     PiecewiseLinear([8], [-1, 1]),
+        ... )
+        >>> check_kkt(phi, x=(1, 5, 7), y=(5, 5, 7), multipliers=(1, 0, 0, 1, 1)).holds
+        True
     """
     if not np.isfinite(np.array([*y, *multipliers], float)).all():
         return KKTCheck(Residuals(*[np.inf] * 4), Residuals(0, 0, 0, 0))
@@ -96,7 +140,31 @@ class MultiplierRanges(NamedTuple):
 def multiplier_ranges(
     objective: Objective, x: Sequence[float], y: Sequence[float]
 ) -> MultiplierRanges:
-    """By small linear programs over the KKT conditions. y must be optimal."""
+    """Find the range of each multiplier, by small linear programs over the KKT conditions.
+
+    Args:
+        objective: Φ.
+        x: The echelon stocks before the decision.
+        y: The optimal echelon stocks after it.
+
+    Returns:
+        A named tuple of the `lowest` and `highest` multipliers, which constraints are `binding`,
+        and whether the multipliers are `unique`.
+
+    Raises:
+        SolverError: If no multipliers fit, as when y is not optimal.
+
+    Example:
+        >>> from remanopt.subproblem import Objective, PiecewiseLinear, multiplier_ranges
+        >>> phi = Objective(
+        ...     PiecewiseLinear([6], [-1, 2]),
+        ...     PiecewiseLinear([0], [2, 2]),
+        ...     PiecewiseLinear([8], [-1, 1]),
+        ... )
+        >>> at_kink = multiplier_ranges(phi, x=(6, 7, 7.5), y=(6, 7, 7.5))
+        >>> at_kink.lowest.no_buyback_core_used, at_kink.highest.no_buyback_core_used
+        (0.0, 2.0)
+    """
     nearby, scale = _nearby(y, 1e-7), objective.scale
     binding = tuple(bool(row.excess(x, y) >= -nearby) for row in CONSTRAINTS)
     low, high = np.array(slopes_at(objective, y, nearby), float).T / scale
