@@ -1,5 +1,9 @@
 """Sphinx settings. The course's notebooks are run by every build."""
 
+import inspect
+import re
+import sys
+
 import remanopt
 
 project = "remanopt"
@@ -7,7 +11,7 @@ author = "The remanopt contributors"
 copyright = "2026, the remanopt contributors"
 release = remanopt.__version__
 
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx-mathjax-offline"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 exclude_patterns = ["_build"]
 html_theme = "furo"
 html_title = "remanopt"
@@ -33,9 +37,19 @@ autodoc_typehints = "none"
 
 def setup(app):
     app.connect("autodoc-process-docstring", _without_filler)
+    app.connect("autodoc-skip-member", _skip_listed_attribute)
 
 
 def _without_filler(app, what, name, member, options, lines):
     """Python documents each field of a named tuple by its position, which says nothing."""
     if lines and lines[0].startswith("Alias for field"):
         lines.clear()
+
+
+def _skip_listed_attribute(app, what, name, member, skip, options):
+    """A field under its class's Attributes heading would otherwise appear a second time."""
+    document = app.env.current_document
+    owner = getattr(sys.modules.get(document.autodoc_module), document.autodoc_class, None)
+    docstring = inspect.getdoc(owner) if owner else None
+    listed = re.search(r"^Attributes:\n((?: .*\n?)+)", docstring or "", re.MULTILINE)
+    return True if listed and f"\n    {name}:" in f"\n{listed[1]}" else None

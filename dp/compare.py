@@ -20,28 +20,43 @@ from optmodels.problem.plant import ModelName, Problem
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PolicyCost:
-    """One policy's expected cost. All is None for a policy that could not be computed."""
+    """One policy's expected cost. The numbers are None if the policy could not be computed.
 
-    expected_cost: float | None = None
+    Example:
+        >>> cost = remanopt.compare("paper", policies=["optimal"]).policies["optimal"]
+        >>> round(cost.expected_cost, 4), cost.exact, cost.extra_cost
+        (48.3725, True, 0.0)
+    """
+
+    expected_cost: float | None = None  #: discounted, over the whole horizon
     ci95: tuple[float, float] | None = None  #: for a simulated cost
     exact: bool = False  #: whether this is the policy's exact cost on the stated laws
     extra_cost: float | None = None  #: over the baseline policy
     extra_ci95: tuple[float, float] | None = None  #: from paired paths, where one is simulated
-    simulation: Simulation | None = field(default=None, repr=False)
-    policy: Policy | None = field(default=None, repr=False)
+    simulation: Simulation | None = field(default=None, repr=False)  #: if one was run
+    policy: Policy | None = field(default=None, repr=False)  #: the policy itself
 
     def to_dict(self) -> dict[str, Any]:
+        """The fields as plain values, without the policy."""
         plain = {key: getattr(self, key) for key in self.__dataclass_fields__ if key != "policy"}
         return plain | {"simulation": self.simulation and self.simulation.to_dict()}
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    policies: Mapping[str, PolicyCost]
+    """Several policies' costs on one problem.
+
+    Example:
+        >>> comparison = remanopt.compare("paper", policies=["myopic", "optimal"])
+        >>> list(comparison.policies), comparison.baseline
+        (['optimal', 'myopic'], 'optimal')
+    """
+
+    policies: Mapping[str, PolicyCost]  #: by name, in the standard order
     baseline: str  #: the first policy that could be computed
-    model: ModelName
-    step: float
-    notes: tuple[str, ...]
+    model: ModelName  #: A where returns follow demand, B where they follow sales
+    step: float  #: the grid's unit
+    notes: tuple[str, ...]  #: why any policy could not be computed
 
     def to_dict(self) -> dict[str, Any]:
         """What `remanopt compare --json` prints."""

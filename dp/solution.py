@@ -27,13 +27,21 @@ class PeriodThresholds(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solution:
-    """What to do now, the policy for later, and what following it costs."""
+    """What to do now, the policy for later, and what following it costs.
+
+    Example:
+        >>> solution = remanopt.solve("paper")
+        >>> solution.model, solution.policy_name, round(solution.expected_cost, 4)
+        ('B', 'optimal', 48.3725)
+        >>> len(solution.thresholds)  # one for each period
+        6
+    """
 
     decision: Decision  #: for period 1
     #: Discounted, over the whole horizon. None only if `decision_only` left out a simulation.
     expected_cost: float | None
     exact: bool  #: false where simulation, a heuristic or a grid coarser than the laws is involved
-    model: ModelName
+    model: ModelName  #: A where returns follow demand, B where they follow sales
     method: str  #: the one that was used
     policy_name: str  #: optimal, or the policy that stands in for it
     step: float  #: the grid's unit
@@ -42,8 +50,8 @@ class Solution:
     lower_bound: float | None = None  #: on the optimal cost, where the policy is not optimal
     error_estimate: float | None = None  #: of the error that the grid causes in the cost
     truncation_bound: float | None = None  #: on the error from windows and cut tails
-    notes: tuple[str, ...] = ()
-    policy: Policy = field(repr=False)
+    notes: tuple[str, ...] = ()  #: sentences on whatever limits the answer
+    policy: Policy = field(repr=False)  #: for every period and state
     threshold_policy: ThresholdPolicy | None = field(default=None, repr=False)
 
     @cached_property

@@ -5,11 +5,27 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A problem, file or option is not valid."""
+    """A problem, file or option is not valid.
+
+    Example:
+        >>> try:
+        ...     remanopt.load("paper").replace({"costs.holdng": 2})
+        ... except remanopt.InputError as error:
+        ...     print(error)
+        unknown key costs.holdng; did you mean holding?
+    """
 
 
 class LimitError(InputError):
-    """The problem is valid, but too large for the method or the memory allowed."""
+    """The problem is valid, but too large for the method or the memory allowed.
+
+    Example:
+        >>> try:
+        ...     remanopt.solve(remanopt.load("paper"), method="fast", max_memory="1kB")
+        ... except remanopt.LimitError as error:
+        ...     print(error.shortfall)
+        Exact Model B needs about ... and the limit is 1 kB
+    """
 
     @property
     def shortfall(self) -> str:
@@ -19,7 +35,17 @@ class LimitError(InputError):
 
 
 class SolverError(RuntimeError):
-    """A solver stopped without an optimum."""
+    """A solver stopped without an optimum.
+
+    Args:
+        solver: The solver's name.
+        status: The solver's own word for how it stopped, kept as the attribute `status`.
+        hint: What to try next.
+
+    Example:
+        >>> print(remanopt.SolverError("HiGHS", "infeasible"))
+        HiGHS stopped with status 'infeasible'; try another method
+    """
 
     def __init__(self, solver: str, status: str, hint: str = "try another method") -> None:
         super().__init__(solver, status, hint)

@@ -53,9 +53,34 @@ def solve(
 ) -> Solution:
     """What to do now, the policy and its expected cost.
 
-    `auto` is exact where that fits in `max_memory`. Elsewhere it gives the best policy that fits,
-    prices it on `paths` simulated paths (up to 10,000), and says so in the result's `notes`.
-    `decision_only` leaves out simulation, the lower bound and the estimate of the grid's error.
+    Args:
+        scenario: A `Problem`, the path of a scenario file, or a built-in name.
+        model: "A" or "B", to override whether the scenario's returns follow demand or sales.
+        method: "auto" is exact where that fits in `max_memory`. Elsewhere it gives the best policy
+            that fits, prices it by simulation, and says so in the result's `notes`. "fast" is exact
+            or refuses, as are "cvxpy", "pyomo" and "tree", which solve Model A only. "forecast" is
+            a heuristic for many lags.
+        decision_only: Leave out simulation, the lower bound and the estimate of the grid's error.
+        ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
+            "largest" does the opposite.
+        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
+        paths: How many paths to simulate. By default 10,000, or fewer to save time or memory.
+        seed: The seed of all random draws.
+
+    Returns:
+        The decision for period 1, the policy, its cost, and how exact that is.
+
+    Raises:
+        InputError: The scenario or an option is not valid, or the method does not suit the problem.
+        LimitError: The problem is too large for the method or for `max_memory`.
+        SolverError: A linear program's solver stopped without an optimum.
+
+    Example:
+        >>> solution = remanopt.solve("paper")
+        >>> solution.decision
+        Decision(remanufacture_buyback=5, remanufacture_normal=0, dispose=5)
+        >>> round(solution.expected_cost, 4), solution.exact
+        (48.3725, True)
     """
     settings = Settings(ties, parse_memory(max_memory), paths, seed)
     with loaded(scenario, model) as problem:
@@ -75,7 +100,32 @@ def compare(
 ) -> Comparison:
     """The expected cost of each standard policy: exact where that fits, and else simulated.
 
-    With `simulate`, each also gets its costs by component, fill rate and mean backlog.
+    Args:
+        scenario: A `Problem`, the path of a scenario file, or a built-in name.
+        model: "A" or "B", to override whether the scenario's returns follow demand or sales.
+        policies: Names from "optimal", "feasible", "forecast", "myopic" and "unlinked". By default,
+            those that suit the problem.
+        simulate: Also give each policy's costs by component, fill rate and mean backlog.
+        ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
+            "largest" does the opposite.
+        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
+        paths: How many paths to simulate. By default 10,000, or fewer to save time or memory.
+        seed: The seed of all random draws.
+
+    Returns:
+        Each policy's cost and its excess over the baseline. A policy too large to compute has no
+        cost, and a note says why.
+
+    Raises:
+        InputError: The scenario or an option is not valid.
+        LimitError: None of the policies fits, or their simulation does not.
+
+    Example:
+        >>> comparison = remanopt.compare("paper", policies=["optimal", "myopic"])
+        >>> round(comparison.policies["optimal"].expected_cost, 4)
+        48.3725
+        >>> comparison.policies["myopic"].extra_cost > 0
+        True
     """
     settings = Settings(ties, parse_memory(max_memory), paths, seed)
     with loaded(scenario, model) as problem:
@@ -92,7 +142,29 @@ def evaluate(
 ) -> float:
     """A policy's expected cost on the problem's grid, with no simulation.
 
-    `policy` is as for `simulate`, but a function must not be random.
+    Args:
+        scenario: A `Problem`, the path of a scenario file, or a built-in name.
+        policy: A standard policy's name, a solution's `policy`, or a function of (period, stock,
+            recent) that returns (buyback cores to remanufacture, normal ones, normal ones to
+            scrap). A function must not be random.
+        model: "A" or "B", to override whether the scenario's returns follow demand or sales.
+        ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
+            "largest" does the opposite.
+        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
+
+    Returns:
+        The expected discounted cost over the whole horizon.
+
+    Raises:
+        InputError: The scenario, an option or one of the policy's decisions is not valid.
+        LimitError: The policy or its evaluation is too large for `max_memory`.
+
+    Example:
+        Doing nothing for one period costs 15 to stock cores, and 2 for each of 3 units short.
+
+        >>> problem = remanopt.load("paper").replace({"periods": 1, "demand": 8})
+        >>> remanopt.evaluate(problem, lambda period, stock, recent: (0, 0, 0))
+        21.0
     """
     settings = Settings(ties, parse_memory(max_memory))
     with loaded(scenario, model) as problem:
@@ -114,9 +186,31 @@ def simulate(
 ) -> Simulation:
     """A policy's cost by component, fill rate and mean backlog, each with a 95% interval.
 
-    `policy` is a standard policy's name, a solution's `policy`, or a function of (period, stock,
-    recent) that returns (buyback cores to remanufacture, normal ones, normal ones to scrap).
-    Policies simulated with the same seed meet the same draws.
+    Policies simulated with the same seed and paths meet the same draws.
+
+    Args:
+        scenario: A `Problem`, the path of a scenario file, or a built-in name.
+        policy: A standard policy's name, a solution's `policy`, or a function of (period, stock,
+            recent) that returns (buyback cores to remanufacture, normal ones, normal ones to
+            scrap).
+        model: "A" or "B", to override whether the scenario's returns follow demand or sales.
+        ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
+            "largest" does the opposite.
+        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
+        paths: How many paths to simulate. By default 10,000, or fewer to save time or memory.
+        seed: The seed of all random draws.
+
+    Returns:
+        The estimates, with each path's cost and the spread of the stocks.
+
+    Raises:
+        InputError: The scenario, an option or one of the policy's decisions is not valid.
+        LimitError: The policy or the paths are too large for `max_memory`.
+
+    Example:
+        >>> low, high = remanopt.simulate("paper", "optimal").cost.ci95
+        >>> low < 48.3725 < high  # the exact cost
+        True
     """
     settings = Settings(ties, parse_memory(max_memory), paths, seed)
     with loaded(scenario, model) as problem:
@@ -137,8 +231,32 @@ def explain(
 ) -> "Explanation":
     """One period's subproblem under Model A: its thresholds, case, multipliers and KKT check.
 
-    `stock` is (serviceable, buyback, normal) and `recent` is past demand, latest first. Both
-    default to the scenario's. Stocks need not be whole, since the subproblem is continuous.
+    Args:
+        scenario: A `Problem`, the path of a scenario file, or a built-in name.
+        period: Counted from 1.
+        stock: (serviceable, buyback, normal), by default the scenario's. Stocks need not be whole,
+            since the subproblem is continuous.
+        recent: Past demand, latest first; by default the scenario's.
+        backend: Whose model gives the multipliers: "cvxpy" or "pyomo".
+        ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
+            "largest" does the opposite.
+        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
+
+    Returns:
+        The decision and its derivation; see `remanopt.subproblem.Explanation`.
+
+    Raises:
+        InputError: The scenario or an option is not valid, or the costs allow no thresholds.
+        LimitError: The exact solve is too large for `max_memory`.
+        SolverError: The back end stopped without an optimum.
+
+    Example:
+        A certain demand of 8 finds 5 units in stock, so 3 cores are remanufactured.
+
+        >>> problem = remanopt.load("paper").replace({"periods": 1, "demand": 8})
+        >>> result = remanopt.explain(problem)
+        >>> result.decision.remanufacture_buyback, result.kkt.holds
+        (3, True)
     """
     from verification.theorem_4 import explanation
 
@@ -158,9 +276,27 @@ def verify(
     seed: int = 0,
     max_memory: str | float = memory.DEFAULT,
 ) -> "Verification":
-    """Test claims on a scenario, or without one on `instances` seeded random problems (400).
+    """Test claims on a scenario, or without one on seeded random problems.
 
-    The claims are the paper's, unless you give your own; see `remanopt.claims`.
+    Args:
+        scenario: The one problem to check: a `Problem`, a file's path or a built-in name.
+        claims: The paper's, unless you give your own; see `remanopt.claims`.
+        instances: How many random problems to search, by default 400. Not for use with a scenario.
+        seed: The seed of all random draws.
+        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
+
+    Returns:
+        A finding for each claim. A refuted claim is a finding, not an error.
+
+    Raises:
+        InputError: The scenario or an option is not valid, or both `scenario` and `instances` are
+            given.
+
+    Example:
+        >>> from remanopt.claims import PAPER_CLAIMS
+        >>> theorem_5 = [claim for claim in PAPER_CLAIMS if claim.id == "theorem-5"]
+        >>> remanopt.verify("paper", claims=theorem_5).claims["theorem-5"].verdict
+        'holds'
     """
     from verification.claims import search
     from verification.claims.paper import PAPER_CLAIMS
@@ -178,7 +314,23 @@ def verify(
 
 
 def reproduce(table: int | None = None, *, seed: int = 0) -> "Reproduction":
-    """The paper's Tables 1–7, or one of them. The seed affects only the standard errors."""
+    """Recompute the paper's Tables 1–7 by its own protocol.
+
+    Args:
+        table: Only this table, from 1 to 7.
+        seed: Affects only the standard errors.
+
+    Returns:
+        The tables' `lines`, each with published beside computed figures, and whether they agree
+        within sampling error (`passed`).
+
+    Raises:
+        InputError: There is no such table, or the seed is not valid.
+
+    Example:
+        >>> remanopt.reproduce(3).passed
+        True
+    """
     from verification.tables import reproduction
 
     return reproduction.reproduce(table, Settings(seed=seed))
@@ -200,11 +352,41 @@ def fit(
     date_format: str | None = None,
     decimal: str | None = None,
 ) -> "Fit":
-    """Return rates, noise and demand from a CSV, TSV or xlsx file, or from a DataFrame.
+    """Return rates, noise and demand from a history of sales and returns.
 
     A row is a period (`date`, `sales`, `returns`), an item (`sold_on`, `returned_on`) or a
-    transaction (`date`, and a `quantity` that is negative for a return). Name the columns whose
-    names aren't obvious. `where` keeps the rows with the given values.
+    transaction (`date`, `quantity`). Name the columns whose names aren't obvious.
+
+    Args:
+        history: A CSV, TSV or xlsx file, or a DataFrame.
+        lags: K, the return window in periods. By default the history suggests it.
+        period: "month", "week" or "day". By default the rows' own period, or else a month.
+        date: The column with a period's or a transaction's date.
+        sales: The column of units sold in a period.
+        returns: The column of units returned in a period.
+        sold_on: The column with an item's date of sale.
+        returned_on: The column with an item's date of return, blank if it is still out.
+        quantity: The column of a row's units. In a transaction, a return is negative.
+        where: Keep only the rows with these values, by column.
+        sheet: Which sheet of a workbook to read.
+        date_format: How dates are written, such as "%d/%m/%Y", where that is ambiguous.
+        decimal: The decimal mark, "." or ",", where that is ambiguous.
+
+    Returns:
+        The estimates and their diagnostics. Its `problem` and `save` make a scenario of them.
+
+    Raises:
+        InputError: The history can't be read, is ambiguous or is too short, or an option is not
+            valid.
+
+    Example:
+        In the synthetic history, 80% of sales come back within 8 months.
+
+        >>> from pathlib import Path
+        >>> _ = Path("history.csv").write_text(remanopt.example("history"))
+        >>> fitted = remanopt.fit("history.csv", lags=8)
+        >>> round(sum(fitted.rates), 1)
+        0.8
     """
     from remanopt.files.tables.read import read_table
     from remanopt.fitting.fit import fit_history
@@ -239,11 +421,37 @@ def sweep(
     paths: int | None = None,
     seed: int = 0,
 ) -> "pd.DataFrame":
-    """Solve every combination of the values in `vary` for every row of `table`: a row a variant.
+    """Solve every combination of the values in `vary` for every row of `table`.
 
-    Keys and columns are dotted scenario keys; other columns are labels. `policies` adds their
-    costs. `output` is a CSV file that grows as rows finish, and from which a second call resumes.
-    Work runs on `workers` local processes (all cores), or on the Dask scheduler at an address.
+    Args:
+        scenario: What the variants change: a `Problem`, a file's path or a built-in name.
+        vary: The values to try, by dotted scenario key.
+        table: A CSV, TSV or xlsx file, or a DataFrame, with a row a variant. Columns are dotted
+            scenario keys, and any others are labels.
+        sheet: Which sheet of a workbook to read.
+        output: A CSV file that grows as rows finish, and from which a second call resumes.
+        policies: Standard policies whose costs to add, named as for `compare`.
+        workers: How many local processes to use; by default one for each core.
+        scheduler: The address of a Dask scheduler, to use instead of local processes.
+        model: "A" or "B", to override whether the scenario's returns follow demand or sales.
+        method: As for `solve`.
+        ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
+            "largest" does the opposite.
+        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
+        paths: How many paths to simulate. By default 10,000, or fewer to save time or memory.
+        seed: The seed of all random draws.
+
+    Returns:
+        A row for each variant. One that can't be solved has the reason in its `error` column.
+
+    Raises:
+        InputError: The scenario, the table or an option is not valid, nothing varies, or `output`
+            holds another sweep.
+
+    Example:
+        >>> results = remanopt.sweep("paper", {"costs.backlog": [2, 4]}, workers=1)
+        >>> results[["costs.backlog", "expected_cost"]].round(2).values.tolist()
+        [[2.0, 48.37], [4.0, ...]]
     """
     from remanopt.sweeps.run import run, variants_of
     from remanopt.sweeps.study import Study
@@ -273,7 +481,30 @@ def report(
     paths: int | None = None,
     seed: int = 0,
 ) -> Solution:
-    """Write one self-contained HTML page about a scenario, and return its solution."""
+    """Write one self-contained HTML page about a scenario.
+
+    Args:
+        scenario: A `Problem`, the path of a scenario file, or a built-in name.
+        output: The page to write, ending in .html or .htm.
+        model: "A" or "B", to override whether the scenario's returns follow demand or sales.
+        ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
+            "largest" does the opposite.
+        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
+        paths: How many paths to simulate. By default 10,000, or fewer to save time or memory.
+        seed: The seed of all random draws.
+
+    Returns:
+        The solution that the page shows.
+
+    Raises:
+        InputError: The scenario or an option is not valid, or `output` can't be written.
+        LimitError: No policy fits in `max_memory`.
+
+    Example:
+        >>> problem = remanopt.load("paper").replace({"periods": 1, "demand": 8})
+        >>> remanopt.report(problem, "plan.html", paths=100).decision.remanufacture_buyback
+        3
+    """
     from remanopt.reporting.page import render
 
     settings = Settings(ties, parse_memory(max_memory), paths, seed)

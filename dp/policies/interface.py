@@ -19,18 +19,29 @@ from optmodels.problem.plant import Stock
 
 
 class OnHand(NamedTuple):
-    """Physical stocks at the start of a period."""
+    """Physical stocks at the start of a period.
+
+    Example:
+        >>> stock = remanopt.OnHand(serviceable=-2, buyback=5, normal=4)
+        >>> stock.buyback + stock.normal
+        9
+    """
 
     serviceable: float  #: negative for a backlog
-    buyback: float
-    normal: float
+    buyback: float  #: buyback cores
+    normal: float  #: normal cores
 
 
 class Decision(NamedTuple):
-    """What to do with the cores in one period."""
+    """What to do with the cores in one period.
 
-    remanufacture_buyback: float
-    remanufacture_normal: float
+    Example:
+        >>> remanopt.solve("paper").decision
+        Decision(remanufacture_buyback=5, remanufacture_normal=0, dispose=5)
+    """
+
+    remanufacture_buyback: float  #: buyback cores to make serviceable
+    remanufacture_normal: float  #: normal cores to make serviceable
     dispose: float  #: normal cores to scrap
 
 
@@ -45,7 +56,18 @@ def in_units(steps: float, step: float) -> float:
 
 
 class Policy(ABC):
-    """A rule for every period and state."""
+    """A rule for every period and state.
+
+    Take one from a `Solution` or a `PolicyCost`. A policy of your own is a plain function; see
+    `simulate`.
+
+    Example:
+        A certain demand of 8 finds 6 units in stock, so 2 cores are remanufactured.
+
+        >>> problem = remanopt.load("paper").replace({"periods": 1, "demand": 8})
+        >>> remanopt.solve(problem).policy.decide(1, stock=(6, 5, 0))
+        Decision(remanufacture_buyback=2, remanufacture_normal=0, dispose=0)
+    """
 
     grid: Grid
 
@@ -64,10 +86,18 @@ class Policy(ABC):
         return moves
 
     def decide(self, period: int, stock: Sequence[float], recent: Sequence[float] = ()) -> Decision:
-        """What to do in a period, counted from 1.
+        """What to do in a period and state.
 
-        `stock` is (serviceable, buyback, normal). `recent` is past demand or sales, latest first,
-        padded with zeros. Decisions are whole steps, and use no more cores than there are.
+        Args:
+            period: Counted from 1.
+            stock: (serviceable, buyback, normal).
+            recent: Past demand or sales, latest first, padded with zeros.
+
+        Returns:
+            A decision in whole steps, which uses no more cores than there are.
+
+        Raises:
+            InputError: The period is outside the horizon, or the state is not valid.
         """
         grid = self.grid
         moves = self.act_once(period_index(grid, period), grid_state(grid, stock, recent))

@@ -26,13 +26,26 @@ _BYTES_A_PATH = 1500  # with the most lags
 
 
 class Estimate(NamedTuple):
-    """A mean over simulated paths, with its 95% confidence interval."""
+    """A mean over simulated paths, with its 95% confidence interval.
+
+    Attributes:
+        mean: The sample's mean.
+        ci95: The interval's lower and upper ends, from Student's t.
+
+    Example:
+        The standard error here is 1, and t with one degree of freedom is 12.706.
+
+        >>> import numpy as np
+        >>> remanopt.Estimate.of(np.array([19.0, 21.0]))
+        Estimate(mean=20.0, ci95=(7.29..., 32.70...))
+    """
 
     mean: float
     ci95: tuple[float, float]
 
     @classmethod
     def of(cls, sample: Floats) -> "Estimate":
+        """The estimate from a sample of two or more independent values."""
         from scipy.special import stdtrit  # slow to import, and exact solves don't need it
 
         mean, count = float(sample.mean()), len(sample)
@@ -42,7 +55,16 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """What a policy did over many simulated paths."""
+    """What a policy did over many simulated paths.
+
+    Example:
+        Doing nothing, 5 units in stock meet a certain demand of 8.
+
+        >>> problem = remanopt.load("paper").replace({"periods": 1, "demand": 8})
+        >>> run = remanopt.simulate(problem, lambda period, stock, recent: (0, 0, 0), paths=10)
+        >>> run.fill_rate.mean, run.mean_backlog.mean
+        (0.625, 3.0)
+    """
 
     cost: Estimate  #: discounted, over the whole horizon
     components: Mapping[str, Estimate]  #: the same cost by kind
@@ -53,10 +75,18 @@ class Simulation:
     stock_percentiles: Floats
 
     def minus(self, other: "Simulation") -> Estimate:
-        """How much more this policy costs than another, simulated with the same seed and paths."""
+        """How much more this policy costs than another.
+
+        Args:
+            other: A simulation of the same problem, with the same seed and paths.
+
+        Returns:
+            The mean difference, with an interval from the paired paths.
+        """
         return Estimate.of(self.path_costs - other.path_costs)
 
     def to_dict(self) -> dict[str, Any]:
+        """The number of paths and the estimates, as plain values."""
         return {
             "paths": len(self.path_costs),
             "cost": self.cost._asdict(),

@@ -57,7 +57,19 @@ def require_total_of_one(probabilities: tuple[float, ...], field: str) -> None:
 
 
 class Table(Law):
-    """Listed values, in any order, with their probabilities."""
+    """Listed values, in any order, with their probabilities.
+
+    Attributes:
+        values: The values, each at least 0.
+        probabilities: One for each value. A total within 1e-5 of 1 is rescaled to 1.
+
+    Raises:
+        InputError: A field is not valid, the lengths differ, or the total is not 1.
+
+    Example:
+        >>> remanopt.Table(values=[0, 10], probabilities=[0.25, 0.75]).to_dict()
+        {'kind': 'table', 'values': [0, 10], 'probabilities': [0.25, 0.75]}
+    """
 
     kind: Literal["table"] = "table"
     values: Annotated[tuple[NonNegative, ...], Field(min_length=1), Listed]
@@ -76,7 +88,19 @@ class Table(Law):
 
 
 class DiscreteUniform(Law):
-    """Each whole number from `low` to `high`, both included, with equal chance."""
+    """Each whole number from `low` to `high`, both included, with equal chance.
+
+    Attributes:
+        low: The smallest value, at least 0.
+        high: The largest value, at least `low`.
+
+    Raises:
+        InputError: A field is missing, unknown or out of range.
+
+    Example:
+        >>> remanopt.DiscreteUniform(low=0, high=15).to_dict()
+        {'kind': 'discrete_uniform', 'low': 0, 'high': 15}
+    """
 
     kind: Literal["discrete_uniform"] = "discrete_uniform"
     low: Count
@@ -95,7 +119,18 @@ class DiscreteUniform(Law):
 
 
 class Poisson(Law):
-    """Counts whose variance equals their mean."""
+    """Counts whose variance equals their mean.
+
+    Attributes:
+        mean: The mean, at least 0.
+
+    Raises:
+        InputError: A field is missing, unknown or out of range.
+
+    Example:
+        >>> remanopt.Poisson(mean=6).to_dict()
+        {'kind': 'poisson', 'mean': 6}
+    """
 
     kind: Literal["poisson"] = "poisson"
     mean: NonNegative
@@ -105,7 +140,19 @@ class Poisson(Law):
 
 
 class NegativeBinomial(Law):
-    """Counts whose variance, sd², is above their mean."""
+    """Counts whose variance, sd², is above their mean.
+
+    Attributes:
+        mean: The mean, above 0.
+        sd: The standard deviation, above the square root of the mean.
+
+    Raises:
+        InputError: A field is missing, unknown or out of range.
+
+    Example:
+        >>> remanopt.NegativeBinomial(mean=9, sd=4).to_dict()
+        {'kind': 'negative_binomial', 'mean': 9, 'sd': 4}
+    """
 
     kind: Literal["negative_binomial"] = "negative_binomial"
     mean: Positive
@@ -156,7 +203,19 @@ def _curve(law: Distribution) -> Curve:
 
 
 class Normal(Distribution):
-    """A normal law whose mass below zero counts as zero."""
+    """A normal law whose mass below zero counts as zero.
+
+    Attributes:
+        mean: The mean, at least 0, before negative values become zero.
+        sd: The standard deviation, above 0, likewise.
+
+    Raises:
+        InputError: A field is missing, unknown or out of range.
+
+    Example:
+        >>> remanopt.Normal(mean=100, sd=20).to_dict()
+        {'kind': 'normal', 'mean': 100, 'sd': 20}
+    """
 
     kind: Literal["normal"] = "normal"
     mean: NonNegative
@@ -167,7 +226,19 @@ class Normal(Distribution):
 
 
 class Gamma(Distribution):
-    """A gamma law, by its mean and standard deviation."""
+    """A gamma law, by its mean and standard deviation.
+
+    Attributes:
+        mean: The mean, above 0.
+        sd: The standard deviation, above 0.
+
+    Raises:
+        InputError: A field is missing, unknown or out of range.
+
+    Example:
+        >>> remanopt.Gamma(mean=10, sd=5).to_dict()
+        {'kind': 'gamma', 'mean': 10, 'sd': 5}
+    """
 
     kind: Literal["gamma"] = "gamma"
     mean: Positive
@@ -178,7 +249,19 @@ class Gamma(Distribution):
 
 
 class Lognormal(Distribution):
-    """A lognormal law, by its own mean and standard deviation rather than its logarithm's."""
+    """A lognormal law, by its own mean and standard deviation rather than its logarithm's.
+
+    Attributes:
+        mean: The mean, above 0.
+        sd: The standard deviation, above 0.
+
+    Raises:
+        InputError: A field is missing, unknown or out of range.
+
+    Example:
+        >>> remanopt.Lognormal(mean=10, sd=5).to_dict()
+        {'kind': 'lognormal', 'mean': 10, 'sd': 5}
+    """
 
     kind: Literal["lognormal"] = "lognormal"
     mean: Positive
@@ -190,7 +273,19 @@ class Lognormal(Distribution):
 
 
 class Uniform(Distribution):
-    """Any real number from `low` to `high`."""
+    """Any real number from `low` to `high`.
+
+    Attributes:
+        low: The lower end, at least 0.
+        high: The upper end, above `low`.
+
+    Raises:
+        InputError: A field is missing, unknown or out of range.
+
+    Example:
+        >>> remanopt.Uniform(low=2.5, high=7.5).to_dict()
+        {'kind': 'uniform', 'low': 2.5, 'high': 7.5}
+    """
 
     kind: Literal["uniform"] = "uniform"
     low: NonNegative

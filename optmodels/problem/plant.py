@@ -48,13 +48,25 @@ else:
 
 
 class Costs(Model):
-    """Costs for one unit. Each is a number, or a list with one number a period."""
+    """Costs for one unit. Each is a number, or a list with one number a period.
+
+    Raises:
+        InputError: A field is missing, unknown or out of range.
+
+    Example:
+        >>> costs = remanopt.Costs(
+        ...     holding=1, backlog=[2, 2, 4], buyback_price=1, disposal=-0.5,
+        ...     remanufacture_buyback=1, remanufacture_normal=2, stock_buyback=1, stock_normal=1,
+        ... )
+        >>> costs.backlog, costs.normal_price
+        ((2.0, 2.0, 4.0), 0.0)
+    """
 
     holding: Cost  #: h, for a serviceable unit left at the end of a period
     backlog: Cost  #: p, for a unit of demand still unmet at the end of a period
     buyback_price: Cost  #: b, paid for each buyback core that arrives
-    remanufacture_buyback: Cost  #: r0
-    remanufacture_normal: Cost  #: r1
+    remanufacture_buyback: Cost  #: r0, to make a serviceable unit from a buyback core
+    remanufacture_normal: Cost  #: r1, to make one from a normal core
     stock_buyback: Cost  #: s0, a period, from the period in which the core arrives
     stock_normal: Cost  #: s1, likewise
     disposal: SignedCost  #: u, to scrap a normal core; negative if scrap earns money
@@ -62,54 +74,112 @@ class Costs(Model):
 
 
 class BuybackReturns(Model):
-    """How buyback returns follow the recent past."""
+    """How buyback returns follow the recent past.
+
+    Raises:
+        InputError: A field is missing, unknown or out of range.
+
+    Example:
+        Half of a period's sales come back in the next period, and a fifth in the one after.
+
+        >>> remanopt.BuybackReturns(driven_by="sales", rates=[0.5, 0.2])
+        BuybackReturns(driven_by='sales', rates=(0.5, 0.2), law='binomial', noise=0.0)
+    """
 
     driven_by: Literal["demand", "sales"]  #: demand is Model A, sales Model B
     rates: RatesByPeriod = ()  #: σ1 … σK, latest period first; or one such list a period
+    #: Binomial returns each unit by chance, and proportional returns exactly the rate's share.
     law: Literal["binomial", "proportional"] = "binomial"
     noise: Laws = 0.0  #: ε, returns that the past does not explain
 
 
 class Stock(Model):
-    """What is on hand, in physical units."""
+    """What is on hand, in physical units.
+
+    Raises:
+        InputError: A field is missing, unknown or out of range.
+
+    Example:
+        >>> remanopt.Stock(serviceable=-2, buyback=5, normal=4, recent=[7])
+        Stock(serviceable=-2.0, buyback=5.0, normal=4.0, recent=(7.0,))
+    """
 
     serviceable: Number  #: negative for a backlog
-    buyback: NonNegative
-    normal: NonNegative
+    buyback: NonNegative  #: buyback cores
+    normal: NonNegative  #: normal cores
     #: Demand or sales before period 1, latest first. Without it period 1 has no buyback returns.
     recent: Annotated[tuple[NonNegative, ...], Listed] | None = None
 
 
 class Terminal(Model):
-    """Costs for a unit left after the last period."""
+    """Costs for a unit left after the last period.
+
+    They come on top of the last period's costs, and are discounted by one period more.
+
+    Raises:
+        InputError: A field is missing, unknown or out of range.
+
+    Example:
+        >>> remanopt.Terminal(holding=-2)  # each unit left over sells for 2
+        Terminal(holding=-2.0, backlog=0.0)
+    """
 
     holding: Number = 0.0  #: negative for a salvage value
-    backlog: NonNegative = 0.0
+    backlog: NonNegative = 0.0  #: for a unit of demand that is never met
 
 
 class Outcome(Model):
-    """One way that a period can turn out. A list of these makes the draws correlate."""
+    """One way that a period can turn out. A list of these makes the draws correlate.
 
-    probability: Share
-    demand: OneLaw
-    normal_returns: OneLaw = 0.0
-    noise: OneLaw = 0.0
+    Raises:
+        InputError: A field is missing, unknown or out of range.
+
+    Example:
+        >>> busy = remanopt.Outcome(probability=0.3, demand=remanopt.Poisson(mean=9), rates=[0.8])
+        >>> busy.to_dict()
+        {'probability': 0.3, 'demand': {'kind': 'poisson', 'mean': 9}, 'rates': [0.8]}
+    """
+
+    probability: Share  #: over all outcomes these sum to 1
+    demand: OneLaw  #: a number or a law
+    normal_returns: OneLaw = 0.0  #: normal cores that arrive
+    noise: OneLaw = 0.0  #: buyback returns that the past does not explain
     rates: Rates | None = None  #: `buyback_returns.rates` if left out
 
 
 class Problem(Model):
-    """A remanufacturing plant over a finite horizon. Its fields are the scenario file's keys."""
+    """A remanufacturing plant over a finite horizon. Its fields are the scenario file's keys.
 
-    periods: Count  #: N
-    discount: Annotated[Share, Field(gt=0)]  #: α
-    demand: Laws = ()
-    normal_returns: Laws = 0.0  #: B
-    buyback_returns: BuybackReturns
-    costs: Costs
-    stock: Stock
-    terminal: Terminal = Field(default_factory=Terminal)
-    outcomes: tuple[Outcome, ...] = ()
-    step: Positive | None = None  #: the grid's unit
+    A problem is immutable. A table is a dictionary or the matching class. A law is a number, one of
+    the named laws or a SciPy distribution.
+
+    Raises:
+        InputError: A field is missing, unknown, out of range or at odds with another.
+
+    Example:
+        >>> problem = remanopt.Problem(
+        ...     periods=6,
+        ...     discount=0.5,
+        ...     demand=remanopt.DiscreteUniform(low=0, high=15),
+        ...     normal_returns=5,
+        ...     buyback_returns={"driven_by": "sales", "rates": [0.8]},
+        ...     costs=remanopt.load("paper").costs,
+        ...     stock={"serviceable": 5, "buyback": 5, "normal": 5},
+        ... )
+        >>> problem == remanopt.load("paper")
+        True
+    """
+
+    periods: Count  #: N, from 1 to 1,000
+    discount: Annotated[Share, Field(gt=0)]  #: α, above 0 and at most 1
+    demand: Laws = ()  #: a law, or a list with one a period; left out if there are `outcomes`
+    normal_returns: Laws = 0.0  #: B, the normal cores that arrive; a law or a list likewise
+    buyback_returns: BuybackReturns  #: how buyback cores come back
+    costs: Costs  #: for one unit
+    stock: Stock  #: at the start of period 1
+    terminal: Terminal = Field(default_factory=Terminal)  #: costs after the last period
+    outcomes: tuple[Outcome, ...] = ()  #: a joint law, in place of demand, normal returns and noise
+    step: Positive | None = None  #: the grid's unit; chosen from the laws if left out
 
     @property
     def model(self) -> ModelName:
@@ -117,17 +187,42 @@ class Problem(Model):
         return "A" if self.buyback_returns.driven_by == "demand" else "B"
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
-        """A validated copy with other values at dotted keys, as in `{"costs.backlog": 4}`."""
+        """A validated copy with other values at dotted keys.
+
+        Args:
+            changes: The new values, as in `{"costs.backlog": 4}`.
+
+        Returns:
+            The changed problem.
+
+        Raises:
+            InputError: A key is unknown, or the changed problem is not valid.
+
+        Example:
+            >>> remanopt.load("paper").replace({"demand.high": 20}).demand
+            DiscreteUniform(kind='discrete_uniform', low=0, high=20)
+        """
         return type(self)(**with_changes(self.to_dict(), changes))
 
     def as_model(self, model: ModelName | None) -> Self:
-        """The same plant under Model A or B, or unchanged for None."""
+        """The same plant under Model A or B.
+
+        Args:
+            model: "A", "B", or None for no change.
+
+        Returns:
+            A problem whose returns follow demand (A) or sales (B).
+
+        Raises:
+            InputError: There is no such model.
+        """
         if model is None or model == self.model:
             return self
         require_choice("model", model, _DRIVERS)
         return self.replace({"buyback_returns.driven_by": _DRIVERS[model]})
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain dictionaries and lists in the scenario file's form, without defaults."""
         return {key: value for key, value in super().to_dict().items() if value != {}}
 
     @model_validator(mode="after")

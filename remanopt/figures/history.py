@@ -12,7 +12,23 @@ if TYPE_CHECKING:
 
 
 def lag_correlations(fit: "Fit", ax: Axes | None = None) -> Axes:
-    """The paper's Figure 1: how returns correlate with earlier sales, with 95% limits."""
+    """The paper's Figure 1: how returns correlate with earlier sales, with 95% limits.
+
+    Args:
+        fit: What `remanopt.fit` returned.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes drawn on.
+
+    Example:
+        >>> from remanopt import figures
+        >>> from pathlib import Path
+        >>> _ = Path("history.csv").write_text(remanopt.example("history"))
+        >>> ax = figures.lag_correlations(remanopt.fit("history.csv", lags=8))
+        >>> ax.get_legend_handles_labels()[1]
+        ['95% limits', 'correlation', 'end of window, K = 8']
+    """
     unit = fit.history.period
     ax = styled(ax, "Returns against earlier sales", f"Lag ({unit}s)", "Pearson's r", whole_x=True)
     lag, r, low, high = np.array(fit.lag_correlations, float).T

@@ -54,7 +54,24 @@ def _draw_levels(ax: Axes, along: Sequence[float], levels: list[Thresholds], ste
 
 
 def thresholds_by_period(solution: Solution, ax: Axes | None = None) -> Axes:
-    """Model A's thresholds in each period, for a typical z."""
+    """Model A's thresholds in each period, for a typical z.
+
+    Args:
+        solution: What `remanopt.solve` returned.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes drawn on.
+
+    Raises:
+        InputError: The solution has no table of thresholds.
+
+    Example:
+        >>> from remanopt import figures
+        >>> ax = figures.thresholds_by_period(remanopt.solve("paper", model="A"))
+        >>> ax.lines[0].get_xdata().tolist()
+        [1, 2, 3, 4, 5, 6]
+    """
     policy = _tabled(solution)
     periods = range(len(policy.tables))
     levels = [policy.thresholds(n, policy.grid.likely_recent(n)) for n in periods]
@@ -67,7 +84,25 @@ def thresholds_by_period(solution: Solution, ax: Axes | None = None) -> Axes:
 def thresholds_by_recent(
     solution: Solution, period: int | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Model A's thresholds against the latest z, with earlier z typical; in period 2 by default."""
+    """Model A's thresholds against the latest z, with earlier z typical.
+
+    Args:
+        solution: What `remanopt.solve` returned.
+        period: Counted from 1. By default 2, or 1 if there is no other.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes drawn on.
+
+    Raises:
+        InputError: The solution has no table of thresholds, or no such period.
+
+    Example:
+        >>> from remanopt import figures
+        >>> ax = figures.thresholds_by_recent(remanopt.solve("paper", model="A"), period=3)
+        >>> ax.get_title("left")
+        'Thresholds in period 3'
+    """
     policy = _tabled(solution)
     period = min(2, len(policy.tables)) if period is None else period
     n = period_index(policy.grid, period)
@@ -89,7 +124,29 @@ def departures(
     *,
     max_memory: str | float = memory.DEFAULT,
 ) -> Axes:
-    """How many more cores Model B's optimum remanufactures than the feasible policy, by stock."""
+    """How many more cores Model B's optimum remanufactures than the feasible policy, by stock.
+
+    Args:
+        solution: What `remanopt.solve` returned for Model B.
+        period: Counted from 1.
+        serviceable: The serviceable stock, which is the same all over the figure.
+        recent: Past sales, latest first, padded with zeros.
+        ax: The axes to draw on. By default, those of a new figure.
+        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
+
+    Returns:
+        The axes drawn on.
+
+    Raises:
+        InputError: The solution is Model A's, or the period or state is not valid.
+        LimitError: Solving from the figure's largest stocks needs more than `max_memory`.
+
+    Example:
+        >>> from remanopt import figures
+        >>> ax = figures.departures(remanopt.solve("paper"), period=5, recent=[8])
+        >>> ax.get_title("left")
+        'Optimum less feasible policy: period 5, 0 serviceable'
+    """
     if solution.model != "B":
         raise InputError("departures are of Model B's optimum; solve with model='B'")
     grid, step, settings = (
@@ -131,7 +188,25 @@ def departures(
 
 
 def stock_fan(simulation: Simulation, stock: str = "serviceable", ax: Axes | None = None) -> Axes:
-    """The spread of one simulated stock as each period starts: serviceable, buyback or normal."""
+    """The spread of one simulated stock as each period starts.
+
+    Args:
+        simulation: What `remanopt.simulate` returned.
+        stock: "serviceable", "buyback" or "normal".
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes drawn on.
+
+    Raises:
+        InputError: There is no such stock.
+
+    Example:
+        >>> from remanopt import figures
+        >>> ax = figures.stock_fan(remanopt.simulate("paper", paths=200), "buyback")
+        >>> ax.get_legend_handles_labels()[1]
+        ['90% of paths', 'half of paths', 'median']
+    """
     require_choice("stock", stock, OnHand._fields)
     which = OnHand._fields.index(stock)
     lowest, low, median, high, highest = simulation.stock_percentiles[:, which].T
@@ -145,7 +220,25 @@ def stock_fan(simulation: Simulation, stock: str = "serviceable", ax: Axes | Non
 
 
 def cost_components(comparison: Comparison, ax: Axes | None = None) -> Axes:
-    """Each policy's simulated cost by component. The comparison needs `simulate=True`."""
+    """Each policy's simulated cost by component.
+
+    Args:
+        comparison: What `remanopt.compare` returned with `simulate=True`.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes drawn on.
+
+    Raises:
+        InputError: No policy in the comparison was simulated.
+
+    Example:
+        >>> from remanopt import figures
+        >>> comparison = remanopt.compare("paper", policies=["myopic"], simulate=True, paths=200)
+        >>> ax = figures.cost_components(comparison)
+        >>> ax.get_legend_handles_labels()[1]
+        ['remanufacturing', 'disposal', ...]
+    """
     runs = {name: cost.simulation for name, cost in comparison.policies.items() if cost.simulation}
     if not runs:
         raise InputError("this comparison has no components; compare with simulate=True")

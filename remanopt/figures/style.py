@@ -49,7 +49,22 @@ def literal(text: str) -> str:
 
 
 def save(ax: Axes, path: FilePath) -> None:
-    """Write the axes' figure as a PNG, SVG or PDF file, whole or not at all, and close it."""
+    """Write the axes' figure as a PNG, SVG or PDF file, whole or not at all, and close it.
+
+    Args:
+        ax: Any axes of the figure.
+        path: The file, ending in .png, .svg or .pdf. It is replaced if it exists.
+
+    Raises:
+        InputError: The path has another ending, or can't be written.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from remanopt import figures
+        >>> figures.save(figures.thresholds_by_period(remanopt.solve("paper")), "thresholds.pdf")
+        >>> Path("thresholds.pdf").read_bytes()[:4]
+        b'%PDF'
+    """
     check_output(path, suffixes=PICTURES)
     figure = ax.get_figure(root=True)
     if figure is not None:

@@ -55,7 +55,21 @@ def _marked(ax: Axes, result: "Explanation") -> Axes:
 
 
 def objective_slopes(result: "Explanation", ax: Axes | None = None) -> Axes:
-    """The slopes of Φ and their sums, which cross zero at the thresholds."""
+    """The slopes of Φ and their sums, which cross zero at the thresholds.
+
+    Args:
+        result: What `remanopt.explain` returned.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes drawn on.
+
+    Example:
+        >>> from remanopt import figures
+        >>> ax = figures.objective_slopes(remanopt.explain("paper", period=5))
+        >>> ax.get_title("left")
+        'Slopes of Φ: period 5, z = 0'
+    """
     edges = _levels(result)
     g0, g1, g2 = (np.diff([*map(part, edges)]) / np.diff(edges) for part in result.objective.parts)
     ax = styled(ax, _titled(result, "Slopes of Φ"), "Echelon stock y", "Cost a unit")
@@ -70,14 +84,42 @@ def _value_slopes(result: "Explanation", edges: Floats) -> Floats:
 
 
 def value_slopes(result: "Explanation", ax: Axes | None = None) -> Axes:
-    """The slopes of the cost to go's three parts."""
+    """The slopes of the cost to go's three parts.
+
+    Args:
+        result: What `remanopt.explain` returned.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes drawn on.
+
+    Example:
+        >>> from remanopt import figures
+        >>> ax = figures.value_slopes(remanopt.explain("paper", period=5))
+        >>> ax.get_legend_handles_labels()[1]
+        ["V0'", "V1'", "V2'"]
+    """
     edges = _levels(result)
     ax = styled(ax, _titled(result, "Slopes of the value"), "Echelon stock x", "Cost a unit")
     return _draw(ax, result, edges, _value_slopes(result, edges), ("V0'", "V1'", "V2'"))
 
 
 def value_functions(result: "Explanation", ax: Axes | None = None) -> Axes:
-    """The cost to go's three parts, each measured from the left edge of the figure."""
+    """The cost to go's three parts, each measured from the left edge of the figure.
+
+    Args:
+        result: What `remanopt.explain` returned.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes drawn on.
+
+    Example:
+        >>> from remanopt import figures
+        >>> ax = figures.value_functions(remanopt.explain("paper", period=5))
+        >>> ax.get_legend_handles_labels()[1]
+        ['V0(x0)', 'V1(x1)', 'V2(x2)']
+    """
     edges = _levels(result)
     ax = styled(ax, _titled(result, "The value's parts"), "Echelon stock x", "Change in cost to go")
     for i, slopes in enumerate(_value_slopes(result, edges)):
@@ -87,7 +129,24 @@ def value_functions(result: "Explanation", ax: Axes | None = None) -> Axes:
 
 
 def multipliers_along(result: "Explanation", ax: Axes | None = None) -> Axes:
-    """The solver's multipliers as serviceable stock varies and the cores stay as they are."""
+    """The solver's multipliers as serviceable stock varies and the cores stay as they are.
+
+    Args:
+        result: What `remanopt.explain` returned.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes drawn on.
+
+    Raises:
+        SolverError: The back end stopped without an optimum.
+
+    Example:
+        >>> from remanopt import figures
+        >>> ax = figures.multipliers_along(remanopt.explain("paper", period=5))
+        >>> ax.get_xlabel()
+        'Serviceable stock x0, with 5 buyback and 5 normal cores'
+    """
     edges, cores = _levels(result), np.subtract(result.x, result.x[0])
     width = edges[1] - edges[0]
     edges = np.append(
@@ -110,6 +169,19 @@ def case_map(result: "Explanation", ax: Axes | None = None) -> Axes:
     """The (x1, x2) plane by Theorem 4's case, with x0 as explained or else as high as x1.
 
     The hue is the way to remanufacture, and it darkens as fewer cores are scrapped.
+
+    Args:
+        result: What `remanopt.explain` returned.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes drawn on.
+
+    Example:
+        >>> from remanopt import figures
+        >>> ax = figures.case_map(remanopt.explain("paper", period=5))
+        >>> ax.get_title("left")
+        "Theorem 4's cases: period 5, z = 0"
     """
     low, *_, high = _levels(result)
     levels = np.linspace(low, high, 2 * _POINTS + 1)[1::2]

@@ -15,6 +15,20 @@ def sweep_costs(results: "pd.DataFrame", ax: Axes | None = None) -> Axes:
     """Expected cost against the numeric key with most values, a line for each mix of the others.
 
     Where that would be too many lines, as for a table of products, each variant is a point.
+
+    Args:
+        results: What `remanopt.sweep` returned. Variants with an error have no cost to draw.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes drawn on.
+
+    Example:
+        >>> from remanopt import figures
+        >>> results = remanopt.sweep("paper", {"costs.backlog": [2, 4]}, workers=1)
+        >>> ax = figures.sweep_costs(results)
+        >>> ax.get_xlabel()
+        'costs.backlog'
     """
     solved = results[results.error.isna()].infer_objects()
     keys = [key for key in results.attrs.get("keys", ()) if solved[key].astype(str).nunique() > 1]

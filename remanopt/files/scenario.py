@@ -22,7 +22,15 @@ _MAX_BYTES = 20_000_000
 
 
 def examples() -> dict[str, str]:
-    """The names of the built-in scenarios, each with a line about it."""
+    """The built-in scenarios.
+
+    Returns:
+        A line about each, by name.
+
+    Example:
+        >>> remanopt.examples()["paper"]
+        'The base case of Chou, Sim and Yuan (2020), section 5.1.'
+    """
     return {
         path.stem: path.read_text("utf-8").partition("\n")[0].removeprefix("# ")
         for path in sorted(_BUILT_IN.glob("*.toml"))
@@ -30,7 +38,22 @@ def examples() -> dict[str, str]:
 
 
 def example(name: str) -> str:
-    """The text of a built-in scenario, to save and edit, or of the synthetic `history`."""
+    """The text of a built-in scenario, to save and edit, or of the synthetic `history`.
+
+    Args:
+        name: One of the names in `examples()`, or "history".
+
+    Returns:
+        A scenario as TOML, or the history as CSV.
+
+    Raises:
+        InputError: There is no such example.
+
+    Example:
+        >>> print(remanopt.example("paper"))
+        # The base case of Chou, Sim and Yuan (2020), section 5.1.
+        periods = 6 ...
+    """
     require_choice("example", name, [*examples(), HISTORY])
     if name == HISTORY:
         return synthetic_history()
@@ -38,7 +61,22 @@ def example(name: str) -> str:
 
 
 def load(scenario: Scenario) -> Problem:
-    """The problem in a scenario file or a built-in scenario. A file of the same name wins."""
+    """The problem in a scenario file or a built-in scenario. A file of the same name wins.
+
+    Args:
+        scenario: A file's path or a built-in name. A `Problem` is returned as it is.
+
+    Returns:
+        The validated problem.
+
+    Raises:
+        InputError: The file can't be read, is not TOML, or has a missing or invalid key.
+
+    Example:
+        >>> problem = remanopt.load("paper")
+        >>> problem.periods, problem.discount, problem.model
+        (6, 0.5, 'B')
+    """
     if isinstance(scenario, Problem):
         return scenario
     with naming(scenario):

@@ -8,7 +8,23 @@ from remanopt.files.disk import FilePath, replacing
 
 
 def write_thresholds(solution: Solution, path: FilePath) -> None:
-    """Write a row for each period and z. With several lags z is z1 (the latest), z2, …"""
+    """Write Model A's thresholds as a CSV file, with a row for each period and z.
+
+    With several lags the columns of z are z1 (the latest), z2, …
+
+    Args:
+        solution: What `solve` returned.
+        path: The file, which is replaced if it exists.
+
+    Raises:
+        InputError: The solution has no table of thresholds, or the file can't be written.
+
+    Example:
+        >>> from pathlib import Path
+        >>> remanopt.write_thresholds(remanopt.solve("paper", model="A"), "thresholds.csv")
+        >>> Path("thresholds.csv").read_text().splitlines()[0]
+        'period,z,xi0,xi1,eta2'
+    """
     policy = solution.threshold_policy
     if policy is None:
         why = " ".join(solution.notes)

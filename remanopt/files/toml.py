@@ -11,7 +11,22 @@ from remanopt.files.disk import FilePath, write_text
 
 
 def save(problem: Problem, path: FilePath, comment: str = "") -> None:
-    """Write a problem as a scenario file, under an optional comment."""
+    """Write a problem as a scenario file, whole or not at all.
+
+    Args:
+        problem: The problem to write.
+        path: The file, which is replaced if it exists.
+        comment: Text for the top of the file.
+
+    Raises:
+        InputError: The file can't be written, or the problem holds a SciPy distribution.
+
+    Example:
+        >>> problem = remanopt.load("paper").replace({"costs.backlog": 8})
+        >>> remanopt.save(problem, "plant.toml", "Dearer backlog")
+        >>> remanopt.load("plant.toml") == problem
+        True
+    """
     write_text(path, scenario_text(problem.to_dict(), comment))
 
 
