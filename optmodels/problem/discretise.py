@@ -12,7 +12,15 @@ from optmodels.grid.form import Branch, Draws, Grid, Period
 from optmodels.grid.pmf import snap
 from optmodels.grid.returns import BINOMIAL_TAIL, ReturnsLaw
 from optmodels.problem.laws import Distribution, GridLaw, Law, on_grid
-from optmodels.problem.plant import Costs, Outcome, Problem, in_period, lags, outcomes_in
+from optmodels.problem.plant import (
+    Costs,
+    Outcome,
+    Problem,
+    in_period,
+    lags,
+    lists_by_period,
+    outcomes_in,
+)
 from optmodels.problem.schema import LARGEST
 
 DEFAULT_TAIL = 1e-15
@@ -59,12 +67,15 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
         return Draws(tuple(branches))
 
     stock, noisy = problem.stock, problem.buyback_returns.noise != 0 or bool(problem.outcomes)
+    is_steady = not any(lists_by_period(problem))
+
+    @cache
+    def period(n: int, with_noise: bool) -> Period:
+        own_draws = draws(outcomes_in(problem, n), with_noise)
+        return Period(_unit_costs(problem.costs, n, step), own_draws, problem.discount)
+
     periods = tuple(
-        Period(
-            _unit_costs(problem.costs, n, step),
-            draws(outcomes_in(problem, n), noisy and (n > 0 or stock.recent is not None)),
-            problem.discount,
-        )
+        period(0 if is_steady else n, noisy and (n > 0 or stock.recent is not None))
         for n in range(problem.periods)
     )
     units = [stock.serviceable, stock.buyback, stock.normal, *padded(stock.recent, window)]

@@ -231,7 +231,7 @@ class Problem(Model):
             span = f"from 1 to {MAX_PERIODS:,}, not {self.periods:,}"
             raise FieldError(f"{{field}} must be {span}", "periods")
         self._check_draws()
-        for field, values in self._lists_by_period():
+        for field, values in lists_by_period(self):
             if len(values) != self.periods:
                 counts = f"{len(values)} entries for {self.periods} periods"
                 raise FieldError(f"{{field}} has {counts}; give one value, or one a period", field)
@@ -260,17 +260,19 @@ class Problem(Model):
         if given := [field for field, is_given in separate.items() if is_given]:
             raise FieldError("outcomes replace {field}; keep one or the other", *given)
 
-    def _lists_by_period(self) -> Iterator[tuple[str, tuple[Any, ...]]]:
-        fields = {
-            "normal_returns": self.normal_returns,
-            "buyback_returns.noise": self.buyback_returns.noise,
-            **({} if self.outcomes else {"demand": self.demand}),
-            **{f"costs.{name}": value for name, value in self.costs},
-        }
-        yield from ((field, value) for field, value in fields.items() if isinstance(value, tuple))
-        rates = tuple(self.buyback_returns.rates)
-        if rates and isinstance(rates[0], tuple):
-            yield "buyback_returns.rates", rates
+
+def lists_by_period(problem: Problem) -> Iterator[tuple[str, tuple[Any, ...]]]:
+    """Each key that is given as a list with one value a period, with that list."""
+    fields = {
+        "normal_returns": problem.normal_returns,
+        "buyback_returns.noise": problem.buyback_returns.noise,
+        **({} if problem.outcomes else {"demand": problem.demand}),
+        **{f"costs.{name}": value for name, value in problem.costs},
+    }
+    yield from ((field, value) for field, value in fields.items() if isinstance(value, tuple))
+    rates = tuple(problem.buyback_returns.rates)
+    if rates and isinstance(rates[0], tuple):
+        yield "buyback_returns.rates", rates
 
 
 def in_period(value: Any, period: int) -> Any:

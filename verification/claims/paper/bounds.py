@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from optmodels.grid.costs import UnitCosts
 from optmodels.grid.form import Grid
 from verification.claims.claim import Check, Hypothesis, at_most, claim
 from verification.claims.evidence import Evidence
@@ -20,16 +21,21 @@ def mu(grid: Grid, period: int = 1) -> float:
     return max((later.draws.demand.mean for later in grid.periods[period - 1 : -1]), default=0.0)
 
 
+def surplus_cost(c: UnitCosts) -> float:
+    """The most that one buyback core too many costs in a period."""
+    return c.s0 + c.u - min(c.s1, c.u)
+
+
 def has_cheap_backlog(grid: Grid) -> bool:
     c, alpha = grid.periods[0].costs, grid.periods[0].discount
-    return c.p <= (1 - alpha) * (c.r0 + (c.s0 + c.b) / alpha) + grid.tie_tolerance
+    return c.p <= (1 - alpha) * (c.r0 + (c.per_buyback_return) / alpha) + grid.tie_tolerance
 
 
 def theorem_5_bound(grid: Grid) -> float:
     c, alpha = grid.periods[0].costs, grid.periods[0].discount
-    ahead, surplus = alpha / (1 - alpha), c.s0 + c.u - min(c.s1, c.u)
+    ahead, surplus = alpha / (1 - alpha), surplus_cost(c)
     if has_cheap_backlog(grid):
-        return ahead * mu(grid) * (c.s0 + c.b + ahead * surplus)
+        return ahead * mu(grid) * (c.per_buyback_return + ahead * surplus)
     return alpha * ahead * mu(grid) * ((surplus + c.p) / (1 - alpha) - c.r0)
 
 
@@ -59,7 +65,7 @@ def theorem_5(e: Evidence) -> Iterator[Check]:
 def lemma_1(e: Evidence) -> Iterator[Check]:
     c, alpha = e.costs, e.problem.discount
     ahead = alpha / (1 - alpha)
-    too_many = c.s0 + c.b + ahead * (c.s0 + c.u - min(c.s1, c.u))
+    too_many = c.per_buyback_return + ahead * surplus_cost(c)
     too_few = max(alpha * (c.p / (1 - alpha) - c.r0) - c.s0 - c.b, 0)
     if e.feasible_cost <= e.model_a.cost:
         each = too_many
@@ -91,7 +97,7 @@ def proposition_9(e: Evidence) -> Iterator[Check]:
     c, alpha = e.costs, e.problem.discount
     for point in e.sales_points:
         left = e.problem.periods - point.period
-        each = c.s0 + c.b + alpha * geometric(alpha, left - 2) * (c.s0 + c.u - min(c.s1, c.u))
+        each = c.per_buyback_return + alpha * geometric(alpha, left - 2) * surplus_cost(c)
         bound = alpha * geometric(alpha, left) * each * mu(e.grid, point.period)
         yield at_most(-e.value_b(point) + e.value_a(point), bound, f"the excess in {point}")
 

@@ -25,7 +25,7 @@ def _is_example_1(e: Evidence) -> bool:
         and (
             c.h == c.p
             and 2 * c.s1 < c.u
-            and c.r0 - c.s0 > c.p
+            and c.on_y[0] > c.p
             and c.r0 < 2 * c.s0
             and c.r1 - 2 * c.s1 > 2 * c.h
         )

@@ -16,7 +16,7 @@ from verification.claims.hypotheses import (
     STANDING,
     whole_returns,
 )
-from verification.claims.paper.bounds import geometric
+from verification.claims.paper.bounds import geometric, surplus_cost
 
 _MOST_TERMS = 1000
 
@@ -53,7 +53,8 @@ def proposition_4(e: Evidence) -> Iterator[Check]:
 def property_1(e: Evidence) -> Iterator[Check]:
     def later(n: int, y: Ints, z: tuple[int, ...]) -> float:
         """α·K, up to linear terms."""
-        (h, p, *_), draws, _ = e.grid.periods[n - 1]
+        period = e.grid.periods[n - 1]
+        h, p, draws = period.costs.h, period.costs.p, period.draws
         return (
             e.subproblem(n, z).objective(y.tolist()) - (h + p) * draws.demand.excess(y[:1]).item()
         )
@@ -85,10 +86,10 @@ def proposition_6(e: Evidence) -> Iterator[Check]:
     far = 2 * sum(x.draws.demand.high + x.draws.unprompted.high for x in e.grid.periods)
     for point in (point for point in e.points if point.period >= 2):
         total = geometric(e.problem.discount, e.problem.periods - point.period)
-        lowest = -c.r0, c.r0 - c.r1, c.r1 - total * c.p
+        lowest = *c.on_x[:2], c.r1 - total * c.p
         highest = (
             total * (c.h - c.s0),
-            c.s0 - min(c.s1, c.u) + (total - 1) * (c.s0 + c.u - min(c.s1, c.u)),
+            c.s0 - min(c.s1, c.u) + (total - 1) * surplus_cost(c),
             c.u,
         )
         for cell in -far, *point.x, far:
@@ -121,7 +122,8 @@ def _slope_in_z(
 
 def _outcomes(e: Evidence, point: Point) -> tuple[Floats, Floats, Floats]:
     """Each branch's probability, its σ, and the left and right cost of one more return in it."""
-    c, draws, discount = e.grid.periods[point.period - 1]
+    period = e.grid.periods[point.period - 1]
+    c, draws, discount = period.costs, period.draws, period.discount
     _, y1, y2 = target(point.x, e.subproblem(point.period, point.z).thresholds)
     worth = np.full((len(draws.branches), 2), c.s0 + c.b)
     for row, branch in zip(worth, draws.branches, strict=True):

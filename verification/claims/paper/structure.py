@@ -90,9 +90,7 @@ def _separable(point: Point, cube: Floats, pairs: list[tuple[int, int]]) -> Iter
 def _gentle_in_x1(e: Evidence, point: Point, cube: Floats) -> Iterator[Check]:
     slopes = np.diff(cube, axis=1)
     if not np.isnan(slopes).all():
-        yield at_most(
-            -np.nanmin(slopes), e.costs.r1 - e.costs.r0, f"the fall in stock 1 near {point}"
-        )
+        yield at_most(-np.nanmin(slopes), e.costs.premium, f"the fall in stock 1 near {point}")
 
 
 _STOCKS = list(combinations(range(3), 2))
