@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 
 from dp.exact.lattice.solver import solve_lattice
+from dp.exact.needs import needs_lattice
 from dp.exact.slopes.solver import solve_slopes
 from dp.heuristics.forecast import forecast_policy
 from dp.heuristics.myopic import myopic_policy
@@ -11,11 +12,10 @@ from dp.policies.interface import Optimum, Policy
 from dp.runtime.settings import Settings
 from optmodels.errors import require_choice
 from optmodels.grid.form import Grid
-from optmodels.grid.structure import broken_inequality
 
 
 def fast_optimum(grid: Grid, settings: Settings) -> Optimum:
-    if grid.sales_matter or broken_inequality(grid):
+    if needs_lattice(grid):
         return solve_lattice(grid, settings)
     policy, cost, bound, *_ = solve_slopes(grid, settings)
     return Optimum(policy, cost, bound)

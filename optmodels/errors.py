@@ -17,7 +17,7 @@ class InputError(ValueError):
 
 
 class LimitError(InputError):
-    """The problem is valid, but too large for the method or the memory allowed.
+    """The problem is valid, but too large for the method, or the memory or time allowed.
 
     Example:
         >>> try:
@@ -27,10 +27,14 @@ class LimitError(InputError):
         Exact Model B needs about ... and the limit is 1 kB
     """
 
+    def __init__(self, message: str = "", *details: object) -> None:
+        super().__init__(message, *details)
+        self._as_raised = str(message)  # a file's name may yet be put before the message
+
     @property
     def shortfall(self) -> str:
         """The start of a sentence with what was needed. The ways out follow a semicolon."""
-        needed = str(self).partition(";")[0]
+        needed = self._as_raised.partition(";")[0]
         return needed[:1].upper() + needed[1:]
 
 

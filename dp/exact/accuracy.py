@@ -25,6 +25,19 @@ def allowed_error(grid: Grid, cost: float) -> float:
     return RELATIVE_ERROR * max(abs(cost), 1e-3 * grid.cost_scale)
 
 
+def with_second_solve(seconds: float, grid: Grid, escape: float = 0.0) -> float:
+    """A solve's time, and that of the longer one that `certified` is likely to add.
+
+    `escape` is the chance that the solver itself leaves out. The cost is guessed from demand.
+    """
+    left_out = grid.cut + escape
+    if seconds < 0.1 or not left_out:  # a small solve is spared the guess
+        return seconds
+    demand = sum(period.draws.demand.mean for period in grid.periods) / len(grid.periods)
+    is_likely = left_out * grid.worst_cost() > allowed_error(grid, grid.cost_scale * demand)
+    return 2.3 * seconds if is_likely else seconds
+
+
 def certified(problem: Problem, grid: Grid, compute: Callable[[Grid], B]) -> tuple[B, float]:
     """A cost with the bound on its whole error, computed again with longer tails if need be."""
 

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dp.exact.admission import Needs, admitted, capped, main_cause
 from dp.exact.slopes.window import complete_window, tabled_ranges
 from dp.policies.interface import Optimum
 from dp.policies.thresholds import ThresholdPolicy, ThresholdTable
@@ -32,8 +33,9 @@ from optmodels.subproblem.convex import PiecewiseLinear
 from optmodels.subproblem.description import Multipliers, Objective
 from optmodels.subproblem.thresholds import Thresholds, Ties
 
-#: About an hour, at 2 ms a solve.
+#: An hour or two.
 MAX_PROBES = 2_000_000
+_SECONDS_A_PROBE = 3e-3
 
 _PROBE = np.array([0.25, 0.5, 0.75])
 
@@ -87,13 +89,25 @@ class Solved(NamedTuple):
 def solve_chained(grid: Grid, settings: Settings, backend: type[Backend]) -> Optimum:
     require_thresholds(grid, "the chained DP")
     ranges = [tabled_ranges(grid, n) for n in range(len(grid.periods))]
-    probes = sum(math.prod(map(len, each)) for each in ranges) * complete_window(grid).size // 2
+    rows = capped(sum(math.prod(map(len, each)) for each in ranges))
+    cells = complete_window(grid).size
+    probes = rows * cells / 2
     if probes > MAX_PROBES:
+        solves = f"about {probes:,.0f}" if probes < 1e9 else "over a billion"
+        cause, ways_out = main_cause(grid)
+        because = f"the cause is {cause}; " if cause else ""
         raise LimitError(
-            f"the chained DP needs about {probes:.2g} solves and the limit is {MAX_PROBES:.0g}; "
-            "set a coarser step or fewer periods, or use --method fast"
+            f"the chained DP needs {solves} solves and the limit is {MAX_PROBES:,}; "
+            f"{because}{ways_out}, or use --method fast"
         )
+    needs = Needs(rows * (1000 + 24 * cells), probes * _SECONDS_A_PROBE)
+    with admitted(needs, grid, settings, "the chained DP", ", or use --method fast"):
+        return _chain(grid, ranges, settings, backend)
 
+
+def _chain(
+    grid: Grid, ranges: list[tuple[range, ...]], settings: Settings, backend: type[Backend]
+) -> Optimum:
     solved: list[dict[tuple[int, ...], Solved]] = [{} for _ in ranges]
     holding, backlog = grid.terminal_holding, grid.terminal_backlog
     terminal = [Ramps(0.0, -backlog, 0, np.array([holding + backlog])), *[Ramps.line(0.0)] * 2]

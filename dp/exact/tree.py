@@ -1,17 +1,19 @@
 """The scenario-tree program as a solver: each decision is the root of a tree from its state."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from dp.exact.admission import Needs
 from dp.policies.interface import Optimum, Policy
 from dp.policies.states import each_state
-from dp.runtime.progress import track
+from dp.runtime.progress import expecting, track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Ints
 from optmodels.grid.form import Grid, State
 from optmodels.grid.structure import require_convexity
-from optmodels.tree import BYTES_A_VARIABLE, TreeProgram, count_variables
+from optmodels.tree import BYTES_A_VARIABLE, TreeProgram, count_variables, estimated_seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,17 +29,30 @@ class TreePolicy(Policy):
         """The cost to go and the moves."""
         if (period, state) not in self.known:
             rest = self.grid.restarted(period, state)
-            needed = BYTES_A_VARIABLE * count_variables(rest, state)
-            self.settings.require_memory(needed, "the scenario tree", "use --method fast")
-            program = TreeProgram(rest, state)
-            self.known[period, state] = program.cost(), program.decision(self.settings.ties)
+            with _admitted(_needs(rest, state), self.settings):
+                program = TreeProgram(rest, state)
+                self.known[period, state] = program.cost(), program.decision(self.settings.ties)
         return self.known[period, state]
 
 
 def solve_tree(grid: Grid, settings: Settings) -> Optimum:
     require_convexity(grid, "a linear program")
     policy = TreePolicy(grid, settings)
-    starts = track(grid.starts, "Scenario tree")
-    return Optimum(
-        policy, sum(weight * policy.solved(0, start)[0] for weight, start in starts), 0.0
-    )
+    each = [_needs(grid, start) for _, start in grid.starts]
+    in_all = Needs(max(needs.bytes for needs in each), sum(needs.seconds for needs in each))
+    with _admitted(in_all, settings):
+        starts = track(grid.starts, "Scenario tree")
+        cost = sum(weight * policy.solved(0, start)[0] for weight, start in starts)
+    return Optimum(policy, cost, 0.0)
+
+
+def _needs(grid: Grid, start: State) -> Needs:
+    variables = count_variables(grid, start)
+    return Needs(BYTES_A_VARIABLE * variables, estimated_seconds(variables))
+
+
+def _admitted(needs: Needs, settings: Settings) -> AbstractContextManager[None]:
+    work, ways_out = "the scenario tree", "use fewer periods or demand values, or --method fast"
+    settings.require_memory(needs.bytes, work, ways_out)
+    settings.require_time(needs.seconds, work, ways_out)
+    return expecting(needs.seconds, work)

@@ -6,6 +6,7 @@ are dropped, and their probability is priced into the bound that comes with the 
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,9 @@ from optmodels.grid.pmf import Pmf
 #: A few seconds of work. Past this many states in a period, simulation is the better tool.
 MAX_STATES = 16_000_000
 _BATCH = 2**17
+_SECONDS_A_STATE = 2.7e-7
+_SECONDS_A_MULTIPLICATION = 1e-10
+_WAY_OUT = "simulate the policy instead"
 
 
 class Spread(NamedTuple):
@@ -37,18 +41,41 @@ class Evaluation(NamedTuple):
     bound: float
 
 
+@dataclass
+class _Budget:
+    """The limits, and the work so far. How many states a policy reaches can't be known sooner."""
+
+    settings: Settings
+    seconds: float = 0.0
+
+    def spend(self, states: int) -> None:
+        """Count states that are about to be made."""
+        _require_few(states)
+        self.take(_SECONDS_A_STATE * states)
+
+    def take(self, seconds: float) -> None:
+        self.seconds += seconds
+        self.settings.require_time(self.seconds, "the first part of an exact cost", _WAY_OUT)
+
+    def require_room(self, parts: list[Spread]) -> None:
+        entries = sum(part.states.size for part in parts)
+        self.settings.require_memory(48 * entries, "an exact cost", _WAY_OUT)
+
+
 def evaluate(grid: Grid, policy: Policy, settings: Settings) -> Evaluation:
-    """The policy's expected cost. Raises LimitError where it reaches too many states."""
+    """The policy's expected cost. Raises LimitError past the limit on states, memory or time."""
     if len(grid.recent) > 1:  # refuse at once where z alone takes too many values
         laws = [p.draws.demand.probabilities for p in grid.periods[-len(grid.recent) - 1 : -1]]
         _require_few(math.prod(int(np.count_nonzero(law > 1e-4)) for law in laws))
     chances, starts = zip(*grid.starts, strict=True)
     batches: Iterable[Spread] = [Spread(np.vstack(as_columns(*starts)), np.array(chances))]
     total, weight, dropped = 0.0, 1.0, False
+    budget = _Budget(settings)
     for n, period in enumerate(track(grid.periods, "Exact cost")):
         decided = []
         for states, batch_chances in batches:
             stock, recent = states[:3], states[3:]
+            budget.take(_SECONDS_A_MULTIPLICATION * policy.effort * len(batch_chances))
             moves = policy.act(n, stock, recent)
             stock = after(stock, moves)
             total += (
@@ -56,36 +83,36 @@ def evaluate(grid: Grid, policy: Policy, settings: Settings) -> Evaluation:
             )
             if n + 1 < len(grid.periods):
                 decided.append(_merged([Spread(np.vstack([stock, recent]), batch_chances)]))
-                _require_room(sum(part.states.size for part in decided), settings)
+                budget.require_room(decided)
         if decided:
             states, merged_chances = _merged(decided)
             likely = merged_chances > grid.tail / len(merged_chances)
             dropped |= not likely.all()
             batches = _next_states(
-                grid, n, Spread(states[:, likely], merged_chances[likely]), settings
+                grid, n, Spread(states[:, likely], merged_chances[likely]), budget
             )
             weight *= period.discount
     return Evaluation(float(total), dropped * len(grid.periods) * grid.tail * grid.worst_cost())
 
 
-def _next_states(grid: Grid, period: int, decided: Spread, settings: Settings) -> Iterator[Spread]:
+def _next_states(grid: Grid, period: int, decided: Spread, budget: _Budget) -> Iterator[Spread]:
     branches = grid.periods[period].draws.branches
-    arrived = [_with_arrivals(decided, branch, settings) for branch in branches]
+    arrived = [_with_arrivals(decided, branch, budget) for branch in branches]
     pairs = list(zip(arrived, branches, strict=True))
-    _require_few(sum(len(a.chances) * len(b.demand.probabilities) for a, b in pairs))
+    budget.spend(sum(len(a.chances) * len(b.demand.probabilities) for a, b in pairs))
     for spread, branch in pairs:
         for states, chances, demand in _crossed(spread, branch.demand):
             following = after_demand(grid, states[:3], states[3:], demand)
             yield Spread(np.vstack(following), branch.probability * chances)
 
 
-def _with_arrivals(decided: Spread, branch: Branch, settings: Settings) -> Spread:
+def _with_arrivals(decided: Spread, branch: Branch, budget: _Budget) -> Spread:
     """The states once all cores have come. The oldest lag of z has then done its work."""
     recent = decided.states[3:]
     width, usual = (
         branch.returns.width(tuple(map(int, z))) for z in (recent.max(1), recent.mean(1))
     )
-    _require_few(len(decided.chances) * usual)
+    budget.spend(len(decided.chances) * usual)
 
     def returned() -> Iterator[Spread]:
         for columns in _batches(len(decided.chances), width):
@@ -96,14 +123,14 @@ def _with_arrivals(decided: Spread, branch: Branch, settings: Settings) -> Sprea
             yield Spread(states, decided.chances[columns][column] * table[column, extra])
 
     def shifted(spread: Spread, kind: str, law: Pmf) -> Iterator[Spread]:
-        _require_few(len(spread.chances) * len(law.probabilities))
+        budget.spend(len(spread.chances) * len(law.probabilities))
         for states, chances, cores in _crossed(spread, law):
             yield Spread(with_cores(states, **{kind: cores}), chances)
 
-    spread = _gathered(returned(), settings)
+    spread = _gathered(returned(), budget)
     for kind, law in ("buyback", branch.noise), ("normal", branch.normal):
         if law.high:
-            spread = _gathered(shifted(spread, kind, law), settings)
+            spread = _gathered(shifted(spread, kind, law), budget)
     return spread
 
 
@@ -122,11 +149,11 @@ def _batches(count: int, each: int) -> Iterator[slice]:
     return (slice(first, first + size) for first in range(0, count, size))
 
 
-def _gathered(batches: Iterable[Spread], settings: Settings) -> Spread:
+def _gathered(batches: Iterable[Spread], budget: _Budget) -> Spread:
     parts = []
     for batch in batches:
         parts.append(_merged([batch]))
-        _require_room(sum(part.states.size for part in parts), settings)
+        budget.require_room(parts)
     return _merged(parts) if len(parts) > 1 else parts[0]
 
 
@@ -138,11 +165,8 @@ def _merged(parts: list[Spread]) -> Spread:
 
 def _require_few(states: int) -> None:
     if states > MAX_STATES:
+        count = f"{states:,}" if states < 10**12 else "over a trillion"
         raise LimitError(
-            f"an exact cost takes {states:,} states in one period and the limit is "
-            f"{MAX_STATES:,}; simulate the policy instead"
+            f"an exact cost takes {count} states in one period and the limit is "
+            f"{MAX_STATES:,}; {_WAY_OUT}"
         )
-
-
-def _require_room(entries: int, settings: Settings) -> None:
-    settings.require_memory(48 * entries, "an exact cost", "simulate the policy instead")

@@ -1,37 +1,148 @@
-"""Long loops say how far they are to whoever is listening. Nobody is, by default."""
+"""Long work says how long it will take, and how far it is.
 
-from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import contextmanager
+An estimate is a warning to the `remanopt` logger, which by default prints it on standard error.
+Progress goes to whoever is listening. Nobody is, by default.
+"""
+
+import logging
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
+
+from dp.runtime.jit import stopwatch
+from dp.runtime.settings import roughly
 
 T = TypeVar("T")
 
-#: Called with what is being done, the parts finished and the parts in all.
-Listener: TypeAlias = Callable[[str, int, int], None]
+#: Called with what is being done, the work finished and the work in all.
+Listener: TypeAlias = Callable[[str, float, float], None]
 
-_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+#: A wait of more seconds than this is announced.
+LONG_WAIT = 10.0
+# Estimates are good to about a factor of 2, so only one this many times the last is news.
+_FAR_ABOVE = 3.0
+# Seconds that a loop must have run for its pace to mean anything.
+_SETTLING = 1.0
+
+
+@dataclass
+class _Pace:
+    """The outermost loop that is running."""
+
+    label: str
+    total: float
+    seconds: Callable[[], float]
+    announced: float
+    reached: float = 0.0  # the work done once the item in hand is finished
+    begun: float = 0.0  # the seconds at which that item began
+    # The slowest item's seconds and work. It may have had to start workers or import a library.
+    slowest: tuple[float, float] = 0.0, 0.0
+
+    def finish(self, work: float) -> None:
+        now = self.seconds()
+        self.slowest, self.begun = max(self.slowest, (now - self.begun, work)), now
+
+    def check(self) -> None:
+        """Say how long is left if that is news. The item in hand counts as finished."""
+        seconds = self.seconds()
+        if seconds < _SETTLING or not self.reached:
+            return
+        odd_seconds, odd_work = self.slowest if self.reached > self.slowest[1] else (0.0, 0.0)
+        left = (seconds - odd_seconds) * (self.total - self.reached) / (self.reached - odd_work)
+        if _is_news(left, self.announced):
+            self.announced = seconds + left
+            _say(f"{self.label}: {roughly(left)} to go at this pace.")
+
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=lambda *_: None)
+_announced = ContextVar("announced", default=0.0)
+_advice = ContextVar("advice", default="A scenario with a coarser step takes less.")
+_pace: ContextVar[_Pace | None] = ContextVar("pace", default=None)
 
 
 @contextmanager
-def reporting_to(listener: Listener | None) -> Iterator[None]:
-    token = _listener.set(listener)
+def _setting(variable: ContextVar[T], value: T) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _listener.reset(token)
+        variable.reset(token)
 
 
-def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
-    """Go through the items, reporting before each and at the end."""
-    listener = _listener.get()
-    if listener is None:
-        yield from items
+def reporting_to(listener: Listener | None) -> AbstractContextManager[None]:
+    """Send progress to a listener. With None, the work inside makes no estimates known either."""
+    return _setting(_listener, listener)
+
+
+def offering_within() -> AbstractContextManager[None]:
+    """For a command that has --within, so that estimates name it."""
+    return _setting(_advice, "--within SECONDS asks for the best answer in less.")
+
+
+@contextmanager
+def expecting(seconds: float, work: str) -> Iterator[None]:
+    """Announce a long wait, unless the work around this one has announced about as much."""
+    pace = _pace.get()
+    announced = max(_announced.get(), pace.announced if pace else 0.0)
+    if _listener.get() is None or not _is_news(seconds, announced):
+        yield
         return
-    count = len(items) if isinstance(items, Collection) else total or 0
-    try:
-        for done, item in enumerate(items):
-            listener(label, done, count)
+    _say(f"{work[:1].upper()}{work[1:]} will take {roughly(seconds)}.")
+    if pace:
+        pace.announced = seconds
+    with _setting(_announced, seconds):
+        yield
+
+
+def _is_news(seconds: float, announced: float) -> bool:
+    return seconds > max(LONG_WAIT, _FAR_ABOVE * announced)
+
+
+def _say(estimate: str) -> None:
+    logging.getLogger("remanopt").warning("%s %s", estimate, _advice.get())
+
+
+def track(
+    items: Iterable[T], label: str, total: int | None = None, weights: Sequence[float] = ()
+) -> Iterator[T]:
+    """Go through the items, reporting before each and at the end.
+
+    `weights` gives each item's work, where they are far from equal. An outermost loop that turns
+    out to be long says so, unless that was expected.
+    """
+    listener, outer = _listener.get(), _pace.get()
+    if listener is None:
+        for item in items:
+            if outer:
+                outer.check()
             yield item
-    finally:
-        listener(label, count, count)
+        return
+    work = sum(weights) or (len(items) if isinstance(items, Collection) else total or 0)
+    done = 0.0
+    with nullcontext(outer) if outer else _paced(label, work) as pace:
+        try:
+            for n, item in enumerate(items):
+                pace.check()
+                listener(label, done, work)
+                weight = weights[n] if weights else 1
+                done += weight
+                if not outer:
+                    pace.reached = done
+                yield item
+                if not outer:
+                    pace.finish(weight)
+        finally:
+            listener(label, work, work)
+
+
+@contextmanager
+def _paced(label: str, work: float) -> Iterator[_Pace]:
+    with stopwatch() as seconds:
+        pace = _Pace(label, work, seconds, _announced.get())
+        _pace.set(pace)
+        try:
+            yield pace
+        finally:
+            _pace.set(None)  # not by its token, since an abandoned loop may end in another context

@@ -1,13 +1,18 @@
-"""The choices that apply to every solver, and the memory limit among them."""
+"""The choices that apply to every solver, and the limits on memory and time among them."""
 
+import math
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import get_args
 
 from optmodels.errors import InputError, LimitError, require_choice
 from optmodels.subproblem.thresholds import Ties
 
 DEFAULT_MEMORY = 4 * 10**9
+
+#: Past these, no one could raise a limit far enough, and a figure would mean nothing.
+MOST_BYTES = 1e15
+MOST_SECONDS = 365 * 86_400
 
 
 class OverShareError(Exception):
@@ -21,11 +26,15 @@ class Settings:
     paths: int | None = None  # to simulate; see `simulation.affordable`
     seed: int = 0
     share: float | None = None  # of max_memory, where other solves run at the same time
+    within: float | None = None  # seconds, by estimated work and never by the clock
 
     def __post_init__(self) -> None:
         require_choice("ties", self.ties, get_args(Ties))
         if not self.max_memory > 0:
             raise InputError(f"max_memory must be above 0, not {self.max_memory}")
+        within: object = self.within
+        if within is not None and not (isinstance(within, Real) and 0 < float(within) < math.inf):
+            raise InputError(f"within must be a finite number of seconds above 0, not {within!r}")
         for name, value, least in (
             ("paths", 2 if self.paths is None else self.paths, 2),
             ("seed", self.seed, 0),
@@ -33,15 +42,33 @@ class Settings:
             if not isinstance(value, Integral) or value < least:
                 raise InputError(f"{name} must be a whole number from {least} up, not {value}")
 
-    def require_memory(self, needed: float, work: str, ways_out: str) -> None:
+    def require_memory(self, needed: float, work: str, ways_out: str, cause: str = "") -> None:
         """Refuse work that would not fit, before any of it is allocated."""
         if needed > self.max_memory:
-            raise LimitError(
-                f"{work} needs about {format_bytes(needed)} and the limit is "
-                f"{format_bytes(self.max_memory)}; raise --max-memory, or {ways_out}"
-            )
+            if needed > MOST_BYTES:
+                shortfall = f"{work} needs more memory than any machine has (over 1,000 TB)"
+            else:
+                limit = format_bytes(self.max_memory)
+                shortfall = f"{work} needs about {format_bytes(needed)} and the limit is {limit}"
+                ways_out = f"raise --max-memory, or {ways_out}"
+            raise _refusal(shortfall, cause, ways_out)
         if self.share is not None and needed > self.share:
             raise OverShareError
+
+    def require_time(self, seconds: float, work: str, ways_out: str, cause: str = "") -> None:
+        """Refuse work that is estimated to take longer than `within`."""
+        if self.within is not None and seconds > self.within:
+            takes, limit = roughly(seconds), _counted(self.within, "second")
+            if takes == f"about {limit}":
+                takes = f"just over {limit}"
+            raise _refusal(
+                f"{work} takes {takes} and --within is {limit}", cause, f"raise it, or {ways_out}"
+            )
+
+
+def _refusal(shortfall: str, cause: str, ways_out: str) -> LimitError:
+    because = f"the cause is {cause}; " if cause else ""
+    return LimitError(f"{shortfall}; {because}{ways_out}")
 
 
 def format_bytes(size: float) -> str:
@@ -49,4 +76,19 @@ def format_bytes(size: float) -> str:
         if size < 999.5:
             return f"{size:.3g} {unit}"
         size /= 1000
-    return f"{size:.3g} TB"
+    return f"{size:.3g} TB" if size < 999.5 else f"{size:,.0f} TB"
+
+
+def roughly(seconds: float) -> str:
+    """An estimated time in words, such as "about 9 minutes"."""
+    if seconds > MOST_SECONDS:
+        return "over a year"
+    for unit, length in ("day", 86_400), ("hour", 3600), ("minute", 60):
+        if seconds >= 1.75 * length:
+            return f"about {round(seconds / length)} {unit}s"
+    rounded = round(seconds) if seconds >= 1 else float(f"{seconds:.1g}")
+    return f"about {_counted(rounded, 'second')}"
+
+
+def _counted(amount: float, unit: str) -> str:
+    return f"{amount:g} {unit}" + "s" * (amount != 1)

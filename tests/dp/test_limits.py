@@ -19,7 +19,7 @@ def test_auto_falls_back_on_the_feasible_policy_and_says_so():
     ("problem", "message"),
     [
         (remanopt.load(LARGE / "high-volume.toml").as_model("B"), r"Model B needs about \d+ TB"),
-        (paper(demand=10**12).as_model("A"), "Model A needs about .* coarser step"),
+        (paper(demand=10**12).as_model("A"), "Model A needs more .* a volume .* coarser step"),
         (paper(demand=7, step=1e-20, buyback_returns__law="proportional"), "over 1e.15 steps"),
         (paper(demand__high=10**12), "count in larger units"),
         (

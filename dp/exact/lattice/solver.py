@@ -1,12 +1,14 @@
 """The optimum over every reachable state, and the policy that it gives."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from dp.exact.accuracy import with_second_solve
+from dp.exact.admission import Needs, admitted
 from dp.exact.lattice.backward import Stage, step_back
-from dp.exact.lattice.regions import Reach, reachable
+from dp.exact.lattice.estimates import bytes_needed, seconds_by_period
+from dp.exact.lattice.regions import reachable
 from dp.exact.lattice.surplus import Surplus, set_aside
 from dp.policies.interface import Optimum, Policy
 from dp.policies.states import as_columns, distinct, each_state, within
@@ -75,30 +77,22 @@ def solve_stages(grid: Grid, settings: Settings) -> tuple[tuple[Stage, ...], flo
     """Every period with its costs to go, and a limit on the chance of leaving their tables."""
     reach, escape = reachable(grid)
     model = "Model B" if grid.follows_sales else "Model A"
-    ways_out = "set a coarser step or fewer periods"
-    if broken := broken_inequality(grid):
-        ways_out += f", or change the costs, which allow no thresholds: {broken}"
-    else:
-        ways_out += ", or settle for the feasible policy, as --method auto does"
-    settings.require_memory(_bytes_needed(grid, reach), f"exact {model}", ways_out)
+    broken = broken_inequality(grid)
+    other_ways = f", or change the costs, which allow no thresholds: {broken}" if broken else ""
+    seconds = seconds_by_period(grid, reach)
+    needs = Needs(bytes_needed(grid, reach), with_second_solve(sum(seconds), grid, escape))
 
     stages = [Stage(grid, len(reach) - 1, reach[-1], None)]
-    for period in track(range(len(reach) - 2, -1, -1), model):
-        future = step_back(stages[-1], reach[period]) if grid.periods[period].discount else None
-        stages.append(Stage(grid, period, reach[period], future))
+    with admitted(needs, grid, settings, f"exact {model}", other_ways):
+        for period in track(range(len(reach) - 2, -1, -1), model, weights=seconds[::-1]):
+            counts = grid.periods[period].discount
+            future = step_back(stages[-1], reach[period]) if counts else None
+            stages.append(Stage(grid, period, reach[period], future))
     return tuple(reversed(stages)), escape
 
 
-def _bytes_needed(grid: Grid, reach: list[Reach]) -> int:
-    """Every period's stored table, and the largest working tables."""
-    stored, working = 0, 0
-    for n, period in enumerate(grid.periods):
-        working = max(working, reach[n].decided.size if n == 0 or period.discount == 0 else 0)
-        if n + 1 < len(reach) and period.discount:
-            histories = math.prod(map(len, grid.recent_ranges(n)[:-1]))
-            tables = len(period.draws.branches) * histories
-            before, decided, _ = reach[n + 1]
-            plane = (before.cores + 2) * (decided.top - decided.low + 2)
-            stored += tables * reach[n].decided.size
-            working = max(working, tables * before.size + 3 * decided.size // 2 + 2 * plane)
-    return 8 * (stored + working)
+def lattice_needs(grid: Grid) -> Needs:
+    rest, _ = set_aside(grid, "smallest")
+    reach, escape = reachable(rest)
+    seconds = sum(seconds_by_period(rest, reach))
+    return Needs(bytes_needed(rest, reach), with_second_solve(seconds, rest, escape))

@@ -1,15 +1,24 @@
 """Model A's optimum, on a window that widens until its answer is certain."""
 
 import math
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
-from dp.exact.accuracy import allowed_error
+from dp.exact.accuracy import allowed_error, with_second_solve
+from dp.exact.admission import Needs, admitted, capped
 from dp.exact.slopes.arguments import Future
 from dp.exact.slopes.backward import Pass, step_back
 from dp.exact.slopes.rows import Rows
-from dp.exact.slopes.window import Window, complete_window, first_window, tabled_ranges, wider
+from dp.exact.slopes.window import (
+    Window,
+    before_demand,
+    complete_window,
+    first_window,
+    tabled_ranges,
+    wider,
+)
 from dp.policies.thresholds import ThresholdPolicy, ThresholdTable
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
@@ -58,6 +67,16 @@ def solve_slopes(grid: Grid, settings: Settings, everywhere: bool = False) -> Sl
     return SlopeOptimum(policy, upper.cost, gap, window, upper.future)
 
 
+def slope_needs(grid: Grid) -> Needs:
+    """For the first window, and for a wider one where that is likely to follow."""
+    complete = complete_window(grid)
+    window = first_window(grid, complete)
+    first = _needs(_layout(grid, window), 1 if window == complete else 2)
+    then = _likely_widening(grid, window)
+    seconds = with_second_solve(first.seconds + then.seconds, grid)
+    return Needs(max(first.bytes, then.bytes), seconds)
+
+
 def estimated_work(grid: Grid, window: Window) -> int:
     """Roughly how many passes over a cell a solve takes."""
     return sum(rows.work for rows in _layout(grid, window))
@@ -67,10 +86,20 @@ def run_passes(passes: list[Pass], settings: Settings) -> list[Bound]:
     """Go back from the last period with passes that share one grid and window."""
     grid, window = passes[0].grid, passes[0].window
     layout = _layout(grid, window)
-    _require_memory(layout, len(passes), settings)
+    memory, seconds = _needs(layout, len(passes))
+    if len(passes) > 1:
+        seconds += _likely_widening(grid, window).seconds
+    needs = Needs(memory, with_second_solve(seconds, grid))
+    with admitted(needs, grid, settings, "exact Model A"):
+        return _go_back(passes, layout)
+
+
+def _go_back(passes: list[Pass], layout: list[Rows]) -> list[Bound]:
+    grid, window = passes[0].grid, passes[0].window
     futures = [one.terminal(layout[-1]) for one in passes]
     tables = []
-    for period in track(range(len(layout) - 1, 0, -1), "Model A"):
+    seconds = _seconds_by_period(layout, len(passes))
+    for period in track(range(len(layout) - 1, 0, -1), "Model A", weights=seconds[:0:-1]):
         futures[:], found = step_back(passes, period, layout.pop(), futures)
         tables.append(found)
 
@@ -103,15 +132,33 @@ def _first_rows(grid: Grid, window: Window, latest: int) -> Rows:
     return Rows(tabled_ranges(grid, 0), draws, past, window.size)
 
 
-def _require_memory(layout: list[Rows], passes: int, settings: Settings) -> None:
+def _needs(layout: list[Rows], passes: int) -> Needs:
     thresholds = working = 0
     for rows in layout:
         later = len(rows.draws.branches) * rows.count // rows.shape[-1]
         earlier = len(rows.past.branches) * rows.count // rows.shape[0]
         thresholds += 16 * passes * rows.count
         working = max(working, 16 * passes * rows.cells * (later + earlier + 4) + rows.table_bytes)
-    ways_out = "set a coarser step" + (" or fewer lags" if len(layout[0].ranges) > 1 else "")
-    settings.require_memory(thresholds + working, "exact Model A", ways_out)
+    return Needs(capped(thresholds + working), sum(_seconds_by_period(layout, passes)))
+
+
+def _seconds_by_period(layout: list[Rows], passes: int) -> list[float]:
+    return [
+        passes * rows.seconds + (0.0 if rows is next_rows else rows.table_seconds)
+        for rows, next_rows in zip_longest(layout, layout[1:])
+    ]
+
+
+def _likely_widening(grid: Grid, window: Window) -> Needs:
+    """What the next window needs, if this one misses the start and so is likely to fail."""
+    levels = before_demand(grid.starts[0][1])
+    if window.low <= min(levels) and max(levels) <= window.high:
+        return Needs(0.0, 0.0)
+    complete = complete_window(grid)
+    if window == complete or window != first_window(grid, complete):
+        return Needs(0.0, 0.0)
+    window = wider(grid, window, complete)
+    return _needs(_layout(grid, window), 1 if window == complete else 2)
 
 
 def _agree(upper: Bound, lower: Bound) -> bool:
