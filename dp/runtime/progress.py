@@ -23,8 +23,9 @@ Listener: TypeAlias = Callable[[str, float, float], None]
 LONG_WAIT = 10.0
 # Estimates are good to about a factor of 2, so only one this many times the last is news.
 _FAR_ABOVE = 3.0
-# Seconds that a loop must have run for its pace to mean anything.
-_SETTLING = 1.0
+# Seconds that a loop must have run for its pace to mean anything, and if there is only its
+# first item to go by.
+_SETTLING, _SETTLING_ON_ONE = 1.0, 2.0
 
 
 @dataclass
@@ -46,10 +47,10 @@ class _Pace:
 
     def check(self) -> None:
         """Say how long is left if that is news. The item in hand counts as finished."""
-        seconds = self.seconds()
-        if seconds < _SETTLING or not self.reached:
+        seconds, has_several = self.seconds(), self.reached > self.slowest[1] > 0
+        if seconds < (_SETTLING if has_several else _SETTLING_ON_ONE) or not self.reached:
             return
-        odd_seconds, odd_work = self.slowest if self.reached > self.slowest[1] else (0.0, 0.0)
+        odd_seconds, odd_work = self.slowest if has_several else (0.0, 0.0)
         left = (seconds - odd_seconds) * (self.total - self.reached) / (self.reached - odd_work)
         if _is_news(left, self.announced):
             self.announced = seconds + left

@@ -105,18 +105,19 @@ def test_a_slow_loop_says_so_unless_that_was_expected(caplog, clock, announced, 
     with expecting(announced, "it"):
         run_loop(clock, [1] * 80)
     assert len(caplog.messages) == notices
-    assert caplog.messages[-1].startswith("Loop: about 79 seconds to go") == (announced < 60)
+    assert caplog.messages[-1].startswith("Loop: about 78 seconds to go") == (announced < 60)
 
 
 def test_a_slow_first_item_is_noticed_from_the_loops_inside_it(caplog, clock):
     for _ in track(range(20), "Outer"):
-        run_loop(clock, [1, 1])
-        assert caplog.messages[0].startswith("Outer: about 19 seconds to go")
+        run_loop(clock, [1, 1, 1])
+        assert caplog.messages[0].startswith("Outer: about 38 seconds to go")
         break
 
 
 def test_one_stall_or_a_heavy_start_is_no_cause_for_a_notice(caplog, clock):
     run_loop(clock, [0.01] * 10 + [3] + [0.01] * 200)
+    run_loop(clock, [1.5] + [0.2] * 20)
     falling = [2, 1, *[0.1] * 30]
     run_loop(clock, falling, weights=falling)
     assert not caplog.messages
