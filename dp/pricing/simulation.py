@@ -13,6 +13,7 @@ import numpy as np
 
 from dp.policies.interface import Policy
 from dp.policies.states import as_columns
+from dp.pricing.draws import draw_returns
 from dp.pricing.period import COMPONENTS, account, after, after_demand, with_cores
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
@@ -149,6 +150,6 @@ def next_states(
         own = luck[:, paths]
         demand[paths] = branch.demand.quantile(own[1])
         normal[paths] = branch.normal.quantile(own[2])
-        returns = branch.returns.quantile(recent[:, paths], own[4:])
+        returns = draw_returns(branch.returns, recent[:, paths], own[4:])
         buyback[paths] = returns + branch.noise.quantile(own[3])
     return after_demand(grid, with_cores(decided, buyback, normal), recent[:-1], demand)

@@ -1,0 +1,150 @@
+"""The tuned rule's decision, and a simulator quick enough to run it hundreds of times.
+
+Quantities are in steps. Paths go a block at a time, so that each inner loop runs over paths, in
+vector instructions and within the cache.
+"""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from dp.runtime.jit import kernel, lean_kernel
+from optmodels.arrays import Floats, Ints
+
+BLOCK = 256
+
+# The rows of a rule's thresholds, and of a period's draws.
+XI0, XI1, ETA2 = THRESHOLDS = range(3)
+DEMAND, NORMAL, NOISE, SURPRISE, BRANCH = DRAWS = range(5)
+
+#: By block, period, row of DRAWS and path. NOISE includes a uniform number that rounds returns to
+#: a whole step, and SURPRISE is the standard normal draw that stands in for their binomial law.
+Luck: TypeAlias = np.typing.NDArray[np.float32]
+
+
+class Rule(NamedTuple):
+    """Thresholds of intercepts + slopes · z."""
+
+    intercepts: Floats  # by period and threshold; may be infinite
+    slopes: Floats  # by period, threshold and lag
+    lot: float  # every move is a multiple of this
+
+
+class Prices(NamedTuple):
+    """Costs for one step, by period and discounted to the start. The last has the terminal ones."""
+
+    h: Floats
+    p: Floats
+    r0: Floats
+    r1: Floats
+    s0: Floats
+    s1: Floats
+    u: Floats
+    per_buyback_return: Floats
+    per_normal_return: Floats
+
+
+class Plant(NamedTuple):
+    prices: Prices
+    rates: Floats  # by period, lag and branch; one branch serves where all have the same
+    variances: Floats  # of the returns from one step of z, likewise
+    stock: Floats
+    recent: Floats
+    follows_sales: bool
+
+
+@lean_kernel
+def _lots(wanted: float, cores: float, lot: float) -> float:
+    """The whole lots nearest to what is wanted, as far as the cores go."""
+    each = 1 / lot
+    lots: float = min(np.floor(wanted * each + 0.5), np.floor((cores + 0.5) * each))
+    return lot * max(lots, 0.0)
+
+
+@lean_kernel
+def _decide(
+    level: float, buyback: float, normal: float, xi0: float, xi1: float, eta2: float, lot: float
+) -> tuple[float, float, float]:
+    """Theorem 4's decision in whole lots: buyback cores used, normal cores used and scrapped."""
+    first = _lots(xi0 - level, buyback, lot)
+    second = _lots(min(xi1, xi0) - level - first, normal, lot)
+    return first, second, _lots(level + buyback + normal - eta2, normal - second, lot)
+
+
+@lean_kernel
+def _linear(out: Floats, constant: float, weights: Floats, recent: Floats) -> None:
+    """out = constant + weights · z, for each column of z."""
+    for i in range(len(out)):
+        out[i] = constant
+    for lag in range(len(weights)):
+        weight, z = weights[lag], recent[lag]
+        if weight != 0:
+            for i in range(len(out)):
+                out[i] += weight * z[i]
+
+
+@lean_kernel
+def _by_branch(out: Floats, weights: Floats, branch: Luck, recent: Floats) -> None:
+    """out = weights · z, with the weights of each column's branch."""
+    if weights.shape[1] == 1:
+        _linear(out, 0.0, weights[:, 0], recent)
+        return
+    for i in range(len(out)):
+        out[i] = 0.0
+        for lag in range(len(weights)):
+            out[i] += weights[lag, int(branch[i])] * recent[lag, i]
+
+
+@kernel
+def decisions(rule: Rule, n: int, stock: Floats, recent: Floats, moves: Ints) -> None:
+    """Fill in period n's moves for each column of states."""
+    at = np.empty((rule.intercepts.shape[1], stock.shape[1]))
+    for k in range(len(at)):
+        _linear(at[k], rule.intercepts[n, k], rule.slopes[n, k], recent)
+    for i in range(stock.shape[1]):
+        moves[0, i], moves[1, i], moves[2, i] = _decide(
+            stock[0, i], stock[1, i], stock[2, i], at[XI0, i], at[XI1, i], at[ETA2, i], rule.lot
+        )
+
+
+@kernel
+def mean_cost(rule: Rule, plant: Plant, luck: Luck) -> float:
+    """The rule's discounted cost, averaged over the paths."""
+    periods, lags, prices = len(rule.intercepts), len(plant.recent), plant.prices
+    level, buyback, normal = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
+    mean, variance = np.empty(BLOCK), np.empty(BLOCK)
+    at = np.empty((rule.intercepts.shape[1], BLOCK))
+    history = np.empty((periods + lags, BLOCK))  # of z, latest first
+    for lag in range(lags):
+        history[periods + lag] = plant.recent[lag]
+    total, lot, follows_sales = 0.0, rule.lot, plant.follows_sales
+    for block in range(len(luck)):
+        level[:], buyback[:], normal[:] = plant.stock[0], plant.stock[1], plant.stock[2]
+        for n in range(periods):
+            draws, recent, z = luck[block, n], history[periods - n :], history[periods - n - 1]
+            for k in range(len(at)):
+                _linear(at[k], rule.intercepts[n, k], rule.slopes[n, k], recent)
+            _by_branch(mean, plant.rates[n], draws[BRANCH], recent)
+            _by_branch(variance, plant.variances[n], draws[BRANCH], recent)
+            h, p, u = prices.h[n], prices.p[n], prices.u[n]
+            r0, r1, s0, s1 = prices.r0[n], prices.r1[n], prices.s0[n], prices.s1[n]
+            per_buyback, per_normal = prices.per_buyback_return[n], prices.per_normal_return[n]
+            for i in range(BLOCK):
+                first, second, scrap = _decide(
+                    level[i], buyback[i], normal[i], at[XI0, i], at[XI1, i], at[ETA2, i], lot
+                )
+                ready, demand = level[i] + first + second, draws[DEMAND, i]
+                kept_buyback, kept_normal = buyback[i] - first, normal[i] - second - scrap
+                # Rounding at random supplies about 1/6 of the variance.
+                surprise = np.sqrt(max(variance[i] - 1 / 6, 0.0)) * draws[SURPRISE, i]
+                returns = max(np.floor(mean[i] + surprise + draws[NOISE, i]), 0.0)
+                total += (
+                    (r0 * first + r1 * second + u * scrap)
+                    + (s0 * kept_buyback + s1 * kept_normal)
+                    + (per_buyback * returns + per_normal * draws[NORMAL, i])
+                    + (h * max(ready - demand, 0.0) + p * max(demand - ready, 0.0))
+                )
+                z[i] = max(min(demand, ready), 0.0) if follows_sales else demand
+                level[i] = ready - demand
+                buyback[i], normal[i] = kept_buyback + returns, kept_normal + draws[NORMAL, i]
+    return total / (len(luck) * BLOCK)

@@ -1,0 +1,105 @@
+"""The rule that tuning starts from: the forecast policy's thresholds, made linear in z."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from dp.heuristics.forecast import ForecastPolicy, forecast_policy
+from dp.heuristics.tuned.kernels import ETA2, THRESHOLDS, Rule
+from dp.runtime.settings import Settings
+from optmodels.arrays import Floats
+from optmodels.errors import LimitError
+from optmodels.grid.form import Draws, Grid
+from optmodels.grid.pmf import Pmf
+from optmodels.grid.structure import broken_inequality
+from optmodels.problem.discretise import discretise
+from optmodels.problem.plant import Problem
+from optmodels.subproblem.thresholds import Ties
+
+# The coarse grid has at least this many steps to a spread, unless demand would then span too many.
+_STEPS_A_SPREAD = 7
+_STEPS_A_DEMAND = 150
+_PROBE = 2.0  # spreads either side of typical z, wide enough to see past the coarse grid's steps
+
+
+def spreads(grid: Grid) -> Floats:
+    """For each period, about the standard deviation of its change in total stock; at least 1."""
+
+    def variance(law: Pmf) -> float:
+        return float((law.values - law.mean) ** 2 @ law.probabilities)
+
+    def spread(draws: Draws) -> float:
+        rates, binomial = draws.mean_rates, draws.branches[0].returns.binomial
+        returns = binomial * draws.demand.mean * (rates @ (1 - rates)) / grid.step
+        total = returns + sum(map(variance, (draws.demand, draws.normal, draws.noise)))
+        return max(float(np.sqrt(total)), 1.0)
+
+    by_draws = {draws: spread(draws) for draws in {period.draws for period in grid.periods}}
+    return np.array([by_draws[period.draws] for period in grid.periods])
+
+
+def typical_recent(grid: Grid) -> Floats:
+    """By period and lag: the start's own z, and then mean demand."""
+    history = [*(period.draws.demand.mean for period in reversed(grid.periods)), *grid.recent]
+    firsts = range(len(grid.periods), 0, -1)
+    return np.array([history[first : first + len(grid.recent)] for first in firsts])
+
+
+def still_to_come(grid: Grid) -> Floats:
+    """By period and lag: the share of z that has yet to come back, in time to be used."""
+    rates = np.array([period.draws.mean_rates for period in grid.periods])
+    shares = np.zeros_like(rates)
+    for n in range(len(rates) - 2, -1, -1):
+        shares[n] = rates[n] + np.append(shares[n + 1, 1:], 0.0)
+    return shares
+
+
+def starting_rule(problem: Problem, grid: Grid, lot: int, ties: Ties, work: float) -> Rule:
+    """`work` is about how many multiplications may go into the slopes."""
+    levels, slopes = _plain(grid)
+    if not broken_inequality(grid):
+        with suppress(LimitError):
+            forecast = forecast_policy(_coarse(problem, grid), Settings(ties=ties))
+            levels, slopes = _linearised(forecast, grid, work)
+    intercepts = levels - np.einsum("nkl,nl->nk", slopes, typical_recent(grid))
+    return Rule(intercepts, slopes, float(lot))
+
+
+def _plain(grid: Grid) -> tuple[Floats, Floats]:
+    """Where there is no forecast policy: meet mean demand, and keep cores for one period more."""
+    demand = np.array([period.draws.demand.mean for period in grid.periods])
+    levels = np.tile(demand[:, None], len(THRESHOLDS))
+    levels[:-1, ETA2] += demand[1:]
+    return levels, np.zeros((*levels.shape, len(grid.recent)))
+
+
+def _coarse(problem: Problem, grid: Grid) -> Grid:
+    demand = max(period.draws.demand.mean for period in grid.periods)
+    factor = int(max(np.median(spreads(grid)) / _STEPS_A_SPREAD, demand / _STEPS_A_DEMAND))
+    return discretise(problem.replace({"step": factor * grid.step})) if factor > 1 else grid
+
+
+def _linearised(forecast: ForecastPolicy, grid: Grid, work: float) -> tuple[Floats, Floats]:
+    """Thresholds at typical z, and their slopes, in the steps of `grid`."""
+    scale, lags, periods = forecast.grid.step / grid.step, len(grid.recent), len(grid.periods)
+    typical = typical_recent(grid) / scale
+    reach = np.ceil(_PROBE * spreads(grid) / scale).astype(np.int64)
+    # Slopes change slowly, so where work is short a period borrows those of the next.
+    stride = int(2 * lags * periods * forecast.effort / work) + 1
+    levels, slopes = (
+        np.empty((periods, len(THRESHOLDS))),
+        np.zeros((periods, len(THRESHOLDS), lags)),
+    )
+    for to_go, n in enumerate(reversed(range(periods))):
+        centre = np.rint(typical[n]).astype(np.int64)[:, None]
+        if to_go % stride == 0 or to_go < lags:
+            shifts = reach[n] * np.eye(lags, dtype=np.int64)
+            above, below = centre + shifts, np.maximum(centre - shifts, 0)
+            found = forecast.thresholds(n, np.hstack([centre, above, below]))
+            finite = np.isfinite(found).all(axis=1)
+            rise = found[finite, 1 : lags + 1] - found[finite, lags + 1 :]
+            slopes[n, finite] = rise / np.diag(above - below)
+        else:
+            found, slopes[n] = forecast.thresholds(n, centre), slopes[n + 1]
+        levels[n] = scale * (found[:, 0] + slopes[n] @ (typical[n] - centre[:, 0]))
+    return levels, slopes
