@@ -1,0 +1,102 @@
+import pickle
+
+import numpy as np
+import pytest
+
+import remanopt
+from dp.heuristics.tuned import tuned_policy
+from dp.heuristics.tuned.kernels import Rule, mean_cost
+from dp.heuristics.tuned.paths import as_plant, draw
+from dp.heuristics.tuned.rule import TunedPolicy
+from dp.pricing.evaluation import evaluate
+from dp.pricing.simulation import simulate
+from dp.runtime.settings import Settings
+from optmodels.problem.discretise import discretise
+from optmodels.subproblem.thresholds import moves, target
+from tests.scenarios import LARGE, paper
+
+LONG = remanopt.load(LARGE / "long-one-lag.toml")
+SHORT = LONG.replace({"periods": 4})
+BUSY = {"probability": 0.3, "demand": 80, "normal_returns": 10, "noise": 4, "rates": [0.1, 0.1]}
+QUIET = {"probability": 0.7, "demand": {"kind": "poisson", "mean": 30}, "normal_returns": 25}
+PLANTS = {
+    "sales": SHORT,
+    "demand": SHORT.as_model("A"),
+    "24 lags": SHORT.replace({"buyback_returns.rates": [0.03] * 24, "stock.recent": [50] * 24}),
+    "joint": SHORT.replace({"demand": (), "normal_returns": 0, "outcomes": [BUSY, QUIET]}),
+    "by period": SHORT.replace(
+        {
+            "demand": [{"kind": "poisson", "mean": 90}, 0, 70, {"kind": "poisson", "mean": 40}],
+            "costs.backlog": [12, 3, 20, 8],
+            "costs.normal_price": 2,
+            "buyback_returns.rates": [[0.6], [0.1, 0.4], [0.3], [0.2, 0.2]],
+        }
+    ),
+    "proportional": SHORT.replace({"buyback_returns.law": "proportional", "step": 0.5}),
+    "between points": SHORT.replace({"step": 2, "stock.recent": [51]}),
+    "no demand": SHORT.replace({"demand": 0}),
+    "no thresholds": SHORT.replace({"costs.remanufacture_normal": 2}),
+    "one period": SHORT.replace({"periods": 1}),
+}
+
+
+def tune(problem, lot=1, seconds=0.1, **settings):
+    return tuned_policy(problem, discretise(problem), lot, Settings(**settings), seconds)
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_the_compiled_simulator_agrees_with_the_shared_one(name):
+    policy = tune(PLANTS[name])
+    grid = policy.grid
+    shared = simulate(grid, policy, Settings(paths=40_000)).cost.mean
+    compiled = mean_cost(policy.rule, as_plant(grid), draw(grid, 200, seed=1))
+    assert compiled == pytest.approx(shared, rel=0.004)
+
+
+def test_with_lots_of_one_the_rule_is_theorem_4():
+    random = np.random.default_rng(0)
+    stock, recent = random.integers(0, 15, (3, 500)), random.integers(0, 9, (1, 500))
+    stock[0] -= 5
+    rule = Rule(np.array([[12.0, 9, 25]]), np.array([[[0.0], [-1], [-2]]]), 1.0)
+    x = np.cumsum(stock, axis=0)
+    expected = moves(x, target(x, (12, 9 - recent[0], 25 - 2 * recent[0])))
+    assert np.array_equal(TunedPolicy(discretise(paper()), rule).act(0, stock, recent), expected)
+
+
+@pytest.mark.parametrize("lot", [1, 7, 49])
+def test_moves_are_whole_lots_of_cores_that_exist(lot):
+    random, policy = np.random.default_rng(0), tune(SHORT.replace({"costs.disposal": 0}), lot)
+    stock, recent = random.integers(0, 400, (3, 2000)), random.integers(0, 99, (1, 2000))
+    stock[0] -= 150
+    for period in range(SHORT.periods):
+        buyback, normal, scrap = made = policy.act(period, stock, recent)
+        assert made.any(axis=1).all() and (made >= 0).all() and not (made % lot).any()
+        assert (buyback <= stock[1]).all() and (normal + scrap <= stock[2]).all()
+    assert policy.decide(1, (-1000, lot, 0)) == (lot, 0, 0)
+
+
+def test_it_escapes_the_backlog_trap():
+    """Model A's thresholds cost about 48,000 here, and no policy can cost less than 36,900."""
+    policy = tune(LONG, seconds=1.5)
+    assert simulate(policy.grid, policy, Settings(paths=20_000)).cost.mean < 37_900
+
+
+@pytest.mark.parametrize("model", ["A", "B"])
+def test_it_is_near_the_optimum_of_the_papers_case(model):
+    problem = paper().as_model(model)
+    policy = tune(problem, seconds=0.3)
+    cost = evaluate(policy.grid, policy, Settings()).cost
+    assert cost == pytest.approx(remanopt.solve(problem).expected_cost, rel=0.003)
+
+
+def test_it_depends_on_the_seed_but_not_on_the_paths_that_price_it():
+    first, again, other = tune(SHORT), tune(SHORT, paths=50), tune(SHORT, seed=1)
+    assert np.array_equal(first.rule.intercepts, again.rule.intercepts)
+    assert not np.array_equal(first.rule.intercepts, other.rule.intercepts)
+
+
+def test_it_answers_with_hardly_any_memory_or_time_and_pickles():
+    policy = tune(SHORT, seconds=1e-6, max_memory=1)
+    # All 25 buyback cores leave the stock at 35, well short of a demand of about 50.
+    assert policy.decide_now().remanufacture_buyback == 25
+    assert pickle.loads(pickle.dumps(policy)).decide_now() == policy.decide_now()
