@@ -1,4 +1,4 @@
-"""The tuned policy against the exact optimum of Model B, on synthetic plants small enough for it."""
+"""The tuned policy against the exact optimum of Model B, on small synthetic plants."""
 
 from collections.abc import Iterator
 

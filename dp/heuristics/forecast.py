@@ -126,8 +126,15 @@ def _flows(draws: Draws, share: float) -> tuple[Pmf, Pmf]:
 
 
 def forecast_policy(grid: Grid, settings: Settings) -> ForecastPolicy:
-    """The range of stock widens until that moves no threshold, with no past z or a typical one."""
     require_thresholds(grid, "the forecast policy")
+    return forecast_regardless(grid, settings)
+
+
+def forecast_regardless(grid: Grid, settings: Settings) -> ForecastPolicy:
+    """Whatever the costs. Where they allow no thresholds, these are only a guess to start from.
+
+    The range of stock widens until that moves no threshold, with no past z or a typical one.
+    """
     floor = slope_floor(settings.ties, grid.tie_tolerance)
     demand = max(period.draws.demand.likely(NEGLIGIBLE).high for period in grid.periods) + 1
     typical = [[0, round(grid.periods[0].draws.demand.mean)]] * len(grid.recent)

@@ -28,6 +28,7 @@ class Rule(NamedTuple):
     intercepts: Floats  # by period and threshold; may be infinite
     slopes: Floats  # by period, threshold and lag
     lot: float  # every move is a multiple of this
+    normal_first: bool = False  # for costs that allow no thresholds
 
 
 class Prices(NamedTuple):
@@ -63,12 +64,18 @@ def _lots(wanted: float, cores: float, lot: float) -> float:
 
 @lean_kernel
 def _decide(
-    level: float, buyback: float, normal: float, xi0: float, xi1: float, eta2: float, lot: float
+    rule: Rule, level: float, buyback: float, normal: float, xi0: float, xi1: float, eta2: float
 ) -> tuple[float, float, float]:
     """Theorem 4's decision in whole lots: buyback cores used, normal cores used and scrapped."""
-    first = _lots(xi0 - level, buyback, lot)
-    second = _lots(min(xi1, xi0) - level - first, normal, lot)
-    return first, second, _lots(level + buyback + normal - eta2, normal - second, lot)
+    lot, lower = rule.lot, min(xi0, xi1)
+    if rule.normal_first:
+        from_normal = _lots(xi1 - level, normal, lot)
+        from_buyback = _lots(lower - level - from_normal, buyback, lot)
+    else:
+        from_buyback = _lots(xi0 - level, buyback, lot)
+        from_normal = _lots(lower - level - from_buyback, normal, lot)
+    scrap = _lots(level + buyback + normal - eta2, normal - from_normal, lot)
+    return from_buyback, from_normal, scrap
 
 
 @lean_kernel
@@ -103,7 +110,7 @@ def decisions(rule: Rule, n: int, stock: Floats, recent: Floats, moves: Ints) ->
         _linear(at[k], rule.intercepts[n, k], rule.slopes[n, k], recent)
     for i in range(stock.shape[1]):
         moves[0, i], moves[1, i], moves[2, i] = _decide(
-            stock[0, i], stock[1, i], stock[2, i], at[XI0, i], at[XI1, i], at[ETA2, i], rule.lot
+            rule, stock[0, i], stock[1, i], stock[2, i], at[XI0, i], at[XI1, i], at[ETA2, i]
         )
 
 
@@ -117,7 +124,7 @@ def mean_cost(rule: Rule, plant: Plant, luck: Luck) -> float:
     history = np.empty((periods + lags, BLOCK))  # of z, latest first
     for lag in range(lags):
         history[periods + lag] = plant.recent[lag]
-    total, lot, follows_sales = 0.0, rule.lot, plant.follows_sales
+    total, follows_sales = 0.0, plant.follows_sales
     for block in range(len(luck)):
         level[:], buyback[:], normal[:] = plant.stock[0], plant.stock[1], plant.stock[2]
         for n in range(periods):
@@ -130,16 +137,19 @@ def mean_cost(rule: Rule, plant: Plant, luck: Luck) -> float:
             r0, r1, s0, s1 = prices.r0[n], prices.r1[n], prices.s0[n], prices.s1[n]
             per_buyback, per_normal = prices.per_buyback_return[n], prices.per_normal_return[n]
             for i in range(BLOCK):
-                first, second, scrap = _decide(
-                    level[i], buyback[i], normal[i], at[XI0, i], at[XI1, i], at[ETA2, i], lot
+                from_buyback, from_normal, scrap = _decide(
+                    rule, level[i], buyback[i], normal[i], at[XI0, i], at[XI1, i], at[ETA2, i]
                 )
-                ready, demand = level[i] + first + second, draws[DEMAND, i]
-                kept_buyback, kept_normal = buyback[i] - first, normal[i] - second - scrap
+                ready, demand = level[i] + from_buyback + from_normal, draws[DEMAND, i]
+                kept_buyback, kept_normal = (
+                    buyback[i] - from_buyback,
+                    normal[i] - from_normal - scrap,
+                )
                 # Rounding at random supplies about 1/6 of the variance.
                 surprise = np.sqrt(max(variance[i] - 1 / 6, 0.0)) * draws[SURPRISE, i]
                 returns = max(np.floor(mean[i] + surprise + draws[NOISE, i]), 0.0)
                 total += (
-                    (r0 * first + r1 * second + u * scrap)
+                    (r0 * from_buyback + r1 * from_normal + u * scrap)
                     + (s0 * kept_buyback + s1 * kept_normal)
                     + (per_buyback * returns + per_normal * draws[NORMAL, i])
                     + (h * max(ready - demand, 0.0) + p * max(demand - ready, 0.0))

@@ -14,7 +14,7 @@ import numpy as np
 from dp.heuristics.tuned.kernels import BLOCK, ETA2, THRESHOLDS, XI0, XI1, Plant, Rule, mean_cost
 from dp.heuristics.tuned.paths import as_plant, bytes_a_block, draw
 from dp.heuristics.tuned.rule import TunedPolicy
-from dp.heuristics.tuned.start import spreads, starting_rule, still_to_come, typical_recent
+from dp.heuristics.tuned.start import spreads, starting_rules, still_to_come, typical_recent
 from dp.policies.interface import Policy
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
@@ -33,12 +33,20 @@ def tuned_policy(
     problem: Problem, grid: Grid, lot: int, settings: Settings, seconds: float = 4.0
 ) -> Policy:
     """A policy on `grid` that moves whole lots of `lot` steps, from about `seconds` of work."""
-    rule = starting_rule(problem, grid, lot, settings.ties, seconds * _START_WORK_A_SECOND)
+    likeliest, *others = starting_rules(
+        problem, grid, lot, settings.ties, seconds * _START_WORK_A_SECOND
+    )
     plant = as_plant(grid)
     blocks, trials = _affordable(grid, plant, settings, seconds)
-    cost = partial(mean_cost, plant=plant, luck=draw(grid, blocks, settings.seed))
-    rule = _tune_overall(rule, grid, cost, trials // 2)
-    return TunedPolicy(grid, _tune_by_stretch(rule, grid, cost, trials // 2))
+    luck = draw(grid, blocks, settings.seed)
+    cost = partial(mean_cost, plant=plant, luck=luck)
+    rules = [_tune_overall(likeliest, grid, cost, trials * 2 // 5)]
+    # The other starts seldom win, so they share a tenth of the work, on fewer paths.
+    few = luck[: blocks // 16 + 1]
+    for other in others:
+        share = min(trials * blocks // (10 * len(few) * len(others)), trials // 4)
+        rules.append(_tune_overall(other, grid, partial(cost, luck=few), share))
+    return TunedPolicy(grid, _tune_by_stretch(min(rules, key=cost), grid, cost, trials // 2))
 
 
 def _affordable(grid: Grid, plant: Plant, settings: Settings, seconds: float) -> tuple[int, int]:

@@ -1,11 +1,11 @@
-"""The rule that tuning starts from: the forecast policy's thresholds, made linear in z."""
+"""Where tuning starts: chiefly the forecast policy's thresholds, made linear in z."""
 
 from contextlib import suppress
 
 import numpy as np
 
-from dp.heuristics.forecast import ForecastPolicy, forecast_policy
-from dp.heuristics.tuned.kernels import ETA2, THRESHOLDS, Rule
+from dp.heuristics.forecast import ForecastPolicy, forecast_regardless
+from dp.heuristics.tuned.kernels import ETA2, THRESHOLDS, XI0, XI1, Rule
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats
 from optmodels.errors import LimitError
@@ -54,23 +54,39 @@ def still_to_come(grid: Grid) -> Floats:
     return shares
 
 
-def starting_rule(problem: Problem, grid: Grid, lot: int, ties: Ties, work: float) -> Rule:
-    """`work` is about how many multiplications may go into the slopes."""
-    levels, slopes = _plain(grid)
-    if not broken_inequality(grid):
-        with suppress(LimitError):
-            forecast = forecast_policy(_coarse(problem, grid), Settings(ties=ties))
-            levels, slopes = _linearised(forecast, grid, work)
-    intercepts = levels - np.einsum("nkl,nl->nk", slopes, typical_recent(grid))
-    return Rule(intercepts, slopes, float(lot))
+def starting_rules(problem: Problem, grid: Grid, lot: int, ties: Ties, work: float) -> list[Rule]:
+    """The likeliest start, and then others that tuning would not reach from it.
+
+    `work` is about how many multiplications may go into the slopes.
+    """
+    plain = _plain(grid)
+    shapes = [plain]
+    with suppress(LimitError):
+        forecast = forecast_regardless(_coarse(problem, grid), Settings(ties=ties))
+        shapes.insert(0, _linearised(forecast, grid, work))
+    if grid.sales_matter:
+        shapes.append(_serving_late(*plain))
+    typical = typical_recent(grid)
+    return [
+        Rule(levels - np.einsum("nkl,nl->nk", slopes, typical), slopes, float(lot), normal_first)
+        for normal_first in ((False, True) if broken_inequality(grid) else (False,))
+        for levels, slopes in shapes
+    ]
 
 
 def _plain(grid: Grid) -> tuple[Floats, Floats]:
-    """Where there is no forecast policy: meet mean demand, and keep cores for one period more."""
+    """Levels at typical z, and slopes: meet mean demand, and keep cores for one period more."""
     demand = np.array([period.draws.demand.mean for period in grid.periods])
     levels = np.tile(demand[:, None], len(THRESHOLDS))
     levels[:-1, ETA2] += demand[1:]
     return levels, np.zeros((*levels.shape, len(grid.recent)))
+
+
+def _serving_late(levels: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    """Only fill the backlog. That makes no sales, which pays where buying cores back is dear."""
+    late = levels.copy()
+    late[:-1, [XI0, XI1]] = 0.0
+    return late, slopes
 
 
 def _coarse(problem: Problem, grid: Grid) -> Grid:
@@ -85,7 +101,7 @@ def _linearised(forecast: ForecastPolicy, grid: Grid, work: float) -> tuple[Floa
     typical = typical_recent(grid) / scale
     reach = np.ceil(_PROBE * spreads(grid) / scale).astype(np.int64)
     # Slopes change slowly, so where work is short a period borrows those of the next.
-    stride = int(2 * lags * periods * forecast.effort / work) + 1
+    stride = int(2 * lags * periods * forecast.effort / (work + 1)) + 1
     levels, slopes = (
         np.empty((periods, len(THRESHOLDS))),
         np.zeros((periods, len(THRESHOLDS), lags)),

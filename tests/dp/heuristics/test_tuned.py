@@ -70,8 +70,11 @@ def test_moves_are_whole_lots_of_cores_that_exist(lot):
     stock[0] -= 150
     for period in range(SHORT.periods):
         buyback, normal, scrap = made = policy.act(period, stock, recent)
-        assert made.any(axis=1).all() and (made >= 0).all() and not (made % lot).any()
-        assert (buyback <= stock[1]).all() and (normal + scrap <= stock[2]).all()
+        assert made.any(axis=1).all()
+        assert (made >= 0).all()
+        assert not (made % lot).any()
+        assert (buyback <= stock[1]).all()
+        assert (normal + scrap <= stock[2]).all()
     assert policy.decide(1, (-1000, lot, 0)) == (lot, 0, 0)
 
 
@@ -87,6 +90,17 @@ def test_it_is_near_the_optimum_of_the_papers_case(model):
     policy = tune(problem, seconds=0.3)
     cost = evaluate(policy.grid, policy, Settings()).cost
     assert cost == pytest.approx(remanopt.solve(problem).expected_cost, rel=0.003)
+
+
+@pytest.mark.parametrize("changes", [{"remanufacture_normal": 2}, {"buyback_price": 40}])
+def test_it_finds_optima_of_another_shape(changes):
+    """Cheap normal cores go first, and dear returns make it pay to serve demand late."""
+    small = {"periods": 8, "demand": {"kind": "discrete_uniform", "low": 3, "high": 7}}
+    small |= {"normal_returns": 4, "stock": {"serviceable": 1, "buyback": 9, "normal": 9}}
+    problem = LONG.replace(small | {f"costs.{name}": cost for name, cost in changes.items()})
+    policy = tune(problem, seconds=0.3)
+    cost = evaluate(policy.grid, policy, Settings()).cost
+    assert cost == pytest.approx(remanopt.solve(problem).expected_cost, rel=0.01)
 
 
 def test_it_depends_on_the_seed_but_not_on_the_paths_that_price_it():
