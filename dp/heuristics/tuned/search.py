@@ -84,8 +84,9 @@ def _tune_overall(start: Rule, grid: Grid, cost: Cost, trials: int) -> Rule:
 
 def _tune_by_stretch(rule: Rule, grid: Grid, cost: Cost, trials: int) -> Rule:
     """Move one threshold over one stretch of periods at a time, and keep what helps."""
+    spread = spreads(grid)
     shifts = [
-        np.outer(stretch * spreads(grid), np.equal(THRESHOLDS, k))
+        np.outer(stretch * spread, np.equal(THRESHOLDS, k))
         for stretch in _stretches(len(grid.periods))
         for k in (ETA2, XI1, XI0)
         if np.isfinite(rule.intercepts[stretch > 0, k]).any()

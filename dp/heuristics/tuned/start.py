@@ -26,7 +26,7 @@ def spreads(grid: Grid) -> Floats:
     """For each period, about the standard deviation of its change in total stock; at least 1."""
 
     def variance(law: Pmf) -> float:
-        return float((law.values - law.mean) ** 2 @ law.probabilities)
+        return float(np.sum((law.values - law.mean) ** 2 * law.probabilities))
 
     def spread(draws: Draws) -> float:
         rates, binomial = draws.mean_rates, draws.branches[0].returns.binomial
