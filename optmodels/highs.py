@@ -36,7 +36,7 @@ def minimum(solver: highspy.Highs, may_be_unbounded: bool = False) -> float:
     """Solve, and give the optimal value."""
     if solver.getNumCol() < 10_000:
         solver.run()
-        if solver.getModelStatus() == highspy.HighsModelStatus.kUnknown:
+        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             solver.clearSolver()  # the last basis can be a bad start
             solver.run()
     else:  # on another thread, so that this one hears Ctrl-C

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from optmodels.arrays import Floats
 from optmodels.grid.pmf import Pmf, require_points
 
 # The lower tail is gathered at its edge and the upper at its own mean. Both are far finer than the
@@ -33,6 +34,21 @@ class Curve(NamedTuple):
     @property
     def highest(self) -> float:
         return max(float(self.exceeded(_UPPER_TAIL)), 0.0)
+
+    def band_means(self, edges: Floats) -> Floats:
+        """The mean within each band between chances that rise from 0 to 1. Below zero is zero."""
+        from scipy.integrate import tanhsinh
+
+        top = float(self.exceeded(0.0))
+        cuts = np.array([0.0, *(max(float(self.exceeded(1 - q)), 0.0) for q in edges[1:-1]), top])
+        lowest = max(float(self.exceeded(1.0)), 0.0)  # a kink in the survival function
+        areas = tanhsinh(
+            self.survival, np.maximum(cuts[:-1], lowest), cuts[1:], rtol=1e-12
+        ).integral
+        areas[0] += lowest
+        # E[X; X above a cut] is the cut times that chance, plus the area under the curve past it.
+        above = cuts[:-1] * (1 - edges[:-1]) + np.cumsum(areas[::-1])[::-1]
+        return np.asarray(-np.diff(above, append=0.0) / np.diff(edges))
 
     def on_grid(self, step: float) -> Pmf:
         """Mass below zero counts as zero."""

@@ -7,7 +7,7 @@ joint outcomes are several.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
@@ -185,6 +185,22 @@ class Grid:
             period._replace(discount=0.0) if (n + 1) % length == 0 else period
             for n, period in enumerate(self.periods)
         )
+        return replace(self, periods=periods)
+
+    def blurred(self, factor: int) -> "Grid":
+        """With the extra spread that a grid so many times as coarse would give the draws."""
+
+        @cache
+        def coarser(draws: Draws) -> Draws:
+            laws = "demand", "normal", "noise"
+            return Draws(
+                tuple(
+                    replace(branch, **{law: getattr(branch, law).blurred(factor) for law in laws})
+                    for branch in draws.branches
+                )
+            )
+
+        periods = tuple(period._replace(draws=coarser(period.draws)) for period in self.periods)
         return replace(self, periods=periods)
 
     def worst_cost(self) -> float:

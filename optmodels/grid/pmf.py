@@ -109,6 +109,11 @@ class Pmf:
         kept = self.probabilities[first : len(self.probabilities) - dropped]
         return Pmf(self.low + first, kept / kept.sum())
 
+    def blurred(self, factor: int) -> "Pmf":
+        """The law as a grid so many times as coarse would hold it, in this grid's steps."""
+        coarse = Pmf.split(self.values / factor, self.probabilities)
+        return Pmf.split(factor * coarse.values.astype(np.float64), coarse.probabilities)
+
     def plus(self, other: "Pmf") -> "Pmf":
         """The law of the sum of two independent draws."""
         if len(self.probabilities) == 1:

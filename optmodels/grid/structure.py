@@ -18,10 +18,10 @@ def broken_inequality(grid: Grid) -> str | None:
                 f"({left / grid.step:.6g} < {right / grid.step:.6g})"
             )
         later_premium = period.costs.premium
-    return _broken_convexity(grid)
+    return broken_convexity(grid)
 
 
-def _broken_convexity(grid: Grid) -> str | None:
+def broken_convexity(grid: Grid) -> str | None:
     curvature = sum(grid.holding_and_backlog(len(grid.periods) - 1))
     if curvature < -grid.tie_tolerance:
         return (
@@ -36,7 +36,7 @@ def require_thresholds(grid: Grid, purpose: str) -> None:
 
 
 def require_convexity(grid: Grid, purpose: str) -> None:
-    _refuse(_broken_convexity(grid), f"{purpose} needs convex costs")
+    _refuse(broken_convexity(grid), f"{purpose} needs convex costs")
 
 
 def _refuse(broken: str | None, need: str) -> None:

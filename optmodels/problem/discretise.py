@@ -1,6 +1,7 @@
 """From a problem to its grid form."""
 
 import math
+from fractions import Fraction
 from functools import cache
 
 import numpy as np
@@ -11,7 +12,7 @@ from optmodels.grid.costs import UnitCosts
 from optmodels.grid.form import Branch, Draws, Grid, Period
 from optmodels.grid.pmf import snap
 from optmodels.grid.returns import BINOMIAL_TAIL, ReturnsLaw
-from optmodels.problem.laws import Distribution, GridLaw, Law, on_grid
+from optmodels.problem.laws import DEFAULT_TAIL, Distribution, GridLaw, Law, on_grid
 from optmodels.problem.plant import (
     Costs,
     Outcome,
@@ -23,7 +24,7 @@ from optmodels.problem.plant import (
 )
 from optmodels.problem.schema import LARGEST
 
-DEFAULT_TAIL = 1e-15
+_MOST_TRUE_STEPS = 500_000
 
 _SYMBOLS = {
     "holding": "h",
@@ -72,7 +73,7 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
     @cache
     def period(n: int, with_noise: bool) -> Period:
         own_draws = draws(outcomes_in(problem, n), with_noise)
-        return Period(_unit_costs(problem.costs, n, step), own_draws, problem.discount)
+        return Period(unit_costs(problem.costs, n, step), own_draws, problem.discount)
 
     periods = tuple(
         period(0 if is_steady else n, noisy and (n > 0 or stock.recent is not None))
@@ -101,15 +102,35 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
     )
 
 
-def _unit_costs(costs: Costs, period: int, step: float) -> UnitCosts:
+def unit_costs(costs: Costs, period: int, step: float) -> UnitCosts:
+    """The costs for one step, in a period counted from 0."""
     by_symbol = {_SYMBOLS[name]: step * in_period(cost, period) for name, cost in costs}
     return UnitCosts(**by_symbol)
 
 
-def default_step(problem: Problem) -> float:
+def on_true_laws(problem: Problem, grid: Grid) -> Grid:
+    """A grid that divides this one, and is fine enough for the laws to stay as they were stated.
+
+    That is whole units for counts, and a close approximation for continuous laws. A volume too
+    large to lay out so finely keeps the grid that it has.
+    """
+    finest = default_step(problem, for_tables=False)
+    step = grid.step / math.ceil(grid.step / finest - 1e-9)
+    if finest == 1 and not grid.step.is_integer():  # whole units must stay on the grid
+        step = 1 / Fraction(grid.step).limit_denominator(100).denominator
+    parts = grid.step / step
+    highest = max(max(p.draws.demand.high, p.draws.normal.high) for p in grid.periods) * parts
+    divides = abs(parts - round(parts)) < 1e-9 and round(parts) > 1
+    if grid.exact or not divides or highest > _MOST_TRUE_STEPS:
+        return grid
+    return discretise(problem.replace({"step": step}))
+
+
+def default_step(problem: Problem, for_tables: bool = True) -> float:
     """1 for discrete laws or binomial returns. Otherwise a round fiftieth of demand's spread.
 
-    It is coarser where a law would span too many points, which with several lags is far fewer.
+    `for_tables` makes it coarser where a law would span too many points for an exact solver, which
+    with several lags is far fewer.
     """
     if problem.buyback_returns.law == "binomial":
         return 1.0
@@ -131,6 +152,7 @@ def default_step(problem: Problem) -> float:
         + [on_grid(law, 1.0, 1e-9).pmf.high for law in counted]
     )
     points = 2000 / len(outcomes_in(problem, 0)) ** 0.5 if lags(problem) == 1 else 100
+    points = points if for_tables else 20_000
     wanted = max(min(spread, highest) / 50, highest / points) or 1.0
     power = math.floor(math.log10(wanted) + 1e-9)
     return max(step for digit in "125" if (step := float(f"{digit}e{power}")) <= wanted * 1.000001)

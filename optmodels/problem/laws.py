@@ -16,6 +16,27 @@ from optmodels.grid.continuous import Curve
 from optmodels.grid.pmf import Pmf, require_points, snap
 from optmodels.problem.schema import Count, FieldError, Listed, Model, NonNegative, Positive, Share
 
+#: The probability that an endless law may lose.
+DEFAULT_TAIL = 1e-15
+
+
+class Atoms(NamedTuple):
+    """A law in the user's units, or for a continuous one the means of its narrow bands."""
+
+    values: Floats  # rising
+    chances: Floats
+    highest: float  # of the law itself, tails of `DEFAULT_TAIL` aside
+
+    @classmethod
+    def of(cls, values: Floats, weights: Floats) -> "Atoms":
+        distinct, position = np.unique(values[weights > 0], return_inverse=True)
+        chances = np.bincount(position, weights[weights > 0]) / weights.sum()
+        return cls(distinct.astype(np.float64), chances, float(distinct[-1]))
+
+    @property
+    def mean(self) -> float:
+        return float(self.values @ self.chances)
+
 
 class GridLaw(NamedTuple):
     """A law on the grid, and what it took to put it there."""
@@ -31,6 +52,11 @@ class Law(Model):
     @abstractmethod
     def on_grid(self, step: float, tail: float) -> GridLaw:
         """The law in steps, with its mean kept. An endless tail loses at most `tail`."""
+
+    def _atoms(self) -> Atoms:
+        """This serves every law of whole numbers."""
+        units = self.on_grid(1.0, DEFAULT_TAIL).pmf
+        return Atoms.of(units.values.astype(np.float64), units.probabilities)
 
 
 def _placed(values: Floats, weights: Floats, step: float, cut: float = 0.0) -> GridLaw:
@@ -85,6 +111,9 @@ class Table(Law):
 
     def on_grid(self, step: float, tail: float) -> GridLaw:
         return _placed(np.array(self.values), np.array(self.probabilities), step)
+
+    def _atoms(self) -> Atoms:
+        return Atoms.of(np.array(self.values), np.array(self.probabilities))
 
 
 class DiscreteUniform(Law):
@@ -195,6 +224,11 @@ class Distribution(Law):
 
     def on_grid(self, step: float, tail: float) -> GridLaw:
         return GridLaw(self.curve.on_grid(step), False, 0.0)
+
+    def _atoms(self) -> Atoms:
+        edges = (1 - np.cos(np.linspace(0, np.pi, 241))) / 2
+        highest = max(float(self.curve.exceeded(DEFAULT_TAIL)), 0.0)
+        return Atoms.of(self.curve.band_means(edges), np.diff(edges))._replace(highest=highest)
 
 
 @lru_cache(maxsize=1024)
@@ -334,10 +368,20 @@ class FromScipy(Distribution):
     def on_grid(self, step: float, tail: float) -> GridLaw:
         if self.is_continuous:
             return super().on_grid(step, tail)
+        values, weights, cut = self._listed(tail)
+        return _placed(values, weights, step, cut)
+
+    def _atoms(self) -> Atoms:
+        if self.is_continuous:
+            return super()._atoms()
+        return Atoms.of(*self._listed(DEFAULT_TAIL)[:2])
+
+    def _listed(self, tail: float) -> tuple[Floats, Floats, float]:
+        """A discrete law's values, their probabilities, and the probability left out."""
         law, curve = self.distribution, self.curve
         family, (lowest, top) = getattr(law, "dist", law), law.support()
         if hasattr(family, "xk"):  # listed values, which need not be whole
-            return _placed(np.maximum(family.xk - family.xk[0] + lowest, 0.0), family.pk, step)
+            return np.maximum(family.xk - family.xk[0] + lowest, 0.0), family.pk, 0.0
         low, high = max(float(lowest), 0.0), curve.highest
         while high < top and curve.survival(high) > tail:
             high = min(high + (high - low) // 4 + 1, top)
@@ -345,7 +389,7 @@ class FromScipy(Distribution):
         values = np.arange(low, high + 1)
         weights = law.pmf(values)
         weights[0] = max(weights[0], 1 - curve.survival(low)) if lowest < 0 else weights[0]
-        return _placed(values, weights, step, tail * (high < top))
+        return values, weights, tail * (high < top)
 
 
 _KINDS: dict[str, type[Law]] = {
@@ -388,3 +432,9 @@ def on_grid(law: float | Law, step: float, tail: float) -> GridLaw:
     if (law / step).is_integer():
         return GridLaw(Pmf.point(int(law / step)), True, 0.0)
     return _placed(np.array([law]), np.ones(1), step)
+
+
+@lru_cache(maxsize=1024)
+def atoms(law: float | Law) -> Atoms:
+    """A law as it is, on no grid."""
+    return law._atoms() if isinstance(law, Law) else Atoms.of(np.array([law]), np.ones(1))

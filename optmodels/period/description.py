@@ -1,0 +1,288 @@
+"""One period of a relaxed plant, whose least cost is never above the true plant's.
+
+Decisions are continuous, buyback returns are linear in z, and the draws are bands.
+That is all that Model A needs. Model B's sales, min(D, y0⁺), are not convex, and take two steps:
+
+- *After* demand, the plant chooses how much of it to leave unmet, at least what the shelf lacked.
+  It pays for that as for a shortage, so it seldom pays to turn a customer away.
+- *Before* demand, a true plant has either stock on the shelf or a backlog, never both. The relaxed
+  one may be a mixture of two such plants, each with its own share of the cores and of z and its own
+  future. This is the convex hull of the two cases. A backlog therefore stops sales in the part
+  that carries it, and the relaxed plant feels the trap that the true one does.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from optmodels.arrays import Floats, Ints
+from optmodels.grid.costs import UnitCosts
+from optmodels.period.bands import Draw, Lag, banded_draws, shortfall_lines
+from optmodels.period.linear import Linear, Matrices, Program
+from optmodels.problem.discretise import padded, unit_costs
+from optmodels.problem.laws import atoms
+from optmodels.problem.plant import Outcome, Problem, lags, outcomes_in
+
+# A state starts with the three stocks, then two entries about sales, and then z.
+SERVICEABLE, BUYBACK, NORMAL = range(3)
+SHELF = 3  # after the decision: the units that demand can take
+LEAST_UNMET, MOST_UNMET = 3, 4  # as a period starts: the limits on last period's unmet demand
+RECENT = 5
+
+
+class Part(NamedTuple):
+    """The columns of one plant in the mixture."""
+
+    mass: int  # its share of the mixture, times the relaxation's `unit`
+    state: Ints  # after the decision, times its share
+    future: int  # the expected cost of later periods, times its share
+
+
+class PeriodProgram(NamedTuple):
+    """A period's LP. The next period starts from maps[k] @ state + shifts[k] with chances[k]."""
+
+    matrices: Matrices
+    given: Ints  # the columns to fix at the state in which the period starts
+    moves: Ints
+    parts: tuple[Part, ...]
+    chances: Floats
+    maps: Floats
+    shifts: Floats
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """The relaxed plant over the whole horizon."""
+
+    problem: Problem
+    draws_a_period: int
+
+    @cached_property
+    def lags(self) -> int:
+        return lags(self.problem)
+
+    @cached_property
+    def sales_matter(self) -> bool:
+        return self.problem.model == "B" and any(
+            any(draw.rates) for draws in self._draws[1:] for draw in draws
+        )
+
+    @cached_property
+    def mean_demands(self) -> list[float]:
+        return [
+            sum(o.probability * atoms(o.demand).mean for o in each)
+            / sum(o.probability for o in each)
+            for each in self._outcomes
+        ]
+
+    @cached_property
+    def unit(self) -> float:
+        """A typical quantity."""
+        return max(self.mean_demands) or 1.0
+
+    @cached_property
+    def price(self) -> float:
+        """A typical cost for one unit."""
+        return max(max(map(abs, costs)) for costs in self._costs) or 1.0
+
+    @property
+    def start(self) -> Floats:
+        stock = self.problem.stock
+        stocks = stock.serviceable, stock.buyback, stock.normal
+        return self.known_state(np.array(stocks), np.array(padded(stock.recent, self.lags)))
+
+    @staticmethod
+    def known_state(stock: Floats, recent: Floats) -> Floats:
+        """The state of a true plant, whose last sales are not open to choice."""
+        return np.concatenate([stock, [0.0, 0.0], recent])
+
+    def trial_plans(self, n: int) -> list[Floats]:
+        """Widely spread states after period n's decision, from which to learn the future first."""
+        mean = self.mean_demands[n]
+        variance = sum(draw.probability * (draw.demand - mean) ** 2 for draw in self._draws[n])
+        spread, size = math.sqrt(variance) or self.unit / 5, mean or self.unit
+        ample = mean + 1.5 * spread
+        levels = [max(mean + k * spread, 0.0) for k in (-2.5, -1, 0, 0.75, 1.5)]
+        stocks = [(level, 0.0, min(mean, 0.4 * mean + 0.6 * level)) for level in levels]
+        stocks += [(ample, k * spread, mean) for k in (1, 2.5, 5)]
+        stocks += [(ample + size, 3 * size, mean), (-30 * size, 0.0, 0.0)]
+        if self.sales_matter:  # where the part of the mixture with the backlog tends to go
+            stocks += [(-2 * size, 0.0, 3 * size), (-size / 2, 0.0, 3 * size)]
+        return [
+            np.array([level, 0.0, cores, max(level, 0.0), 0.0, *[z] * self.lags])
+            for level, cores, z in stocks
+        ]
+
+    def period(self, n: int) -> PeriodProgram:
+        """Period n, counted from 0. Its costs are in its own money."""
+        program, costs = Program(), self._costs[n]
+        given = [program.free() for _ in range(RECENT + self.lags)]
+        recent = self._settle_sales(program, n, given)
+
+        use_buyback, use_normal, scrap = moves = [program.variable() for _ in range(3)]
+        level = given[SERVICEABLE] + use_buyback + use_normal
+        buyback = program.named(given[BUYBACK] - use_buyback, 0.0)
+        normal = program.named(given[NORMAL] - use_normal - scrap, 0.0)
+        program.charge(costs.r0 * use_buyback + costs.r1 * use_normal + costs.u * scrap)
+        program.charge(costs.s0 * buyback + costs.s1 * normal)
+        for draw in self._draws[n]:
+            returns = sum((r * z for r, z in zip(draw.rates, recent, strict=True)), Linear())
+            arrivals = costs.per_buyback_return * (returns + draw.noise)
+            program.charge(
+                (arrivals + costs.per_normal_return * draw.normal_returns) * draw.probability
+            )
+
+        split = self._shelf_or_backlog if self._is_split(n) else self._whole
+        parts = split(program, n, level, [buyback, normal, *recent])
+        chances, maps, shifts = zip(*map(self._transition, self._draws[n]), strict=True)
+        return PeriodProgram(
+            program.matrices(),
+            _columns(given),
+            _columns(moves),
+            parts,
+            np.array(chances),
+            np.array(maps),
+            np.array(shifts),
+        )
+
+    def _settle_sales(self, program: Program, n: int, given: list[Linear]) -> list[Linear]:
+        """z, once last period's unmet demand is chosen and paid for."""
+        latest, *older = given[RECENT:]
+        if not (n and self._is_split(n - 1)):
+            return [latest, *older]
+        unmet = program.variable()
+        program.at_most(given[LEAST_UNMET], unmet)
+        program.at_most(unmet, given[MOST_UNMET])
+        program.charge(unmet * (self._paid_later(n - 1) / self.problem.discount))
+        return [latest - unmet, *older]
+
+    def _whole(self, program: Program, n: int, level: Linear, rest: list[Linear]) -> tuple[Part]:
+        mass, level = program.variable(self.unit, self.unit), program.named(level)
+        h, p = self._holding_and_backlog(n)
+        shortfall = self._shortfall(program, n, level, mass)
+        program.charge(h * (level - self.mean_demands[n]) + (h + p) * shortfall)
+        return (self._part(program, n, mass, level, program.named(level), rest),)
+
+    def _shelf_or_backlog(
+        self, program: Program, n: int, level: Linear, rest: list[Linear]
+    ) -> tuple[Part, Part]:
+        """The mixture of a plant with y0 ≥ 0 and one with y0 ≤ 0."""
+        stocked, short = program.variable(), program.variable()
+        shelf, owing = program.variable(), program.variable(-math.inf, 0.0)
+        program.equal(stocked + short, self.unit)
+        program.equal(shelf + owing, level)
+        of_short = [program.variable() for _ in rest]
+        of_stocked = [program.named(a - b, 0.0) for a, b in zip(rest, of_short, strict=True)]
+        # Without this, a part of no weight could carry the backlog and the z that will fill it.
+        for z, lag in zip(of_short[2:], self._lags(n), strict=False):
+            program.at_most(z, short * (lag.most / self.unit))
+
+        (h, p), mean = self._holding_and_backlog(n), self.mean_demands[n]
+        unmet = self._shortfall(program, n, shelf, stocked) + short * (mean / self.unit)
+        program.charge(h * (level - mean) - (h + p) * owing + (h + p - self._paid_later(n)) * unmet)
+        return (
+            self._part(program, n, stocked, shelf, program.named(shelf), of_stocked),
+            self._part(program, n, short, owing, program.variable(0.0, 0.0), of_short),
+        )
+
+    def _part(
+        self,
+        program: Program,
+        n: int,
+        mass: Linear,
+        level: Linear,
+        shelf: Linear,
+        rest: list[Linear],
+    ) -> Part:
+        buyback, normal, *recent = (
+            each if len(each.terms) == 1 else program.named(each) for each in rest
+        )
+        state = [level, buyback, normal, shelf, program.variable(0.0, 0.0), *recent]
+        future = program.variable(0.0, 0.0)  # until the first cut
+        if n + 1 < self.problem.periods:
+            program.charge(future * (self.problem.discount * self.price))
+        return Part(mass.column, _columns(state), future.column)
+
+    def _shortfall(self, program: Program, n: int, level: Linear, mass: Linear) -> Linear:
+        """E(D − y0)⁺ in a part of the mixture, times its share."""
+        shortfall = program.variable()
+        lines = shortfall_lines(self._outcomes[n])
+        for height, slope in zip(*lines, strict=True):
+            program.at_most(mass * (height / self.unit) - level * slope, shortfall)
+        return shortfall
+
+    def _transition(self, draw: Draw) -> tuple[float, Floats, Floats]:
+        size = RECENT + self.lags
+        linear, shift = np.zeros((size, size)), np.zeros(size)
+        linear[:3, :3], linear[BUYBACK, RECENT:] = np.eye(3), draw.rates
+        shift[:3] = -draw.demand, draw.noise, draw.normal_returns
+        linear[LEAST_UNMET, SHELF] = -1.0
+        shift[[LEAST_UNMET, MOST_UNMET, RECENT]] = draw.demand
+        linear[RECENT + 1 :, RECENT:-1] = np.eye(self.lags - 1)
+        return draw.probability, linear, shift
+
+    def _is_split(self, n: int) -> bool:
+        return self.sales_matter and n + 1 < self.problem.periods
+
+    def _paid_later(self, n: int) -> float:
+        """The part of a shortage's cost that is charged on the unmet demand that the plant chooses.
+
+        Any part keeps the bound true. The rest is charged at once, on finer bands, so this is just
+        enough to outweigh the cost of the cores that a sale brings back.
+        """
+        rates = max(
+            sum(draw.rates) for draws in self._draws[n + 1 :][: self.lags] for draw in draws
+        )
+        later = self._costs[n + 1 :]
+        burden = max(costs.b for costs in later) + sum(
+            costs.s0 for costs in later[: 2 * self.lags + 4]
+        )
+        return min(sum(self._holding_and_backlog(n)), rates * burden)
+
+    def _holding_and_backlog(self, n: int) -> tuple[float, float]:
+        costs, terminal = self._costs[n], self.problem.terminal
+        weight = self.problem.discount * (n + 1 == self.problem.periods)
+        return costs.h + weight * terminal.holding, costs.p + weight * terminal.backlog
+
+    def _lags(self, n: int) -> tuple[Lag, ...]:
+        """What is known of z in period n."""
+        known, lags = padded(self.problem.stock.recent, self.lags), []
+        for source in range(n - 1, n - 1 - self.lags, -1):
+            if source < 0:
+                lags.append(Lag(known[~source], math.ceil(known[~source])))
+            else:
+                most = max(atoms(each.demand).highest for each in self._outcomes[source])
+                lags.append(Lag(self.mean_demands[source], math.ceil(most)))
+        return tuple(lags)
+
+    @cached_property
+    def _costs(self) -> list[UnitCosts]:
+        return [unit_costs(self.problem.costs, n, 1.0) for n in range(self.problem.periods)]
+
+    @cached_property
+    def _outcomes(self) -> list[tuple[Outcome, ...]]:
+        """With a rate for each lag, and no noise in period 1 unless the plant has a past."""
+
+        def completed(outcome: Outcome, n: int) -> Outcome:
+            noise = outcome.noise if n or self.problem.stock.recent is not None else 0.0
+            rates = padded(outcome.rates, self.lags)
+            return outcome.model_copy(update={"noise": noise, "rates": rates})
+
+        periods = range(self.problem.periods)
+        return [tuple(completed(o, n) for o in outcomes_in(self.problem, n)) for n in periods]
+
+    @cached_property
+    def _draws(self) -> list[list[Draw]]:
+        is_binomial = self.problem.buyback_returns.law == "binomial"
+        at_mean = (Lag(0.0, 0),) * self.lags
+        return [
+            banded_draws(outcomes, self._lags(n) if is_binomial else at_mean, self.draws_a_period)
+            for n, outcomes in enumerate(self._outcomes)
+        ]
+
+
+def _columns(variables: list[Linear]) -> Ints:
+    return np.array([variable.column for variable in variables])
