@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dp.heuristics.tuned import tuned_policy
+from dp.exact.fast import fast_optimum
 from dp.pricing.evaluation import evaluate
 from dp.runtime.settings import Settings
-from dp.standard_policies import fast_optimum, named_policy
+from dp.standard_policies import named_policy
+from dp.workspace import Workspace
 from optmodels.problem.discretise import discretise
 from optmodels.problem.plant import Problem
 
@@ -72,8 +73,8 @@ def tuned() -> Iterator[str]:
         problem = small_plant(seed)
         grid = discretise(problem, tail=1e-9)
         least = fast_optimum(grid, settings).cost
-        rivals = (named_policy(name, grid, settings) for name in RIVALS)
-        policies = tuned_policy(problem, grid, 1, settings), *rivals
+        work = Workspace(problem, settings)
+        policies = [named_policy(name, work) for name in names]
         excesses.append([evaluate(grid, policy, settings).cost / least - 1 for policy in policies])
         yield _row(f"{seed} | {problem.periods} | {len(grid.recent)} | {least:,.2f}", excesses[-1])
     yield _row("mean | | |", np.mean(excesses, axis=0).tolist())

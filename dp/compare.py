@@ -5,17 +5,20 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+from dp import stand_in
 from dp.exact.accuracy import certified
+from dp.exact.fast import advised
 from dp.policies.interface import Policy, in_units
+from dp.policies.rescaled import on_grid
 from dp.pricing.evaluation import evaluate
 from dp.pricing.simulation import Simulation, affordable, simulate
-from dp.runtime.settings import Settings
-from dp.standard_policies import POLICIES, fast_optimum, named_policy, policy_names
+from dp.runtime.progress import expecting, offering_within
+from dp.standard_policies import POLICIES, named_policy, policy_names
+from dp.workspace import Workspace
 from optmodels.errors import InputError, LimitError
 from optmodels.grid.form import Grid
 from optmodels.grid.structure import broken_inequality
-from optmodels.problem.discretise import discretise
-from optmodels.problem.plant import ModelName, Problem
+from optmodels.problem.plant import ModelName
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,6 +36,8 @@ class PolicyCost:
     exact: bool = False  #: whether this is the policy's exact cost on the stated laws
     extra_cost: float | None = None  #: over the baseline policy
     extra_ci95: tuple[float, float] | None = None  #: from paired paths, where one is simulated
+    #: (`expected_cost` − the comparison's `lower_bound`) / |`expected_cost`|, where there is one.
+    gap: float | None = None
     simulation: Simulation | None = field(default=None, repr=False)  #: if one was run
     policy: Policy | None = field(default=None, repr=False)  #: the policy itself
 
@@ -56,7 +61,8 @@ class Comparison:
     baseline: str  #: the first policy that could be computed
     model: ModelName  #: A where returns follow demand, B where they follow sales
     step: float  #: the grid's unit
-    notes: tuple[str, ...]  #: why any policy could not be computed
+    notes: tuple[str, ...]  #: why any policy could not be computed, and any choice of step
+    lower_bound: float | None = None  #: on the optimal cost, where that is out of reach
 
     def to_dict(self) -> dict[str, Any]:
         """What `remanopt compare --json` prints."""
@@ -64,60 +70,82 @@ class Comparison:
 
 
 def compare(
-    problem: Problem,
-    names: Collection[str] | None,
-    settings: Settings,
-    always_simulate: bool = False,
+    work: Workspace, names: Collection[str] | None, always_simulate: bool = False
 ) -> Comparison:
     """Price each policy exactly where that fits the limits, and by simulation elsewhere."""
-    grid = discretise(problem)
-    names = policy_names(_worth_comparing(grid) if names is None else names)
+    has_optimum = work.fits(work.grid)
+    names = policy_names(_worth_comparing(work, has_optimum) if names is None else names)
     if not names:
         raise InputError(f"name at least one policy; choose from {', '.join(POLICIES)}")
+    rest, budget = work if has_optimum else work.for_heuristics, work.budget
+    seconds = 0.0 if has_optimum else budget.tuning + budget.simulating + budget.bounding
+    with offering_within(), expecting(seconds, "comparing the policies"):
+        # Beside a bound on the true laws, only a cost on the true laws means anything.
+        grid = rest.grid if has_optimum else rest.true_grid
+        costs, notes = _costs(names, work, rest, grid)
+        policies = {name: cost.policy for name, cost in costs.items() if cost.policy}
+        if always_simulate or any(costs[name].expected_cost is None for name in policies):
+            followed = {name: on_grid(policy, grid) for name, policy in policies.items()}
+            settings = affordable(work.settings, followed.values(), 1.5 * budget.simulating)
+            for name, policy in followed.items():
+                costs[name] = _with_simulation(costs[name], simulate(grid, policy, settings))
+        bound = None if has_optimum else stand_in.lower_bound(rest)
+    baseline = next(iter(policies))
+    for name in policies:
+        cost = _with_extra(costs[name], costs[baseline])
+        costs[name] = replace(cost, gap=stand_in.gap(cost.expected_cost, bound))
+    notes += stand_in.about_the_step(rest)
+    step = in_units(1, rest.grid.step)
+    return Comparison(costs, baseline, work.problem.model, step, tuple(notes), bound)
+
+
+def _worth_comparing(work: Workspace, has_optimum: bool) -> list[str]:
+    names = ["optimal", "feasible", "myopic"]
+    if not has_optimum:
+        names += ["tuned"] + ["cuts"] * stand_in.needs_cuts_policy(work)
+    if not broken_inequality(work.grid):
+        names += ["forecast"] * (len(work.grid.recent) > 1) + ["unlinked"]
+    return names
+
+
+def _costs(
+    names: list[str], work: Workspace, rest: Workspace, grid: Grid
+) -> tuple[dict[str, PolicyCost], list[str]]:
+    """Each policy, with its cost on the grid unless that must be simulated; and what was refused.
+
+    The optimum is that of `work`, and the other policies are found in `rest`.
+    """
     costs: dict[str, PolicyCost] = {}
     refusals: dict[str, LimitError] = {}
     for name in names:
+        is_model_a = name == "feasible" and not grid.sales_matter and grid is work.grid
         try:
-            costs[name] = _exact_cost(name, problem, grid, settings, costs)
+            if name == "optimal" or is_model_a:
+                policy, cost, _ = work.optimum[0]
+                costs[name] = PolicyCost(expected_cost=cost, exact=work.grid.exact, policy=policy)
+            else:
+                policy = named_policy(name, rest)
+                exact = _exact_cost(name, policy, rest, len(names)) if grid is rest.grid else None
+                is_exact = exact is not None and grid.exact
+                costs[name] = PolicyCost(expected_cost=exact, exact=is_exact, policy=policy)
         except LimitError as refusal:
             costs[name], refusals[name] = PolicyCost(), refusal
-    policies = {name: cost.policy for name, cost in costs.items() if cost.policy}
-    if not policies:
-        raise next(iter(refusals.values()))
-
-    if always_simulate or any(costs[name].expected_cost is None for name in policies):
-        settings = affordable(settings, policies.values())
-        for name, policy in policies.items():
-            costs[name] = _with_simulation(costs[name], simulate(grid, policy, settings))
-    baseline = next(iter(policies))
-    for name in policies:
-        costs[name] = _with_extra(costs[name], costs[baseline])
-    notes = tuple(
-        f"{why.shortfall}, so there is no {name} policy." for name, why in refusals.items()
-    )
-    return Comparison(costs, baseline, problem.model, in_units(1, grid.step), notes)
+    if len(refusals) == len(names):
+        raise advised(next(iter(refusals.values())), work.problem, work.settings)
+    notes = [f"{why.shortfall}, so there is no {name} policy." for name, why in refusals.items()]
+    return costs, notes
 
 
-def _worth_comparing(grid: Grid) -> list[str]:
-    with_thresholds = ["forecast"] * (len(grid.recent) > 1) + ["unlinked"]
-    return ["optimal", "feasible", "myopic", *([] if broken_inequality(grid) else with_thresholds)]
-
-
-def _exact_cost(
-    name: str, problem: Problem, grid: Grid, settings: Settings, known: Mapping[str, PolicyCost]
-) -> PolicyCost:
-    """The policy, with its cost unless that has to be simulated."""
-    if name == "optimal" or (name == "feasible" and not grid.sales_matter):
-        if "optimal" in known and known["optimal"].policy:
-            return known["optimal"]
-        optimum, _ = certified(problem, grid, partial(fast_optimum, settings=settings))
-        return PolicyCost(expected_cost=optimum.cost, exact=grid.exact, policy=optimum.policy)
-    policy = named_policy(name, grid, settings)
+def _exact_cost(name: str, policy: Policy, work: Workspace, among: int) -> float | None:
+    """None where it would take too long. The policies share whatever time there is."""
+    settings = work.settings
+    if settings.within or name in ("tuned", "cuts"):
+        settings = replace(settings, within=work.budget.simulating / among)
+    price = partial(evaluate, policy=on_grid(policy, work.grid), settings=settings)
     try:
-        value, _ = certified(problem, grid, partial(evaluate, policy=policy, settings=settings))
+        return certified(work.problem, work.grid, price)[0].cost
     except LimitError:
-        return PolicyCost(policy=policy)
-    return PolicyCost(expected_cost=value.cost, exact=grid.exact, policy=policy)
+        return None
 
 
 def _with_simulation(cost: PolicyCost, simulation: Simulation) -> PolicyCost:

@@ -2,82 +2,44 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from typing import Literal, TypeAlias, get_args
 
+from dp import stand_in
 from dp.exact.accuracy import certified
+from dp.exact.fast import advised, fast_needs, fast_optimum
 from dp.policies.interface import Optimum, Policy, in_units
 from dp.policies.thresholds import ThresholdPolicy
-from dp.pricing.simulation import affordable, simulate
+from dp.pricing.simulation import DEFAULT_PATHS, seconds_a_period
 from dp.runtime.jit import stopwatch
-from dp.runtime.settings import Settings
+from dp.runtime.progress import expecting, offering_within
 from dp.solution import Solution
-from dp.standard_policies import fast_optimum, feasible_policy, named_policy
+from dp.standard_policies import named_policy
+from dp.steps import has_thresholds
+from dp.workspace import Workspace
 from optmodels.errors import InputError, LimitError, require_choice
-from optmodels.grid.form import Grid
 from optmodels.grid.structure import broken_inequality
 from optmodels.problem.discretise import discretise
-from optmodels.problem.plant import Problem
 from optmodels.subproblem.backends import model_class
 
-Method: TypeAlias = Literal["auto", "fast", "cvxpy", "pyomo", "tree", "forecast"]
+Method: TypeAlias = Literal["auto", "fast", "cvxpy", "pyomo", "tree", "forecast", "tuned", "cuts"]
+
+_HEURISTICS = ("forecast", "tuned", "cuts")
 
 
-@dataclass(frozen=True)
-class _Plan:
-    """A policy, before it is known how much more is wanted of it."""
-
-    name: str
-    policy: Policy
-    cost: float | None = None  # known only for an optimum
-    bound: float | None = None
-    refusal: LimitError | None = None
-
-
-def solve(
-    problem: Problem, method: Method, settings: Settings, decision_only: bool = False
-) -> Solution:
+def solve(work: Workspace, method: Method, decision_only: bool = False) -> Solution:
     require_choice("method", method, get_args(Method))
-    solver = _exact_solver(method)
-    with stopwatch() as seconds:
-        grid = discretise(problem)
-        if grid.sales_matter and solver is not fast_optimum:
-            raise InputError(f"--method {method} solves Model A only; add --model A")
-        plan = _best_plan(problem, grid, method, solver, settings)
-        cost, ci95, lower_bound, error = plan.cost, None, None, None
-        if plan.cost is None and not decision_only:
-            settings = affordable(settings, [plan.policy])
-            cost, ci95 = simulate(grid, plan.policy, settings).cost
-            lower_bound = _lower_bound(grid, settings)
-        notes = _notes(grid, plan, simulated=ci95 is not None)
-        if cost is not None and not grid.exact and not decision_only:
-            try:
-                error = _grid_error(problem, grid, plan.name, cost, settings)
-            except LimitError as refusal:
-                notes.append(f"{refusal.shortfall}, so the grid's error is not estimated.")
-        if method == "auto":
-            method = "forecast" if plan.name == "forecast" else "fast"
-        return Solution(
-            decision=plan.policy.decide_now(),
-            expected_cost=cost,
-            exact=grid.exact and plan.name == "optimal",
-            model=problem.model,
-            method=method,
-            policy_name=plan.name,
-            step=in_units(1, grid.step),
-            ci95=ci95,
-            lower_bound=lower_bound,
-            error_estimate=error,
-            truncation_bound=plan.bound,
-            notes=tuple(notes),
-            policy=plan.policy,
-            threshold_policy=_thresholds(plan, grid, settings),
-            seconds=seconds(),
-        )
+    checker = _checking_solver(method)
+    with offering_within(), stopwatch() as seconds:
+        if method in _HEURISTICS:
+            solution = _stand_in(work.for_heuristics, method, None, decision_only)
+        else:
+            solution = _exact_if_possible(work, method, checker, decision_only)
+        return replace(solution, seconds=seconds())
 
 
-def _exact_solver(method: Method) -> Callable[..., Optimum]:
+def _checking_solver(method: Method) -> Callable[..., Optimum] | None:
     """Libraries are imported here, only where they are needed and before the clock starts."""
     if method == "tree":
         from dp.exact.tree import solve_tree
@@ -87,66 +49,130 @@ def _exact_solver(method: Method) -> Callable[..., Optimum]:
         from dp.exact.chained import solve_chained
 
         return partial(solve_chained, backend=model_class(method))
-    return fast_optimum
+    return None
 
 
-def _best_plan(
-    problem: Problem, grid: Grid, method: Method, solver: Callable[..., Optimum], settings: Settings
-) -> _Plan:
-    if method == "forecast":
-        return _Plan("forecast", named_policy("forecast", grid, settings))
+def _exact_if_possible(
+    work: Workspace, method: Method, checker: Callable[..., Optimum] | None, decision_only: bool
+) -> Solution:
+    grid = work.grid
+    if checker:
+        if grid.sales_matter:
+            raise InputError(f"--method {method} solves Model A only; add --model A")
+        found = certified(work.problem, grid, partial(checker, settings=work.settings))
+        return _optimal(work, method, *found, decision_only)
     try:
-        optimum, bound = certified(problem, grid, partial(solver, settings=settings))
+        found = work.optimum
     except LimitError as refusal:
-        names = ["feasible"] * grid.sales_matter + ["forecast"] * (not broken_inequality(grid))
-        for name in names if method == "auto" else ():
-            with suppress(LimitError):
-                return _Plan(name, named_policy(name, grid, settings), refusal=refusal)
-        raise
-    return _Plan("optimal", optimum.policy, optimum.cost, bound)
+        if method == "fast":
+            raise advised(refusal, work.problem, work.settings) from None
+        return _stand_in(work.for_heuristics, None, refusal, decision_only)
+    return _optimal(work, "fast", *found, decision_only)
 
 
-def _lower_bound(grid: Grid, settings: Settings) -> float | None:
-    if grid.sales_matter:
-        return None
-    from dp.cuts.lower_bound import lower_bound
+def _optimal(
+    work: Workspace, method: str, optimum: Optimum, bound: float, decision_only: bool
+) -> Solution:
+    grid, notes, error = work.grid, _notes(work), None
+    if not grid.exact and not decision_only:
+        try:
+            coarser = (discretise(work.problem.replace({"step": k * grid.step})) for k in (2, 3))
+            costs = (fast_optimum(each, work.settings).cost for each in coarser)
+            error = stand_in.implied_error(optimum.cost, *costs)
+        except LimitError as refusal:
+            notes.append(f"{refusal.shortfall}, so the grid's error is not estimated.")
+    return Solution(
+        decision=optimum.policy.decide_now(),
+        expected_cost=optimum.cost,
+        exact=grid.exact,
+        model=work.problem.model,
+        method=method,
+        policy_name="optimal",
+        step=in_units(1, grid.step),
+        seconds=0.0,
+        gap=0.0 if grid.exact else None,
+        error_estimate=error,
+        truncation_bound=bound,
+        notes=tuple(notes),
+        policy=optimum.policy,
+        threshold_policy=_thresholds(work, optimum.policy, grid.sales_matter),
+    )
 
-    return lower_bound(grid, settings)
+
+def _stand_in(
+    work: Workspace, asked: str | None, refusal: LimitError | None, decision_only: bool
+) -> Solution:
+    """The policy that was asked for or else the best, with its simulated cost and the bound."""
+    what = "a policy" if decision_only else "a policy, its cost and a lower bound"
+    with expecting(_expected_seconds(work, asked, decision_only), f"finding {what}"):
+        name = asked or stand_in.best_policy(work)
+        policy = named_policy(name, work)
+        notes = _notes(work) + stand_in.about_the_step(work)
+        if refusal:
+            priced = "" if decision_only else ", with a simulated cost"
+            notes.append(f"{refusal.shortfall}, so this is the {name} policy{priced}.")
+        solution = Solution(
+            decision=policy.decide_now(),
+            expected_cost=None,
+            exact=False,
+            model=work.problem.model,
+            method="fast" if name == "feasible" else name,
+            policy_name=name,
+            step=in_units(1, work.grid.step),
+            seconds=0.0,
+            notes=tuple(notes),
+            policy=policy,
+            threshold_policy=_thresholds(work, policy, not asked and _keeps_thresholds(work)),
+        )
+        if decision_only:
+            return solution
+        simulation, bound = stand_in.priced(work, policy), stand_in.lower_bound(work)
+        return replace(
+            solution,
+            expected_cost=simulation.cost.mean,
+            ci95=simulation.cost.ci95,
+            lower_bound=bound,
+            gap=stand_in.gap(simulation.cost.mean, bound),
+            error_estimate=stand_in.pricing_error(work, policy, len(simulation.path_costs)),
+            notes=(*notes, *stand_in.about_the_gap(work, simulation)),
+        )
 
 
-def _grid_error(problem: Problem, grid: Grid, name: str, cost: float, settings: Settings) -> float:
-    """From the cost on two coarser grids, since one may happen to fit the thresholds well.
-
-    Errors go as the square of the step. Thrice the larger implied error is given, to be safe.
-    """
-
-    def implied(factor: int) -> float:
-        coarser = discretise(problem.replace({"step": factor * grid.step}))
-        if name == "optimal":
-            other = fast_optimum(coarser, settings).cost
-        else:
-            other = simulate(coarser, named_policy(name, coarser, settings), settings).cost.mean
-        return abs(other - cost) / (factor**2 - 1)
-
-    return 3 * max(implied(2), implied(3))
+def _expected_seconds(work: Workspace, asked: str | None, decision_only: bool) -> float:
+    budget = work.budget
+    by_cuts = asked == "cuts" or (not asked and stand_in.needs_cuts_policy(work))
+    seconds = budget.tuning * (asked in (None, "tuned")) + budget.choosing * (not asked)
+    if by_cuts or not decision_only:
+        seconds += budget.bounding + by_cuts * (not asked) * budget.simulating / 2
+    if not decision_only:
+        plain = DEFAULT_PATHS * work.problem.periods * seconds_a_period(work.true_grid)
+        is_slow = by_cuts or asked == "forecast"
+        seconds += budget.simulating if is_slow else min(max(plain, 3), budget.simulating)
+    return seconds
 
 
-def _notes(grid: Grid, plan: _Plan, simulated: bool) -> list[str]:
-    notes = []
+def _keeps_thresholds(work: Workspace) -> bool:
+    """Whether Model A's thresholds go with a policy that stands in for Model B's optimum."""
+    if not work.grid.sales_matter or not has_thresholds(work.grid, work.settings):
+        return False
+    is_quick = fast_needs(work.grid.following_demand()).seconds <= work.budget.thresholds
+    as_given = (work.finest or work).grid
+    return is_quick or (not work.settings.within and has_thresholds(as_given, work.settings))
+
+
+def _notes(work: Workspace) -> list[str]:
+    grid, notes = work.grid, []
     if broken := broken_inequality(grid):
         notes.append(f"These costs allow no thresholds: {broken}.")
-    if grid.step > 1 and not all(float(cores).is_integer() for cores in grid.stock[1:]):
+    has_odd_cores = not all(float(cores).is_integer() for cores in grid.stock[1:])
+    if grid.step > 1 and has_odd_cores and not work.finest:
         notes.append(f"Decisions are in whole steps of {grid.step:g}, so odd cores stay in stock.")
-    if plan.refusal:
-        priced = ", with a simulated cost" if simulated else ""
-        notes.append(f"{plan.refusal.shortfall}, so this is the {plan.name} policy{priced}.")
     return notes
 
 
-def _thresholds(plan: _Plan, grid: Grid, settings: Settings) -> ThresholdPolicy | None:
+def _thresholds(work: Workspace, policy: Policy, or_feasible: bool) -> ThresholdPolicy | None:
     """Model A's thresholds, which are the policy itself where it has that form."""
-    policy = plan.policy
-    if plan.name == "optimal" and grid.sales_matter and not broken_inequality(grid):
+    if or_feasible and not broken_inequality(work.grid):
         with suppress(LimitError):
-            policy = feasible_policy(grid, settings)
+            policy = named_policy("feasible", work)
     return policy if isinstance(policy, ThresholdPolicy) else None

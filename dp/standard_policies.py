@@ -2,23 +2,17 @@
 
 from collections.abc import Callable, Collection
 
-from dp.exact.lattice.solver import solve_lattice
-from dp.exact.needs import needs_lattice
-from dp.exact.slopes.solver import solve_slopes
+from dp.exact.fast import fast_optimum
 from dp.heuristics.forecast import forecast_policy
 from dp.heuristics.myopic import myopic_policy
+from dp.heuristics.tuned import tuned_policy
 from dp.heuristics.unlinked import unlinked_policy
-from dp.policies.interface import Optimum, Policy
+from dp.policies.interface import Policy
 from dp.runtime.settings import Settings
+from dp.workspace import Workspace
 from optmodels.errors import require_choice
 from optmodels.grid.form import Grid
-
-
-def fast_optimum(grid: Grid, settings: Settings) -> Optimum:
-    if needs_lattice(grid):
-        return solve_lattice(grid, settings)
-    policy, cost, bound, *_ = solve_slopes(grid, settings)
-    return Optimum(policy, cost, bound)
+from optmodels.grid.structure import require_convexity
 
 
 def feasible_policy(grid: Grid, settings: Settings) -> Policy:
@@ -26,19 +20,34 @@ def feasible_policy(grid: Grid, settings: Settings) -> Policy:
     return fast_optimum(grid.following_demand(), settings).policy
 
 
-_BUILDERS: dict[str, Callable[[Grid, Settings], Policy]] = {
-    "optimal": lambda grid, settings: fast_optimum(grid, settings).policy,
-    "feasible": feasible_policy,
-    "forecast": forecast_policy,
-    "myopic": myopic_policy,
-    "unlinked": unlinked_policy,
+def _tuned(work: Workspace) -> Policy:
+    return tuned_policy(work.problem, work.true_grid, work.lot, work.settings, work.budget.tuning)
+
+
+def _cuts(work: Workspace) -> Policy:
+    from dp.cuts.policy import CutsPolicy  # HiGHS is slow to import
+
+    require_convexity(work.grid, "the cuts policy")
+    return CutsPolicy(work.true_grid, work.lot, work.cuts)
+
+
+_BUILDERS: dict[str, Callable[[Workspace], Policy]] = {
+    "optimal": lambda work: work.optimum[0].policy,
+    "tuned": _tuned,
+    "cuts": _cuts,
+    "feasible": lambda work: feasible_policy(work.grid, work.settings),
+    "forecast": lambda work: forecast_policy(work.grid, work.settings),
+    "myopic": lambda work: myopic_policy(work.grid, work.settings),
+    "unlinked": lambda work: unlinked_policy(work.grid, work.settings),
 }
 POLICIES = tuple(_BUILDERS)
 
 
-def named_policy(name: str, grid: Grid, settings: Settings) -> Policy:
+def named_policy(name: str, work: Workspace) -> Policy:
     require_choice("policy", name, POLICIES)
-    return _BUILDERS[name](grid, settings)
+    if name not in work.policies:
+        work.policies[name] = _BUILDERS[name](work)
+    return work.policies[name]
 
 
 def policy_names(names: Collection[str]) -> list[str]:

@@ -10,15 +10,16 @@ from dp import solve as solving
 from dp.compare import Comparison
 from dp.exact.accuracy import certified
 from dp.policies.interface import FunctionPolicy, Policy, PolicyFunction, on_hand
+from dp.policies.rescaled import on_grid
 from dp.pricing import evaluation, simulation
 from dp.pricing.simulation import Simulation
+from dp.runtime.progress import expecting
 from dp.runtime.settings import Settings
 from dp.solution import Solution
 from dp.solve import Method
 from dp.standard_policies import named_policy, policy_names
+from dp.workspace import Workspace
 from optmodels.errors import InputError, require_choice
-from optmodels.grid.form import Grid
-from optmodels.problem.discretise import discretise
 from optmodels.problem.plant import ModelName, Problem
 from optmodels.subproblem.backends import BackendName
 from optmodels.subproblem.thresholds import Ties
@@ -48,6 +49,7 @@ def solve(
     decision_only: bool = False,
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
+    within: float | None = None,
     paths: int | None = None,
     seed: int = 0,
 ) -> Solution:
@@ -56,15 +58,17 @@ def solve(
     Args:
         scenario: A `Problem`, the path of a scenario file, or a built-in name.
         model: "A" or "B", to override whether the scenario's returns follow demand or sales.
-        method: "auto" is exact where that fits in `max_memory`. Elsewhere it gives the best policy
-            that fits, prices it by simulation, and says so in the result's `notes`. "fast" is exact
-            or refuses, as are "cvxpy", "pyomo" and "tree", which solve Model A only. "forecast" is
-            a heuristic for many lags.
+        method: "auto" is exact where that fits in `max_memory` and `within`. Elsewhere it gives the
+            best of its policies, with a simulated cost and a lower bound. "fast" is exact or
+            refuses, as are "cvxpy", "pyomo" and "tree", which solve Model A only. "tuned", "cuts"
+            and "forecast" give the policy of that name.
         decision_only: Leave out simulation, the lower bound and the estimate of the grid's error.
         ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
             "largest" does the opposite.
         max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
-        paths: How many paths to simulate. By default 10,000, or fewer to save time or memory.
+        within: Ask for the best answer, exact or not, that takes about so many seconds.
+            It goes by estimated work and not by the clock, so a result can be repeated.
+        paths: How many paths to simulate. By default, as time and memory allow.
         seed: The seed of all random draws.
 
     Returns:
@@ -82,9 +86,9 @@ def solve(
         >>> round(solution.expected_cost, 4), solution.exact
         (48.3725, True)
     """
-    settings = Settings(ties, parse_memory(max_memory), paths, seed)
+    settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
     with loaded(scenario, model) as problem:
-        return solving.solve(problem, method, settings, decision_only)
+        return solving.solve(Workspace(problem, settings), method, decision_only)
 
 
 def compare(
@@ -95,6 +99,7 @@ def compare(
     simulate: bool = False,
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
+    within: float | None = None,
     paths: int | None = None,
     seed: int = 0,
 ) -> Comparison:
@@ -103,13 +108,15 @@ def compare(
     Args:
         scenario: A `Problem`, the path of a scenario file, or a built-in name.
         model: "A" or "B", to override whether the scenario's returns follow demand or sales.
-        policies: Names from "optimal", "feasible", "forecast", "myopic" and "unlinked". By default,
-            those that suit the problem.
+        policies: Names from "optimal", "tuned", "cuts", "feasible", "forecast", "myopic" and
+            "unlinked". By default, those that suit the problem.
         simulate: Also give each policy's costs by component, fill rate and mean backlog.
         ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
             "largest" does the opposite.
         max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
-        paths: How many paths to simulate. By default 10,000, or fewer to save time or memory.
+        within: Ask for the best answer, exact or not, that takes about so many seconds.
+            It goes by estimated work and not by the clock, so a result can be repeated.
+        paths: How many paths to simulate. By default, as time and memory allow.
         seed: The seed of all random draws.
 
     Returns:
@@ -127,9 +134,9 @@ def compare(
         >>> comparison.policies["myopic"].extra_cost > 0
         True
     """
-    settings = Settings(ties, parse_memory(max_memory), paths, seed)
+    settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
     with loaded(scenario, model) as problem:
-        return comparing.compare(problem, policies, settings, simulate)
+        return comparing.compare(Workspace(problem, settings), policies, simulate)
 
 
 def evaluate(
@@ -168,8 +175,9 @@ def evaluate(
     """
     settings = Settings(ties, parse_memory(max_memory))
     with loaded(scenario, model) as problem:
-        grid = discretise(problem)
-        rule = _on_grid(policy, grid, settings)
+        work = Workspace(problem, settings)
+        grid = work.grid
+        rule = on_grid(_as_policy(policy, work), grid)
         price = partial(evaluation.evaluate, policy=rule, settings=settings)
         return certified(problem, grid, price)[0].cost
 
@@ -197,7 +205,7 @@ def simulate(
         ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
             "largest" does the opposite.
         max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
-        paths: How many paths to simulate. By default 10,000, or fewer to save time or memory.
+        paths: How many paths to simulate. By default, as time and memory allow.
         seed: The seed of all random draws.
 
     Returns:
@@ -214,9 +222,14 @@ def simulate(
     """
     settings = Settings(ties, parse_memory(max_memory), paths, seed)
     with loaded(scenario, model) as problem:
-        grid = discretise(problem)
-        rule = _on_grid(policy, grid, settings)
-        return simulation.simulate(grid, rule, simulation.affordable(settings, [rule]))
+        work = Workspace(problem, settings)
+        rule = _as_policy(policy, work)
+        # A policy that was made for the true laws is priced on them, as `solve` prices it.
+        grid = work.true_grid if rule.grid.step < work.grid.step else work.grid
+        rule = on_grid(rule, grid)
+        settings = simulation.affordable(settings, [rule])
+        with expecting((settings.paths or 0) * simulation.seconds_a_path([rule]), "the simulation"):
+            return simulation.simulate(grid, rule, settings)
 
 
 def explain(
@@ -418,6 +431,7 @@ def sweep(
     method: Method = "auto",
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
+    within: float | None = None,
     paths: int | None = None,
     seed: int = 0,
 ) -> "pd.DataFrame":
@@ -438,7 +452,9 @@ def sweep(
         ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
             "largest" does the opposite.
         max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
-        paths: How many paths to simulate. By default 10,000, or fewer to save time or memory.
+        within: Ask for the best answer, exact or not, that takes about so many seconds a variant.
+            It goes by estimated work and not by the clock, so a result can be repeated.
+        paths: How many paths to simulate. By default, as time and memory allow.
         seed: The seed of all random draws.
 
     Returns:
@@ -457,7 +473,7 @@ def sweep(
     from remanopt.sweeps.study import Study
     from remanopt.sweeps.work import Job
 
-    settings = Settings(ties, parse_memory(max_memory), paths, seed)
+    settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
     require_choice("method", method, get_args(Method))
     if output is not None:
         check_output(output, scenario, table, suffixes=[".csv"])
@@ -478,6 +494,7 @@ def report(
     model: ModelName | None = None,
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
+    within: float | None = None,
     paths: int | None = None,
     seed: int = 0,
 ) -> Solution:
@@ -490,7 +507,9 @@ def report(
         ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
             "largest" does the opposite.
         max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
-        paths: How many paths to simulate. By default 10,000, or fewer to save time or memory.
+        within: Ask for the best answer, exact or not, that takes about so many seconds.
+            It goes by estimated work and not by the clock, so a result can be repeated.
+        paths: How many paths to simulate. By default, as time and memory allow.
         seed: The seed of all random draws.
 
     Returns:
@@ -507,7 +526,7 @@ def report(
     """
     from remanopt.reporting.page import render
 
-    settings = Settings(ties, parse_memory(max_memory), paths, seed)
+    settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
     check_output(output, scenario, suffixes=[".html", ".htm"])
     with loaded(scenario, model) as problem:
         if isinstance(scenario, Problem):
@@ -518,16 +537,16 @@ def report(
     return solution
 
 
-def _on_grid(policy: str | Policy | PolicyFunction, grid: Grid, settings: Settings) -> Policy:
+def _as_policy(policy: str | Policy | PolicyFunction, work: Workspace) -> Policy:
     if isinstance(policy, str):
-        return named_policy(policy, grid, settings)
+        is_exact = policy == "optimal" or work.fits(work.grid)
+        return named_policy(policy, work if is_exact else work.for_heuristics)
     if isinstance(policy, Policy):
-        own = policy.grid
-        if len(own.periods) < len(grid.periods):
-            counts = f"{len(own.periods)} periods and the problem has {len(grid.periods)}"
+        covered, periods = len(policy.grid.periods), work.problem.periods
+        if covered < periods:
+            counts = f"{covered} periods and the problem has {periods}"
             raise InputError(f"the policy covers {counts}; solve it for as many")
-        alike = (own.step, len(own.recent)) == (grid.step, len(grid.recent))
-        return policy if alike else FunctionPolicy(grid, policy.decide)
+        return policy
     if not callable(policy):
         raise InputError("policy must be a name, a solution's policy or a function")
-    return FunctionPolicy(grid, policy)
+    return FunctionPolicy(work.grid, policy)

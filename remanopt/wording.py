@@ -67,31 +67,68 @@ def cost_of(solution: Solution) -> Iterator[str]:
     if solution.error_estimate is not None:
         yield f"The step of {solution.step:g} may move that by about {solution.error_estimate:.2g}."
     if solution.lower_bound is not None and solution.ci95:
-        gain = max(solution.ci95[1] - solution.lower_bound, 0)
-        share = f" ({gain / cost:.2%})" if cost and cost > 0 else ""
-        where = "" if solution.error_estimate is None else " on this grid"
-        yield (
-            f"No policy{where} costs less than {solution.lower_bound:.7g}, "
-            f"so at most about {float(f'{gain:.3g}'):g}{share} is left to gain."
-        )
+        yield f"That is {distance(solution.ci95[1], solution.lower_bound)}, with 95% confidence."
+        yield f"No policy can cost less than {bound(solution.lower_bound)}."
+
+
+def bound(value: float) -> str:
+    """A lower bound to six digits or more, rounded down so that it stays true."""
+    decimals = max(5 - math.floor(math.log10(abs(value) or 1)), 0)
+    return f"{math.floor(value * 10**decimals) / 10**decimals:.{decimals}f}"
+
+
+def distance(top: float, lower_bound: float) -> str:
+    """How far a cost of at most `top` can be from an optimum that is at least the bound."""
+    width = max(top - lower_bound, 0.0)
+    # The optimum lies between the two, so the share is of whichever is nearer to zero.
+    least = min(abs(top), abs(lower_bound)) if top * lower_bound > 0 else 0.0
+    if width < least:
+        return f"at most {_rounded_up(max(100 * width / least, 0.01))}% above the best possible"
+    return f"at most {_rounded_up(width)} above the best possible"
+
+
+def _rounded_up(value: float) -> str:
+    """To two digits."""
+    unit = 10.0 ** (math.floor(math.log10(value or 1)) - 1)
+    return f"{math.ceil(value / unit - 1e-9) * unit:.10g}"
 
 
 def about_comparison(comparison: Comparison) -> Iterator[str]:
-    costs = comparison.policies
+    costs, baseline = comparison.policies, comparison.baseline
     if run := next((cost.simulation for cost in costs.values() if cost.simulation), None):
         yield f"± is a 95% interval from {len(run.path_costs):,} paths, the same for every policy."
     if any(
         cost.expected_cost is not None and not (cost.exact or cost.ci95) for cost in costs.values()
     ):
         yield f"The grid has a step of {comparison.step:g}; `solve` estimates the error from that."
-    if unlinked := costs.get("unlinked"):
-        extra = unlinked.extra_ci95[0] if unlinked.extra_ci95 else unlinked.extra_cost or 0
-        worth = (
-            "its extra cost is what forecasting is worth"
-            if extra > 0
-            else "here that loses nothing clear"
+    if comparison.lower_bound is not None:
+        priced = {name: cost for name, cost in costs.items() if cost.expected_cost is not None}
+        best = min(priced, key=lambda name: priced[name].expected_cost or 0.0)
+        ci95, lower_bound = priced[best].ci95, comparison.lower_bound
+        top = ci95[1] if ci95 else priced[best].expected_cost or 0.0
+        yield (
+            f"No policy can cost less than {bound(lower_bound)}, so {best} is "
+            f"{distance(top, lower_bound)}{', with 95% confidence' * bool(ci95)}."
         )
-        yield f"Unlinked takes returns to be independent of the past; {worth}."
+    unlinked = costs.get("unlinked")
+    if unlinked and unlinked.extra_cost is not None and baseline != "unlinked":
+        yield "Unlinked plans as if returns were independent of the past."
+        yield _loss(unlinked, baseline)
+
+
+def _loss(cost: PolicyCost, baseline: str) -> str:
+    extra = cost.extra_cost or 0.0
+    noise = 1e-9 * abs(cost.expected_cost or 0.0)
+    low, high = cost.extra_ci95 or (extra, extra)
+    size = estimate(abs(extra), (low, high)) if cost.extra_ci95 else f"{abs(extra):.3g}"
+    if low > noise:
+        return (
+            f"It loses {size} against {baseline}. That is the cost of this one wrong model, "
+            "and another rule that ignores the past may lose less."
+        )
+    if high < -noise:
+        return f"Even so, {baseline} loses {size} against it."
+    return f"Here it shows no clear difference from {baseline}."
 
 
 def policy_cost(cost: PolicyCost) -> tuple[str, str, str]:

@@ -1,1 +1,1 @@
-"""Lower bounds from cutting planes."""
+"""A lower bound for either model, and a policy, from cutting planes on `optmodels.period`."""

@@ -17,6 +17,9 @@ from optmodels.grid.pmf import snap
 from optmodels.problem.discretise import padded
 from optmodels.problem.plant import Stock
 
+#: Of the kind that `Policy.effort` counts, on a usual machine.
+MULTIPLICATIONS_A_SECOND = 10**10
+
 
 class OnHand(NamedTuple):
     """Physical stocks at the start of a period.

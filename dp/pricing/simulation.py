@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dp.policies.interface import Policy
+from dp.policies.interface import MULTIPLICATIONS_A_SECOND, Policy
 from dp.policies.states import as_columns
 from dp.pricing.draws import draw_returns
 from dp.pricing.period import COMPONENTS, account, after, after_demand, with_cores
@@ -22,7 +22,6 @@ from optmodels.grid.form import Grid
 from optmodels.grid.pmf import Pmf
 
 DEFAULT_PATHS = 10_000
-_WORK = 2 * 10**11
 _BYTES_A_PATH = 1500  # with the most lags
 
 
@@ -97,11 +96,28 @@ class Simulation:
         }
 
 
-def affordable(settings: Settings, policies: Iterable[Policy]) -> Settings:
-    """Unless paths are given: 10,000, or fewer to fit in memory and in about 20 seconds."""
-    work = sum(policy.effort * len(policy.grid.periods) for policy in policies)
-    most = min(_WORK // (work + 1), int(settings.max_memory // _BYTES_A_PATH))
-    paths = settings.paths or min(max(most // 100 * 100, 100), DEFAULT_PATHS)
+def seconds_a_period(grid: Grid) -> float:
+    """The work of one period of one path, decisions aside."""
+    return 1e-7 * (4 + 4 * len(grid.recent))
+
+
+def seconds_a_path(policies: Iterable[Policy]) -> float:
+    return sum(
+        len(each.grid.periods)
+        * (seconds_a_period(each.grid) + each.effort / MULTIPLICATIONS_A_SECOND)
+        for each in policies
+    )
+
+
+def affordable(
+    settings: Settings,
+    policies: Iterable[Policy],
+    seconds: float = 20.0,
+    limit: int = DEFAULT_PATHS,
+) -> Settings:
+    """Unless paths are given: `limit`, or fewer to fit in memory and in about so many seconds."""
+    most = int(min(seconds / seconds_a_path(policies), settings.max_memory // _BYTES_A_PATH))
+    paths = settings.paths or min(max(most // 100 * 100, 100), limit)
     return replace(settings, paths=paths)
 
 

@@ -90,7 +90,8 @@ def banded_draws(outcomes: tuple[Outcome, ...], lags: tuple[Lag, ...], most: int
             Bands.of(outcome.demand), _cores(outcome, lags), max(most // len(possible), 2)
         )
         pairs = product(zip(*demands, strict=True), zip(*cores, strict=True))
-        for ((demand,), p), ((_, normal, noise, *rates), q) in pairs:
+        for ((demand,), p), (arrivals, q) in pairs:
+            _, normal, noise, *rates = arrivals
             chance = p * q * outcome.probability / total
             draws.append(Draw(chance, demand, normal, noise, tuple(rates)))
     return draws

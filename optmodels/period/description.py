@@ -8,7 +8,7 @@ That is all that Model A needs. Model B's sales, min(D, y0⁺), are not convex, 
 - *Before* demand, a true plant has either stock on the shelf or a backlog, never both. The relaxed
   one may be a mixture of two such plants, each with its own share of the cores and of z and its own
   future. This is the convex hull of the two cases. A backlog therefore stops sales in the part
-  that carries it, and the relaxed plant feels the trap that the true one does.
+  that carries it. The relaxed plant feels only some of the trap, since that part may be small.
 """
 
 import math

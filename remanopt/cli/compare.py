@@ -21,6 +21,7 @@ def compare(
         bool, typer.Option("--simulate", help="Add costs by component, fill rate and backlog.")
     ] = False,
     max_memory: options.MaxMemory = memory.DEFAULT,
+    within: options.Within = None,
     paths: options.Paths = None,
     seed: options.Seed = 0,
     json: options.Json = False,
@@ -33,6 +34,7 @@ def compare(
         simulate=simulate,
         ties=ties,
         max_memory=max_memory,
+        within=within,
         paths=paths,
         seed=seed,
     )

@@ -27,8 +27,12 @@ TieRule = Annotated[
     Ties, typer.Option(help="Among equals, smallest remanufactures least and scraps most.")
 ]
 MaxMemory = Annotated[str, typer.Option(metavar="SIZE", help="The most memory to plan for.")]
+Within = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="The best answer, exact or not, in about this long."),
+]
 Paths = Annotated[
-    int | None, typer.Option(help="Paths to simulate, if any.  [default: up to 10000]")
+    int | None, typer.Option(help="Paths to simulate, if any.  [default: as time allows]")
 ]
 Policies = Annotated[
     list[str] | None,

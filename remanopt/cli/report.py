@@ -17,16 +17,25 @@ def report(
     model: options.Model = None,
     ties: options.TieRule = "smallest",
     max_memory: options.MaxMemory = memory.DEFAULT,
+    within: options.Within = None,
     paths: options.Paths = None,
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
     """Write one offline page: the decision, the policies compared, figures and an explorer."""
     solution = remanopt.report(
-        scenario, output, model=model, ties=ties, max_memory=max_memory, paths=paths, seed=seed
+        scenario,
+        output,
+        model=model,
+        ties=ties,
+        max_memory=max_memory,
+        within=within,
+        paths=paths,
+        seed=seed,
     )
     if json:
         print_json({"output": str(output), **solution.to_dict()})
     else:
-        print(f"Now: {wording.instruction(solution.decision)}.\nWrote {output}.")
+        print(f"Now: {wording.instruction(solution.decision)}.")
+        print(*wording.cost_of(solution), f"Wrote {output}.", sep="\n")
     print_notes(solution.notes)

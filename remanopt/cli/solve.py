@@ -31,6 +31,7 @@ def solve(
         Path | None, typer.Option(metavar="FILE.csv", help="Write the whole threshold table.")
     ] = None,
     max_memory: options.MaxMemory = memory.DEFAULT,
+    within: options.Within = None,
     paths: options.Paths = None,
     seed: options.Seed = 0,
     json: options.Json = False,
@@ -45,6 +46,7 @@ def solve(
         decision_only=decision_only,
         ties=ties,
         max_memory=max_memory,
+        within=within,
         paths=paths,
         seed=seed,
     )
@@ -63,6 +65,10 @@ def solve(
 def _print_thresholds(solution: Solution, policy: ThresholdPolicy) -> None:
     if solution.policy is policy:
         print("\nThe policy:")
+    elif solution.policy_name != "optimal":
+        print(
+            f"\nFor comparison, the feasible policy, which the {solution.policy_name} one replaces:"
+        )
     else:
         print("\nModel B's optimum has no thresholds. Model A's make the feasible policy:")
     rows = []

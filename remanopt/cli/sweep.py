@@ -40,6 +40,7 @@ def sweep(
     method: options.SolveMethod = "auto",
     ties: options.TieRule = "smallest",
     max_memory: options.MaxMemory = memory.DEFAULT,
+    within: options.Within = None,
     paths: options.Paths = None,
     seed: options.Seed = 0,
     json: options.Json = False,
@@ -63,6 +64,7 @@ def sweep(
         method=method,
         ties=ties,
         max_memory=max_memory,
+        within=within,
         paths=paths,
         seed=seed,
     )

@@ -51,9 +51,9 @@ def sweep_costs(results: "pd.DataFrame", ax: Axes | None = None) -> Axes:
         ax.plot(
             group[x],
             group[cost],
-            color=COLOURS[g if len(groups) > 1 else c],
-            linestyle=DASHES[c] if has_lines else "none",
-            marker="os^vD"[c],
+            color=COLOURS[g if len(groups) > 1 else c % len(COLOURS)],
+            linestyle=DASHES[c % len(DASHES)] if has_lines else "none",
+            marker="os^vDP<>"[c],
             markersize=4,
             label=literal(", ".join(filter(None, [line, policy]))),
         )

@@ -9,6 +9,8 @@ import numpy as np
 
 def jsonable(value: Any) -> Any:
     """Plain lists and numbers, with "inf" and "-inf" for infinities and null for NaN."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and np.isfinite(value).all():
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         return jsonable(value.tolist())
     if isinstance(value, Mapping):

@@ -16,6 +16,7 @@ from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from dp.solution import Solution
 from dp.solve import solve
+from dp.workspace import Workspace
 from optmodels.errors import InputError
 from optmodels.problem.plant import Problem
 from remanopt import figures, wording
@@ -33,18 +34,20 @@ def render(
     problem: Problem, name: str, source: str | None, settings: Settings
 ) -> tuple[str, Solution]:
     """The page, and the solution that it leads with."""
-    solution = solve(problem, "auto", settings)
-    comparison = compare(problem, None, settings, always_simulate=True)
+    work = Workspace(problem, settings)
+    solution = solve(work, "auto")
+    comparison = compare(work, None, always_simulate=True)
+    solved = work if solution.policy_name == "optimal" else work.for_heuristics
     explorer, no_explorer = None, None
     try:
-        explorer = jsonable(explorer_data(solution.policy.grid, settings))
+        explorer = jsonable(explorer_data(solved.grid, settings))
     except InputError as reason:
         no_explorer = str(reason)
     if source is None:
         with suppress(InputError):
             source = scenario_text(problem.to_dict())
     pictures = []
-    for drawing in track(list(_drawings(problem, solution, comparison, settings)), "Figures"):
+    for drawing in track(list(_drawings(solved, solution, comparison)), "Figures"):
         with suppress(InputError):  # a figure that doesn't apply, or doesn't fit
             pictures.append(_picture(drawing()))
     templates = jinja2.Environment(
@@ -65,9 +68,8 @@ def render(
     return page, solution
 
 
-def _drawings(
-    problem: Problem, solution: Solution, comparison: Comparison, settings: Settings
-) -> Iterator[Drawing]:
+def _drawings(work: Workspace, solution: Solution, comparison: Comparison) -> Iterator[Drawing]:
+    problem, grid, settings = work.problem, work.grid, work.settings
     yield partial(figures.cost_components, comparison)
     if simulation := comparison.policies[comparison.baseline].simulation:
         yield from (
@@ -76,7 +78,6 @@ def _drawings(
     period = min(2, problem.periods)
     yield partial(figures.thresholds_by_period, solution)
     yield partial(figures.thresholds_by_recent, solution, period)
-    grid = solution.policy.grid
     recent = [z * grid.step for z in grid.likely_recent(period - 1)]
     if solution.policy_name == "optimal" and grid.sales_matter:
         yield partial(

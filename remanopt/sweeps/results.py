@@ -13,7 +13,7 @@ import pandas as pd
 from optmodels.errors import InputError
 from remanopt.files.disk import FilePath, write_text
 from remanopt.sweeps.study import Study
-from remanopt.sweeps.work import Result, result_columns
+from remanopt.sweeps.work import ADDED_COLUMNS, Result, result_columns
 
 # A spreadsheet would take text that starts with one of these for a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
@@ -26,7 +26,7 @@ class Results:
     def __init__(self, study: Study, path: FilePath | None) -> None:
         self.study, self.path = study, None if path is None else Path(path)
         self.columns = result_columns(study.job)
-        self.header = ["variant", *study.variants[0], *self.columns, "study"]
+        self.header = self._header(self.columns)
         if clash := next((name for name in self.header if self.header.count(name) > 1), None):
             raise InputError(f"the results have a column {clash!r} of their own; rename yours")
         self.rows: dict[int, Result] = {}
@@ -52,10 +52,17 @@ class Results:
 
     def frame(self) -> pd.DataFrame:
         frame = pd.DataFrame(map(self._cells, sorted(self.rows)), columns=self.header)
-        figures = [name for name in self.columns if name not in (*_TEXT_COLUMNS, "exact")]
+        ours = self.header[-1 - len(self.columns) : -1]
+        figures = [name for name in ours if name not in (*_TEXT_COLUMNS, "exact")]
         return (
             frame.astype(dict.fromkeys(figures, float)).set_index("variant").drop(columns="study")
         )
+
+    def _header(self, columns: list[str]) -> list[str]:
+        """A label may have the name of a column that version 1 lacked, so ours gives way."""
+        given = self.study.variants[0]
+        ours = [f"result_{c}" if c in ADDED_COLUMNS and c in given else c for c in columns]
+        return ["variant", *given, *ours, "study"]
 
     def _cells(self, number: int) -> list[Any]:
         given, result = self.study.variants[number - 1], self.rows[number]
@@ -65,23 +72,35 @@ class Results:
         try:
             text = path.read_bytes().decode("utf-8-sig", errors="replace")
             header, *rows = list(csv.reader(io.StringIO(text, newline=""))) or [self.header]
-            if rows and len(rows[-1]) <= len(self.header) and rows[-1][-1:] != [self.study.mark]:
-                is_cut = len(rows[-1]) < len(self.header) or self.study.mark.startswith(
-                    rows[-1][-1]
-                )
-                rows = rows[: len(rows) - is_cut]
-            if header not in (self.header, list(map(_cell, self.header))):
-                raise ValueError
+            columns, mark = self._stored_format(header)
+            if rows and _is_cut_short(rows[-1], len(header), mark):
+                rows.pop()
             for row in rows:
-                if row[-1:] != [self.study.mark] or not 0 < int(row[0]) <= len(self.study.variants):
+                if row[-1:] != [mark] or not 0 < int(row[0]) <= len(self.study.variants):
                     raise ValueError
-                cells = zip(self.columns, row[1 + len(self.study.variants[0]) : -1], strict=True)
+                cells = zip(columns, row[1 + len(self.study.variants[0]) : -1], strict=True)
                 self.rows[int(row[0])] = {name: _value(name, cell) for name, cell in cells if cell}
         except (OSError, ValueError, csv.Error):
             raise InputError(
                 f"{path}: this holds another study's results (other options count), or was edited; "
                 "give another --output, or delete it"
             ) from None
+
+    def _stored_format(self, header: list[str]) -> tuple[list[str], str]:
+        """The result columns and the mark of a file, in whichever version it was written."""
+        version_1 = [name for name in self.columns if name not in ADDED_COLUMNS]
+        for columns, mark in (
+            (self.columns, self.study.mark),
+            (version_1, f"v1-{self.study.digest}"),
+        ):
+            expected = self._header(columns)
+            if header in (expected, list(map(_cell, expected))):
+                return columns, mark
+        raise ValueError
+
+
+def _is_cut_short(row: list[str], width: int, mark: str) -> bool:
+    return len(row) < width or (len(row) == width and row[-1] != mark and mark.startswith(row[-1]))
 
 
 def _lines(rows: Iterable[list[Any]]) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from remanopt.sweeps.work import Job
 
 #: The version of the results file's format, which starts every study's mark.
-FORMAT = "v1"
+FORMAT = "v2"
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,18 @@ class Study:
 
     @cached_property
     def mark(self) -> str:
+        return f"{FORMAT}-{self.digest}"
+
+    @cached_property
+    def digest(self) -> str:
         """The same for two studies only if they ask the same. Memory decides what is exact."""
         job, settings = self.job, self.job.settings
         options = settings.ties, settings.paths, settings.seed, settings.max_memory
-        asked = job.base, job.method, job.policies, *options
+        asked: tuple[Any, ...] = job.base, job.method, job.policies, *options
+        if settings.within is not None:
+            asked = *asked, settings.within
         text = json.dumps([asked, self.variants], sort_keys=True, default=_described)
-        return f"{FORMAT}-{hashlib.sha256(text.encode()).hexdigest()[:12]}"
+        return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def _described(law: Any) -> Any:

@@ -9,6 +9,7 @@ from dp.runtime.parallel import on_one_core
 from dp.runtime.progress import reporting_to
 from dp.runtime.settings import OverShareError, Settings
 from dp.solve import Method, solve
+from dp.workspace import Workspace
 from optmodels.errors import InputError, SolverError
 from optmodels.problem.plant import Problem
 from optmodels.problem.schema import with_changes
@@ -18,6 +19,8 @@ Batch = list[tuple[int, dict[str, Any]]]
 
 _FIGURES = ("expected_cost", "ci95_low", "ci95_high")
 _FROM_SOLUTION = ("exact", "policy_name", "lower_bound", "error_estimate")
+#: Columns that format version 1 lacks.
+ADDED_COLUMNS = ("gap",)
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Job:
 
 def result_columns(job: Job) -> list[str]:
     compared = [f"{name}_{figure}" for name in job.policies for figure in _FIGURES]
-    return [*Decision._fields, *_FIGURES, *_FROM_SOLUTION, *compared, "error"]
+    return [*Decision._fields, *_FIGURES, *_FROM_SOLUTION, *compared, *ADDED_COLUMNS, "error"]
 
 
 def solve_batch(job: Job, batch: Batch, share: float | None) -> list[tuple[int, Result | None]]:
@@ -54,14 +57,15 @@ def _result(job: Job, variant: dict[str, Any]) -> Result | None:
         if isinstance(changes.get(key), int | float):  # a list of one lag
             changes[key] = [changes[key]]
     try:
-        problem = Problem(**with_changes(job.base, changes))
-        solution = solve(problem, job.method, job.settings)
-        policies = compare(problem, job.policies, job.settings).policies if job.policies else {}
+        work = Workspace(Problem(**with_changes(job.base, changes)), job.settings)
+        solution = solve(work, job.method)
+        policies = compare(work, job.policies).policies if job.policies else {}
     except OverShareError:
         return None
     except (InputError, SolverError) as error:
         return {"error": str(error)}
     result = solution.decision._asdict() | {key: getattr(solution, key) for key in _FROM_SOLUTION}
+    result["gap"] = solution.gap
     costs: dict[str, Any] = {"": solution} | {f"{name}_": cost for name, cost in policies.items()}
     for prefix, cost in costs.items():
         figures = cost.expected_cost, *(cost.ci95 or (None, None))

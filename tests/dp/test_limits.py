@@ -8,13 +8,6 @@ from dp.pricing import evaluation
 from tests.scenarios import LARGE, paper
 
 
-def test_auto_falls_back_on_the_feasible_policy_and_says_so():
-    solution = remanopt.solve("paper", max_memory="1.5MB", paths=1000)
-    assert (solution.exact, solution.policy_name) == (False, "feasible")
-    assert solution.ci95[0] < 49.039109 < solution.ci95[1]
-    assert "feasible policy, with a simulated cost" in solution.notes[0]
-
-
 @pytest.mark.parametrize(
     ("problem", "message"),
     [

@@ -10,13 +10,13 @@ from pytest import approx
 
 import remanopt
 from dp.exact.chained import solve_chained
-from dp.exact.needs import advised, fast_needs
+from dp.exact.fast import advised, fast_needs, fast_optimum
 from dp.exact.tree import solve_tree
 from dp.pricing.evaluation import evaluate
 from dp.runtime import progress
 from dp.runtime.progress import expecting, offering_within, reporting_to, track
 from dp.runtime.settings import Settings, roughly
-from dp.standard_policies import fast_optimum, feasible_policy
+from dp.standard_policies import feasible_policy
 from optmodels.errors import InputError, LimitError
 from optmodels.problem.discretise import discretise
 from optmodels.subproblem.backends import model_class

@@ -31,7 +31,8 @@ def test_a_half_finished_sweep_resumes(run):
     now, finished = rows("results.csv"), rows(DATA / "whole-sweep.csv")
     assert now.keys() == finished.keys()
     for variant in "1", "2", "5":  # the fourth stored row was cut short
-        assert now[variant].items() >= finished[variant].items()
+        stored = {key: cell for key, cell in finished[variant].items() if key != "study"}
+        assert now[variant].items() >= stored.items()
     for variant in "3", "4":
         for column in "remanufacture_buyback", "expected_cost", "myopic_expected_cost":
             assert float(now[variant][column]) == pytest.approx(float(finished[variant][column]))

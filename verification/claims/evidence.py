@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dp.exact.fast import fast_optimum
 from dp.exact.lattice.backward import Stage
 from dp.exact.lattice.solver import solve_stages
 from dp.exact.slopes.objective import PeriodObjectives, Subproblem
@@ -23,7 +24,6 @@ from dp.pricing.evaluation import evaluate
 from dp.pricing.period import account, after, driver
 from dp.pricing.simulation import next_states
 from dp.runtime.settings import Settings
-from dp.standard_policies import fast_optimum
 from optmodels.arrays import Floats, Ints
 from optmodels.errors import LimitError
 from optmodels.grid.costs import UnitCosts

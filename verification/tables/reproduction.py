@@ -13,12 +13,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from dp.exact.fast import fast_optimum
 from dp.heuristics.myopic import myopic_policy
 from dp.pricing.evaluation import evaluate
 from dp.pricing.simulation import simulate
 from dp.runtime.progress import reporting_to, track
 from dp.runtime.settings import Settings
-from dp.standard_policies import fast_optimum, feasible_policy
+from dp.standard_policies import feasible_policy
 from optmodels.arrays import Floats
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid

@@ -4,12 +4,11 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
 from pytest import approx
 
 import remanopt
 from tests.brute_force import BruteForce
-from tests.scenarios import LARGE, paper, small_scenarios
+from tests.scenarios import LARGE, paper
 
 
 def long_window_problem(luck):
@@ -55,21 +54,12 @@ def test_near_optimal_where_the_myopic_policy_is_not():
         if remanopt.evaluate(problem, "myopic") >= 1.03 * optimum:
             gaps.append(remanopt.evaluate(problem, "forecast") / optimum - 1)
             if len(gaps) % 5 == 0:  # each takes a second or two
-                bound = remanopt.solve(problem, method="forecast", paths=2).lower_bound
+                bound = remanopt.solve(problem, method="forecast", paths=2, within=4).lower_bound
                 assert 0.85 * optimum < bound <= optimum
     print(f"mean {np.mean(gaps):.4%}, worst {max(gaps):.4%}")
     assert min(gaps) > -1e-9
     assert np.mean(gaps) < 0.005
     assert max(gaps) < 0.02
-
-
-@given(small_scenarios(lags=(1, 2), varying=True, joint=True, thresholds=True))
-def test_the_bound_and_the_policy_enclose_the_optimum(scenario):
-    problem = remanopt.Problem(**scenario).as_model("A")
-    solution = remanopt.solve(problem, method="forecast", paths=2)
-    optimum = BruteForce(scenario, "A").optimal_cost()
-    assert solution.lower_bound <= optimum <= remanopt.evaluate(problem, solution.policy) + 1e-9
-    assert not solution.exact
 
 
 def test_with_no_link_the_forecast_and_unlinked_policies_are_optimal():
@@ -96,19 +86,22 @@ def test_the_unlinked_policy_is_optimal_for_independent_returns():
 
 
 def test_eight_lags(run):
-    result = json.loads(run("solve", LARGE / "eight-lags.toml", "--model", "A", "--json").out)
+    options = "--model", "A", "--method", "forecast", "--within", 10, "--json"
+    result = json.loads(run("solve", LARGE / "eight-lags.toml", *options).out)
     assert (result["method"], result["exact"], result["thresholds"]) == ("forecast", False, None)
     assert result["lower_bound"] < result["ci95"][1] < 1.02 * result["lower_bound"]
 
 
 def test_the_decision_alone(run):
-    _, out, err = run("solve", "engines", "--decision-only")
-    assert "not computed (forecast policy" in out
-    assert "so this is the forecast policy." in err
+    _, out, err = run("solve", "engines", "--decision-only", "--within", 4)
+    assert "not computed (tuned policy" in out
+    assert "so this is the tuned policy." in err
 
 
 def test_compare_pairs_the_forecast_with_the_unlinked_policy():
-    comparison = remanopt.compare("engines", paths=500)
+    comparison = remanopt.compare(
+        "engines", policies=["optimal", "forecast", "unlinked"], paths=500, within=3
+    )
     assert (comparison.baseline, comparison.policies["optimal"].expected_cost) == ("forecast", None)
     unlinked = comparison.policies["unlinked"]
     assert unlinked.extra_ci95[0] > 0
@@ -117,14 +110,14 @@ def test_compare_pairs_the_forecast_with_the_unlinked_policy():
 
 def test_twenty_four_lags():
     problem = paper(periods=30, buyback_returns__rates=[0.03] * 24)
-    solution = remanopt.solve(problem, paths=50)
-    assert (solution.method, solution.lower_bound) == ("forecast", None)
+    solution = remanopt.solve(problem, paths=50, method="forecast", within=2)
+    assert solution.lower_bound < solution.ci95[1]
     assert solution.policy.decide(9, (0, 10**5, 10**5), [10**4] * 24).dispose == 10**5
 
 
 def test_costs_without_thresholds_are_refused_with_the_inequality():
     with pytest.raises(remanopt.LimitError, match="stock_normal >= 0 fails"):
-        remanopt.solve(remanopt.load("engines").replace({"costs.stock_normal": 9}))
+        remanopt.solve(remanopt.load("engines").replace({"costs.stock_normal": 9}), method="fast")
 
 
 @pytest.mark.parametrize("step", [200, 5000])

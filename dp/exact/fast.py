@@ -1,4 +1,4 @@
-"""What `fast_optimum` would need, and what would make a refused solve fit."""
+"""The fast method: its choice of solver, what it needs, and what would make it fit."""
 
 import math
 from collections.abc import Iterator
@@ -8,8 +8,9 @@ from itertools import count
 import numpy as np
 
 from dp.exact.admission import Needs
-from dp.exact.lattice.solver import lattice_needs
-from dp.exact.slopes.solver import slope_needs
+from dp.exact.lattice.solver import lattice_needs, solve_lattice
+from dp.exact.slopes.solver import slope_needs, solve_slopes
+from dp.policies.interface import Optimum
 from dp.runtime.settings import MOST_SECONDS, Settings, roughly
 from optmodels.errors import LimitError
 from optmodels.grid.form import Grid
@@ -17,8 +18,6 @@ from optmodels.grid.pmf import Pmf
 from optmodels.grid.structure import broken_inequality
 from optmodels.problem.discretise import discretise
 from optmodels.problem.plant import Problem
-
-__all__ = ["Needs", "advised", "fast_needs", "needs_lattice"]
 
 # More memory than this is not worth suggesting.
 _LARGE_MACHINE = 1e12
@@ -29,6 +28,13 @@ _SHORT_WAIT = 60.0
 def needs_lattice(grid: Grid) -> bool:
     """Whether the optimum may lack thresholds, so that the slope recursion can't find it."""
     return grid.sales_matter or bool(broken_inequality(grid))
+
+
+def fast_optimum(grid: Grid, settings: Settings) -> Optimum:
+    if needs_lattice(grid):
+        return solve_lattice(grid, settings)
+    found = solve_slopes(grid, settings)
+    return Optimum(found.policy, found.cost, found.bound)
 
 
 def fast_needs(grid: Grid) -> Needs:
@@ -52,8 +58,8 @@ def advised(refusal: LimitError, problem: Problem, settings: Settings) -> LimitE
 
 
 def _fitting_step(problem: Problem, grid: Grid, settings: Settings) -> str:
-    found, coarsest = "", _coarsest_step(grid)
-    for step in _round_numbers(above=grid.step):
+    found, coarsest = "", coarsest_step(grid)
+    for step in round_numbers(above=grid.step):
         if step > coarsest:
             break
         with suppress(LimitError):
@@ -88,12 +94,12 @@ def _rounded_up(amount: float) -> int:
     return math.ceil(amount / unit) * unit
 
 
-def _round_numbers(above: float) -> Iterator[float]:
+def round_numbers(above: float) -> Iterator[float]:
     for power in count(math.floor(math.log10(above))):
         yield from (step for digit in "125" if (step := float(f"{digit}e{power}")) > above)
 
 
-def _coarsest_step(grid: Grid) -> float:
+def coarsest_step(grid: Grid) -> float:
     """The largest step that still resolves demand and the returns of each kind.
 
     Splitting a law onto a grid adds about step²/6 to its variance. Demand's may grow by some 4%.

@@ -1,0 +1,49 @@
+"""The policy that solves each period's LP, with the cuts as its view of the future."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dp.cuts.engine import Cuts
+from dp.policies.interface import MULTIPLICATIONS_A_SECOND, Policy
+from dp.policies.states import each_state
+from optmodels.arrays import Floats, Ints
+from optmodels.grid.form import Grid, State
+
+_MOST_REMEMBERED = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class CutsPolicy(Policy):
+    grid: Grid
+    lot: int  # every move is a multiple of so many steps
+    cuts: Cuts
+    # An LP with several optima could answer differently a second time.
+    known: dict[tuple[int, State], list[int]] = field(default_factory=dict, repr=False)
+
+    @property
+    def effort(self) -> int:
+        seconds = np.mean([stage.seconds_a_solve for stage in self.cuts.stages])
+        return int(MULTIPLICATIONS_A_SECOND * seconds)
+
+    def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
+        return np.array([self._moves(period, state) for state in each_state(stock, recent)]).T
+
+    def _moves(self, period: int, state: State) -> list[int]:
+        if (moves := self.known.get((period, state))) is not None:
+            return moves
+        relaxation, stage = self.cuts.relaxation, self.cuts.stages[period]
+        scale = self.grid.step / relaxation.unit
+        given = scale * relaxation.known_state(np.array(state.stock), np.array(state.recent))
+        lots = stage.columns(given)[stage.program.moves] / (scale * self.lot)
+        moves = [self.lot * count for count in self._whole(lots, state)]
+        if len(self.known) < _MOST_REMEMBERED:
+            self.known[period, state] = moves
+        return moves
+
+    def _whole(self, lots: Floats, state: State) -> list[int]:
+        """Rounding the running totals keeps each stock nearest to where the LP put it."""
+        buyback_on_hand, normal_on_hand = (cores // self.lot for cores in state.stock[1:])
+        buyback = min(round(lots[0]), buyback_on_hand)
+        normal = min(max(round(lots[0] + lots[1]) - buyback, 0), normal_on_hand)
+        return [buyback, normal, min(round(lots[2]), normal_on_hand - normal)]

@@ -1,0 +1,140 @@
+"""Where the optimum is out of reach: the best policy that can be had, and how good it is."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from dp.exact.fast import fast_needs
+from dp.policies.interface import Policy
+from dp.policies.rescaled import on_grid
+from dp.pricing.simulation import DEFAULT_PATHS, Simulation, affordable, seconds_a_path, simulate
+from dp.standard_policies import named_policy
+from dp.workspace import Workspace
+from optmodels.errors import LimitError
+from optmodels.grid.structure import broken_convexity, broken_inequality
+
+_MOST_PATHS = 100_000
+_FEWEST_TO_CHOOSE_ON = 1000  # paths
+#: A gap above this share of the cost is explained.
+WIDE_GAP = 0.015
+
+
+def best_policy(work: Workspace) -> str:
+    """The tuned policy, unless another is clearly better on paths that neither tune nor price."""
+    rivals = _rivals(work)
+    if not rivals:
+        return "tuned"
+    policies = {
+        name: on_grid(named_policy(name, work), work.true_grid) for name in ["tuned", *rivals]
+    }
+    seed = int(np.random.SeedSequence([work.settings.seed, 1]).generate_state(1)[0])
+    settings = replace(work.settings, seed=seed, paths=None)
+    seconds = work.budget.simulating / 2 if "cuts" in rivals else work.budget.choosing
+    settings = affordable(settings, policies.values(), seconds)
+    runs = {name: simulate(work.true_grid, policy, settings) for name, policy in policies.items()}
+    extras = {name: runs[name].minus(runs["tuned"]) for name in rivals}
+    better = [name for name, extra in extras.items() if extra.ci95[1] < 0]
+    return min(better, key=lambda name: extras[name].mean, default="tuned")
+
+
+def needs_cuts_policy(work: Workspace) -> bool:
+    """Whether the plant has something that the tuned policy's form may not suit."""
+    return bool(broken_inequality(work.grid)) and not broken_convexity(work.grid)
+
+
+def _rivals(work: Workspace) -> list[str]:
+    rivals = ["cuts"] * needs_cuts_policy(work)
+    if fast_needs(work.grid.following_demand()).seconds <= work.budget.thresholds:
+        with suppress(LimitError):
+            named_policy("feasible", work)
+            return [*rivals, "feasible"]
+    if broken_inequality(work.grid):
+        return rivals
+    with suppress(LimitError):
+        # A run of shortages under Model B is rare and dear, so few paths would flatter a policy.
+        paths = DEFAULT_PATHS if work.grid.sales_matter else _FEWEST_TO_CHOOSE_ON
+        if paths * seconds_a_path([named_policy("forecast", work)]) <= work.budget.choosing:
+            rivals.append("forecast")
+    return rivals
+
+
+def priced(work: Workspace, policy: Policy) -> Simulation:
+    """On the true laws. Sampling error widens the gap, so a quick policy gets extra paths."""
+    policy, seconds = on_grid(policy, work.true_grid), work.budget.simulating
+    extra = int(min(seconds / 4 / seconds_a_path([policy]), _MOST_PATHS))
+    settings = affordable(work.settings, [policy], seconds, max(extra, DEFAULT_PATHS))
+    return simulate(work.true_grid, policy, settings)
+
+
+def pricing_error(work: Workspace, policy: Policy, paths: int) -> float | None:
+    """What even the true grid may add to a simulated cost, where the laws don't lie on it.
+
+    The same policy meets laws that are blurred as a grid two and three times as coarse would.
+    """
+    grid = work.true_grid
+    if grid.exact:
+        return None
+    policy, settings = on_grid(policy, grid), replace(work.settings, paths=max(paths // 6, 2))
+    cost, *coarser = (simulate(grid.blurred(k), policy, settings).cost.mean for k in (1, 2, 3))
+    return implied_error(cost, *coarser)
+
+
+def implied_error(cost: float, at_twice: float, at_thrice: float) -> float:
+    """From the costs on two coarser grids, since one may happen to fit the thresholds well.
+
+    Errors go as the square of the step. Thrice the larger implied error is given, to be safe.
+    """
+    return 3 * max(abs(at_twice - cost) / (2**2 - 1), abs(at_thrice - cost) / (3**2 - 1))
+
+
+def lower_bound(work: Workspace) -> float | None:
+    return None if broken_convexity(work.grid) else work.cuts.bound
+
+
+def gap(cost: float | None, bound: float | None) -> float | None:
+    """The share of a cost that the bound leaves open."""
+    return None if not cost or bound is None else (cost - bound) / abs(cost)
+
+
+def about_the_gap(work: Workspace, simulation: Simulation) -> list[str]:
+    """What is known of why a gap is wide or missing."""
+    if broken := broken_convexity(work.grid):
+        return [f"There is no lower bound, which needs convex costs: {broken}."]
+    cost, top = simulation.cost.mean, simulation.cost.ci95[1]
+    width = top - work.cuts.bound
+    if width <= max(WIDE_GAP * abs(cost), 1e-5 * work.grid.cost_scale):
+        return []
+    grid, paths, fill_rate = work.grid, len(simulation.path_costs), simulation.fill_rate.mean
+    demand = max(period.draws.demand.mean for period in grid.periods)
+    turnover = sum(abs(part.mean) for part in simulation.components.values())
+    possible = {
+        f"sampling error on {paths:,} paths makes up much of it (raise --paths)": (
+            top - cost > width / 4
+        ),
+        "the cost is small beside the costs and earnings that make it up": abs(cost) < turnover / 2,
+        "the bound keeps only part of the randomness in returns, and splits units, which both "
+        "matter at a low volume": demand * grid.step < 100,
+        f"decisions are in steps of {grid.step:g}, which the bound ignores (set a finer step)": (
+            grid.step > 1 and demand < 20
+        ),
+        f"only {fill_rate:.0%} of demand is met at once, and in a shortage the bound's plant "
+        "keeps more of its sales than a real one can": grid.sales_matter and fill_rate < 0.95,
+        "the bound was still rising when its time ran out (raise --within)": (
+            not work.cuts.has_settled
+        ),
+    }
+    reasons = "; ".join(reason for reason, applies in possible.items() if applies)
+    return [
+        f"The gap is wide: {reasons or 'it is not known whether the policy or the bound is off'}."
+    ]
+
+
+def about_the_step(work: Workspace) -> list[str]:
+    if work.finest is None:
+        return []
+    laws = "the true laws" if work.true_grid.exact else f"a grid of {work.true_grid.step:g}"
+    return [
+        f"No step was set, so to save time decisions are in steps of {work.grid.step:g}; "
+        f"they are priced on {laws}. Set `step` to choose another."
+    ]

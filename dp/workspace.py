@@ -1,0 +1,92 @@
+"""One problem under one set of settings, with all that is worked out for it kept for reuse."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from dp.exact.accuracy import certified
+from dp.exact.fast import fast_needs, fast_optimum
+from dp.policies.interface import Optimum, Policy
+from dp.runtime.settings import Settings
+from dp.steps import chosen_step
+from optmodels.grid.form import Grid
+from optmodels.problem.discretise import discretise, on_true_laws
+from optmodels.problem.plant import Problem
+
+if TYPE_CHECKING:
+    from dp.cuts.engine import Cuts
+
+#: The seconds that an answer may take where it is not exact, unless `within` says otherwise.
+USUAL_SECONDS = 40.0
+
+
+class Budget(NamedTuple):
+    """Seconds of estimated work for each part of an answer that is not exact."""
+
+    tuning: float
+    thresholds: float
+    choosing: float
+    simulating: float
+    bounding: float
+
+
+@dataclass(frozen=True, eq=False)
+class Workspace:
+    problem: Problem
+    settings: Settings
+    finest: "Workspace | None" = None  # the problem as it was given, where a step has been chosen
+    policies: dict[str, Policy] = field(default_factory=dict)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """On which decisions are made."""
+        return discretise(self.problem)
+
+    @cached_property
+    def true_grid(self) -> Grid:
+        """On which a policy is tuned and priced, so that the step hides none of its cost."""
+        return on_true_laws(self.problem, self.grid)
+
+    @property
+    def lot(self) -> int:
+        """The true grid's steps in one step of a decision."""
+        return round(self.grid.step / self.true_grid.step)
+
+    @cached_property
+    def budget(self) -> Budget:
+        scale = (self.settings.within or USUAL_SECONDS) / USUAL_SECONDS
+        return Budget(
+            tuning=3.5 * min(scale, 8),
+            thresholds=3.0 * scale,
+            choosing=1.5 * min(scale, 8),
+            simulating=12.0 * scale,
+            bounding=min(4 + 0.4 * self.problem.periods, 20.0) * scale,
+        )
+
+    @cached_property
+    def optimum(self) -> tuple[Optimum, float]:
+        """With the bound on its whole error. Raises LimitError where it is out of reach."""
+        return certified(self.problem, self.grid, partial(fast_optimum, settings=self.settings))
+
+    def fits(self, grid: Grid) -> bool:
+        """Whether a grid's optimum is expected to be within the limits."""
+        needs, within = fast_needs(grid), self.settings.within
+        return needs.bytes <= self.settings.max_memory and needs.seconds <= (
+            within or needs.seconds
+        )
+
+    @cached_property
+    def for_heuristics(self) -> "Workspace":
+        """This one, or one with a step of our choosing where none is set and one is needed."""
+        if self.problem.step is not None:
+            return self
+        step = chosen_step(self.problem, self.grid, self.settings, self.budget.thresholds)
+        if step == self.grid.step:
+            return self
+        return replace(self, problem=self.problem.replace({"step": step}), finest=self, policies={})
+
+    @cached_property
+    def cuts(self) -> "Cuts":
+        from dp.cuts.engine import train  # HiGHS is slow to import, and exact solves don't need it
+
+        return train(self.problem, self.settings.seed, self.budget.bounding)

@@ -1,0 +1,89 @@
+"""The lower bound and the cuts' policy, against brute force and exact optima."""
+
+import pickle
+
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from pytest import approx
+from scipy import stats
+
+import remanopt
+from dp.cuts.engine import train
+from optmodels.grid.structure import broken_convexity
+from optmodels.problem.discretise import discretise
+from tests.brute_force import BruteForce
+from tests.scenarios import paper, small_scenarios
+
+
+def bound(problem, seconds=0.3):
+    return train(problem, 0, seconds).bound
+
+
+@given(small_scenarios(lags=(1, 2), varying=True, joint=True), st.sampled_from("AB"))
+def test_the_bound_and_the_policy_enclose_the_optimum(scenario, model):
+    problem = remanopt.Problem(**scenario).as_model(model)
+    assume(not broken_convexity(discretise(problem)))
+    solution = remanopt.solve(problem, method="cuts", paths=2, within=3)
+    optimum = BruteForce(scenario, model).optimal_cost()
+    assert solution.lower_bound <= optimum <= remanopt.evaluate(problem, solution.policy) + 1e-9
+
+
+@pytest.mark.parametrize("model", "AB")
+def test_the_bound_is_close_on_the_papers_case(model):
+    optimum = remanopt.solve("paper", model=model).expected_cost
+    assert 0.995 * optimum < bound(paper().as_model(model), 2) <= optimum
+
+
+def test_the_bound_feels_that_a_shortage_cuts_returns():
+    # Cores come only from sales, and there are too few to start with.
+    stock = {"serviceable": 0, "buyback": 2, "normal": 0, "recent": [0]}
+    problem = paper(periods=8, discount=1, demand=4, normal_returns=0, stock=stock).replace(
+        {"buyback_returns.rates": [1], "costs.backlog": 20}
+    )
+    optimum = BruteForce(problem.to_dict()).optimal_cost()
+    if_returns_followed_demand = BruteForce(problem.to_dict(), "A").optimal_cost()
+    assert 1.2 * if_returns_followed_demand < bound(problem) <= optimum
+
+
+@pytest.mark.parametrize("step", [None, 0.25, 7])
+def test_the_bound_is_for_the_true_law_whatever_the_step(step):
+    # A newsvendor with free cores, whose least cost is (h + p)·σ·φ(z) at the fractile p / (h + p).
+    free = dict.fromkeys(remanopt.Costs.model_fields, 0)
+    problem = paper(
+        periods=1,
+        demand=remanopt.Normal(mean=50, sd=4),
+        costs=free | {"holding": 1, "backlog": 4},
+        stock__buyback=200,
+        buyback_returns__law="proportional",
+        step=step,
+    )
+    optimum = 5 * 4 * stats.norm.pdf(stats.norm.ppf(0.8))
+    solution = remanopt.solve(problem, method="cuts", paths=2)
+    assert 0.99 * optimum < solution.lower_bound <= optimum
+    # Priced on the true law too, where lots of 7 reach 54 and the best level is 53.4.
+    level = 5 + sum(solution.decision[:2])
+    z = (level - 50) / 4
+    true_cost = (level - 50) + 5 * 4 * (stats.norm.pdf(z) - z * stats.norm.sf(z))
+    assert solution.expected_cost == approx(true_cost, rel=1e-3)
+
+
+def test_earnings_in_later_periods_do_not_lift_the_bound():
+    problem = paper(periods=3, demand__high=3, costs__disposal=-30, terminal={"holding": -1.5})
+    optimum = BruteForce(problem.to_dict()).optimal_cost()
+    assert 1.01 * optimum < bound(problem) <= optimum < 0
+
+
+def test_costs_that_are_not_convex_get_no_bound():
+    problem = paper(periods=2, terminal={"holding": -20})
+    solution = remanopt.solve(problem, method="tuned", within=2)
+    assert (solution.lower_bound, solution.gap) == (None, None)
+    assert "no lower bound, which needs convex costs" in solution.notes[-1]
+    with pytest.raises(remanopt.InputError, match="the cuts policy needs convex costs"):
+        remanopt.solve(problem, method="cuts")
+
+
+def test_the_policy_decides_alike_after_pickling():
+    policy = remanopt.solve("paper", method="cuts", decision_only=True, within=3).policy
+    state = 3, (1, 6, 9), [7]
+    assert pickle.loads(pickle.dumps(policy)).decide(*state) == policy.decide(*state)
