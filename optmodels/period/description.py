@@ -97,7 +97,7 @@ class Relaxation:
     @staticmethod
     def known_state(stock: Floats, recent: Floats) -> Floats:
         """The state of a true plant, whose last sales are not open to choice."""
-        return np.concatenate([stock, [0.0, 0.0], recent])
+        return np.concatenate([stock, [-max(stock[SERVICEABLE], 0.0), 0.0], recent])
 
     def trial_plans(self, n: int) -> list[Floats]:
         """Widely spread states after period n's decision, from which to learn the future first."""
@@ -120,7 +120,8 @@ class Relaxation:
         """Period n, counted from 0. Its costs are in its own money."""
         program, costs = Program(), self._costs[n]
         given = [program.free() for _ in range(RECENT + self.lags)]
-        recent = self._settle_sales(program, n, given)
+        unmet = self._unmet(program, n, given)
+        recent = [given[RECENT] - unmet, *given[RECENT + 1 :]]
 
         use_buyback, use_normal, scrap = moves = [program.variable() for _ in range(3)]
         level = given[SERVICEABLE] + use_buyback + use_normal
@@ -135,8 +136,12 @@ class Relaxation:
                 (arrivals + costs.per_normal_return * draw.normal_returns) * draw.probability
             )
 
-        split = self._shelf_or_backlog if self._is_split(n) else self._whole
-        parts = split(program, n, level, [buyback, normal, *recent])
+        rest = [buyback, normal, *recent]
+        if self._is_split(n):
+            on_hand = unmet - given[LEAST_UNMET] + use_buyback + use_normal
+            parts = self._shelf_or_backlog(program, n, level, on_hand, rest)
+        else:
+            parts = self._whole(program, n, level, rest)
         chances, maps, shifts = zip(*map(self._transition, self._draws[n]), strict=True)
         return PeriodProgram(
             program.matrices(),
@@ -148,18 +153,19 @@ class Relaxation:
             np.array(shifts),
         )
 
-    def _settle_sales(self, program: Program, n: int, given: list[Linear]) -> list[Linear]:
-        """z, once last period's unmet demand is chosen and paid for."""
-        latest, *older = given[RECENT:]
+    def _unmet(self, program: Program, n: int, given: list[Linear]) -> Linear:
+        """Last period's unmet demand, chosen and paid for."""
         if not (n and self._is_split(n - 1)):
-            return [latest, *older]
+            return Linear()
         unmet = program.variable()
         program.at_most(given[LEAST_UNMET], unmet)
         program.at_most(unmet, given[MOST_UNMET])
         program.charge(unmet * (self._paid_later(n - 1) / self.problem.discount))
-        return [latest - unmet, *older]
+        return unmet
 
-    def _whole(self, program: Program, n: int, level: Linear, rest: list[Linear]) -> tuple[Part]:
+    def _whole(
+        self, program: Program, n: int, level: Linear, rest: list[Linear]
+    ) -> tuple[Part, ...]:
         mass, level = program.variable(self.unit, self.unit), program.named(level)
         h, p = self._holding_and_backlog(n)
         shortfall = self._shortfall(program, n, level, mass)
@@ -167,13 +173,14 @@ class Relaxation:
         return (self._part(program, n, mass, level, program.named(level), rest),)
 
     def _shelf_or_backlog(
-        self, program: Program, n: int, level: Linear, rest: list[Linear]
-    ) -> tuple[Part, Part]:
+        self, program: Program, n: int, level: Linear, on_hand: Linear, rest: list[Linear]
+    ) -> tuple[Part, ...]:
         """The mixture of a plant with y0 ≥ 0 and one with y0 ≤ 0."""
         stocked, short = program.variable(), program.variable()
         shelf, owing = program.variable(), program.variable(-math.inf, 0.0)
         program.equal(stocked + short, self.unit)
         program.equal(shelf + owing, level)
+        program.at_most(shelf, on_hand)  # or a deeper backlog could put units on the shelf
         of_short = [program.variable() for _ in rest]
         of_stocked = [program.named(a - b, 0.0) for a, b in zip(rest, of_short, strict=True)]
         # Without this, a part of no weight could carry the backlog and the z that will fill it.
