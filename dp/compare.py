@@ -17,7 +17,7 @@ from dp.standard_policies import POLICIES, named_policy, policy_names
 from dp.workspace import Workspace
 from optmodels.errors import InputError, LimitError
 from optmodels.grid.form import Grid
-from optmodels.grid.structure import broken_inequality
+from optmodels.grid.structure import added_keys, why_no_thresholds
 from optmodels.problem.plant import ModelName
 
 
@@ -100,10 +100,12 @@ def compare(
 
 
 def _worth_comparing(work: Workspace, has_optimum: bool) -> list[str]:
-    names = ["optimal", "feasible", "myopic"]
+    # Past the thresholds' reach, these three all rest on the structure-free solver.
+    are_out_of_reach = not has_optimum and added_keys(work.grid, new_units=False)
+    names = [] if are_out_of_reach else ["optimal", "feasible", "myopic"]
     if not has_optimum:
         names += ["tuned"] + ["cuts"] * stand_in.needs_cuts_policy(work)
-    if not broken_inequality(work.grid):
+    if not why_no_thresholds(work.grid):
         names += ["forecast"] * (len(work.grid.recent) > 1) + ["unlinked"]
     return names
 

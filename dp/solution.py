@@ -2,27 +2,41 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from dp.policies.interface import Decision, Policy, in_units
+from dp.policies.interface import Policy, in_units
 from dp.policies.thresholds import ThresholdPolicy
+from dp.policies.tuples import Decision, WithExtras
 from optmodels.arrays import Floats
 from optmodels.problem.plant import ModelName
 
 
-class PeriodThresholds(NamedTuple):
-    """Model A's thresholds in one period, in the user's units.
+class _Levels(NamedTuple):
+    period: int
+    xi0: float
+    xi1: Floats
+    eta2: Floats
+    recent_from: tuple[float, ...]
 
-    The arrays have an axis for each lag of z, which goes up in steps from `recent_from`.
+
+class PeriodThresholds(WithExtras, _Levels):
+    """Model A's thresholds in one period, in the user's units. It unpacks into the first five.
+
+    Attributes:
+        period: Counted from 1.
+        xi0: Use buyback cores until serviceable stock reaches this.
+        xi1: Then use normal cores until it reaches this.
+        eta2: Scrap normal cores until all stock together is down to this.
+        recent_from: The arrays have an axis for each lag of z, which goes up in steps from here.
+        xi2: Order new units until all stock together reaches this. None without new units.
     """
 
-    period: int
-    xi0: float  #: use buyback cores until serviceable stock reaches this
-    xi1: Floats  #: then use normal cores until it reaches this
-    eta2: Floats  #: scrap normal cores until all stock together is down to this
-    recent_from: tuple[float, ...]
+    xi2: Floats | None = None
+
+    def __new__(cls, *fields: Any, xi2: Floats | None = None, **named: Any) -> Self:
+        return super().__new__(cls, *fields, **named)._keep(xi2=xi2)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,6 +83,7 @@ class Solution:
                 np.round(table.xi1 * step, 12),
                 np.round(table.eta2 * step, 12),
                 tuple(in_units(values.start, step) for values in table.ranges),
+                xi2=None if table.xi2 is None else np.round(table.xi2 * step, 12),
             )
             for period, table in enumerate(self.threshold_policy.tables, start=1)
         )
@@ -78,4 +93,4 @@ class Solution:
         plain = {key: getattr(self, key) for key in self.__dataclass_fields__}
         del plain["policy"], plain["threshold_policy"]
         thresholds = self.thresholds and [period._asdict() for period in self.thresholds]
-        return plain | {"decision": self.decision._asdict(), "thresholds": thresholds}
+        return plain | {"decision": self.decision.to_dict(), "thresholds": thresholds}

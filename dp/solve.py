@@ -19,8 +19,8 @@ from dp.standard_policies import named_policy
 from dp.steps import has_thresholds
 from dp.workspace import Workspace
 from optmodels.errors import InputError, LimitError, require_choice
-from optmodels.grid.structure import broken_inequality
-from optmodels.problem.discretise import discretise
+from optmodels.grid.structure import why_no_thresholds
+from optmodels.problem.discretise import capacity_lost, discretise
 from optmodels.subproblem.backends import model_class
 
 Method: TypeAlias = Literal["auto", "fast", "cvxpy", "pyomo", "tree", "forecast", "tuned", "cuts"]
@@ -162,8 +162,14 @@ def _keeps_thresholds(work: Workspace) -> bool:
 
 def _notes(work: Workspace) -> list[str]:
     grid, notes = work.grid, []
-    if broken := broken_inequality(grid):
-        notes.append(f"These costs allow no thresholds: {broken}.")
+    if why := why_no_thresholds(grid):
+        notes.append(f"{why[0].upper()}{why[1:]}.")
+    if grid.loses_sales and work.problem.terminal.backlog:
+        notes.append("Sales are lost, so terminal.backlog has nothing to apply to.")
+    if lost := capacity_lost(work.problem, grid.step):
+        notes.append(
+            f"Decisions are in whole steps, so up to {lost:g} of the capacity goes unused."
+        )
     has_odd_cores = not all(float(cores).is_integer() for cores in grid.stock[1:])
     if grid.step > 1 and has_odd_cores and not work.finest:
         notes.append(f"Decisions are in whole steps of {grid.step:g}, so odd cores stay in stock.")
@@ -172,7 +178,7 @@ def _notes(work: Workspace) -> list[str]:
 
 def _thresholds(work: Workspace, policy: Policy, or_feasible: bool) -> ThresholdPolicy | None:
     """Model A's thresholds, which are the policy itself where it has that form."""
-    if or_feasible and not broken_inequality(work.grid):
+    if or_feasible and not why_no_thresholds(work.grid):
         with suppress(LimitError):
             policy = named_policy("feasible", work)
     return policy if isinstance(policy, ThresholdPolicy) else None

@@ -12,7 +12,7 @@ from dp.pricing.simulation import DEFAULT_PATHS, Simulation, affordable, seconds
 from dp.standard_policies import named_policy
 from dp.workspace import Workspace
 from optmodels.errors import LimitError
-from optmodels.grid.structure import broken_convexity, broken_inequality
+from optmodels.grid.structure import broken_convexity, why_no_thresholds
 
 _MOST_PATHS = 100_000
 _FEWEST_TO_CHOOSE_ON = 1000  # paths
@@ -40,7 +40,7 @@ def best_policy(work: Workspace) -> str:
 
 def needs_cuts_policy(work: Workspace) -> bool:
     """Whether the plant has something that the tuned policy's form may not suit."""
-    return bool(broken_inequality(work.grid)) and not broken_convexity(work.grid)
+    return bool(why_no_thresholds(work.grid)) and not broken_convexity(work.grid)
 
 
 def _rivals(work: Workspace) -> list[str]:
@@ -49,7 +49,7 @@ def _rivals(work: Workspace) -> list[str]:
         with suppress(LimitError):
             named_policy("feasible", work)
             return [*rivals, "feasible"]
-    if broken_inequality(work.grid):
+    if why_no_thresholds(work.grid):
         return rivals
     with suppress(LimitError):
         # A run of shortages under Model B is rare and dear, so few paths would flatter a policy.

@@ -5,7 +5,7 @@ from itertools import takewhile
 from dp.exact.fast import coarsest_step, fast_needs, round_numbers
 from dp.runtime.settings import Settings
 from optmodels.grid.form import Grid
-from optmodels.grid.structure import broken_inequality
+from optmodels.grid.structure import added_keys, why_no_thresholds
 from optmodels.problem.discretise import discretise
 from optmodels.problem.plant import Problem
 
@@ -18,6 +18,8 @@ def chosen_step(problem: Problem, grid: Grid, settings: Settings, seconds: float
 
     Where Model A's thresholds fit in memory, quick means that they take at most `seconds`.
     """
+    if added_keys(grid, new_units=False):
+        return grid.step  # the tuned policy and the cuts' take any volume as it is
     coarsest = coarsest_step(grid)
     coarser = takewhile(lambda step: step <= coarsest, round_numbers(above=grid.step))
     steps = [grid.step, *coarser]
@@ -35,6 +37,6 @@ def chosen_step(problem: Problem, grid: Grid, settings: Settings, seconds: float
 
 def has_thresholds(grid: Grid, settings: Settings) -> bool:
     """Whether Model A's policy has thresholds, and their table fits in memory."""
-    if broken_inequality(grid):
+    if why_no_thresholds(grid):
         return False
     return fast_needs(grid.following_demand()).bytes <= settings.max_memory

@@ -4,7 +4,8 @@ The names here are the public interface.
 """
 
 from dp.compare import Comparison, PolicyCost
-from dp.policies.interface import Decision, OnHand, Policy
+from dp.policies.interface import Policy
+from dp.policies.tuples import Decision, OnHand
 from dp.pricing.simulation import Estimate, Simulation
 from dp.solution import Solution
 from optmodels.errors import InputError, LimitError, SolverError

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from dp.compare import Comparison, PolicyCost
-from dp.policies.interface import Decision
+from dp.policies.tuples import Decision
 from dp.solution import Solution
 from optmodels.problem.plant import ModelName
 
@@ -45,12 +45,14 @@ def estimate(mean: float, ci95: tuple[float, float]) -> str:
     return f"{mean:.{decimals}f} ± {margin:.{decimals}f}"
 
 
-def instruction(decision: Decision) -> str:
+def instruction(decision: Decision, may_order: bool = False) -> str:
     buyback, normal, scrap = decision
-    return (
-        f"remanufacture {count(buyback, 'buyback core')} and {count(normal, 'normal core')}, "
-        f"scrap {count(scrap, 'normal core')}"
-    )
+    parts = [f"remanufacture {count(buyback, 'buyback core')} and {count(normal, 'normal core')}"]
+    if scrap or not may_order:
+        parts.append(f"scrap {count(scrap, 'normal core')}")
+    if may_order:
+        parts.append(f"order {count(decision.manufacture, 'new unit')}")
+    return ", ".join(parts)
 
 
 def cost_of(solution: Solution) -> Iterator[str]:

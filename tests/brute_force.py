@@ -1,6 +1,7 @@
 """A plain solver that shares nothing with the product: try every decision in every state.
 
-It reads a scenario as a dictionary, with table laws and a step of 1.
+It reads a scenario as a dictionary, with table laws and a step of 1. A stock is (serviceable,
+buyback, normal, *on order), and a decision has a fourth number if the plant has new units.
 """
 
 from collections import Counter
@@ -30,11 +31,14 @@ class BruteForce:
         self.periods = scenario["periods"]
         stock = scenario["stock"]
         lags = len(self.draws(0)[0][-1])
+        lead_time = scenario.get("manufacture_lead_time", 0)
+        on_order = (*stock.get("on_order", []), *[0] * lead_time)[:lead_time]
+        self.lost = scenario.get("unmet_demand") == "lost"
         self.start = (
-            (stock["serviceable"], stock["buyback"], stock["normal"]),
+            (stock["serviceable"], stock["buyback"], stock["normal"], *on_order),
             (*stock.get("recent", []), *[0] * lags)[:lags],
         )
-        for name in "outcomes", "value", "after":
+        for name in "draws", "outcomes", "value", "after":
             setattr(self, name, cache(getattr(self, name)))
 
     def draws(self, n):
@@ -80,10 +84,11 @@ class BruteForce:
 
     def expected(self, n, stock, z, later):
         """From just after a decision on, with `later` giving the next period's value."""
-        (level, buyback, normal), total = stock, 0.0
+        (level, buyback, normal, *on_order), total = stock, 0.0
         for (demand, back, arriving), chance in self.outcomes(n, z):
             seen = max(min(demand, level), 0) if self.sales else demand
-            following = (level - demand, buyback + back, normal + arriving)
+            left = max(level - demand, 0) if self.lost else level - demand
+            following = (left, buyback + back, normal + arriving, *on_order)
             total += chance * (
                 self.cost("holding", n) * max(level - demand, 0)
                 + self.cost("backlog", n) * max(demand - level, 0)
@@ -96,10 +101,11 @@ class BruteForce:
         return total
 
     def carry_out(self, n, stock, decision):
-        (level, buyback, normal), (w1, w2, scrap) = stock, decision
+        (level, buyback, normal, *on_order), (w1, w2, scrap, new) = stock, (*decision, 0)[:4]
         cost = w1 * self.cost("remanufacture_buyback", n) + scrap * self.cost("disposal", n)
-        cost += w2 * self.cost("remanufacture_normal", n)
-        return cost, (level + w1 + w2, buyback - w1, normal - w2 - scrap)
+        cost += w2 * self.cost("remanufacture_normal", n) + new * self.cost("manufacture", n)
+        queue = [*on_order, new]
+        return cost, (level + w1 + w2 + queue[0], buyback - w1, normal - w2 - scrap, *queue[1:])
 
     def terminal(self, stock):
         terminal = self.scenario.get("terminal", {})
@@ -109,12 +115,21 @@ class BruteForce:
     def after(self, n, stock, z, myopic):
         return self.expected(n, stock, z, (lambda *_: 0) if myopic else self.value)
 
+    def orders(self, n, stock):
+        """Up to one more than all demand could take, as the ends of decisions."""
+        if "manufacture" not in self.scenario["costs"]:
+            return [()]
+        demand = sum(max(draw[1] for draw in self.draws(k)) for k in range(n, self.periods))
+        return [(new,) for new in range(max(demand - stock[0], 0) + 2)]
+
     def options(self, n, stock, z, myopic=False):
-        costs = {}
+        costs, orders = {}, self.orders(n, stock)
         for w1, w2 in product(range(stock[1] + 1), range(stock[2] + 1)):
-            for scrap in range(stock[2] - w2 + 1):
-                cost, decided = self.carry_out(n, stock, (w1, w2, scrap))
-                costs[w1, w2, scrap] = cost + self.after(n, decided, z, myopic)
+            if w1 + w2 > _at(self.scenario.get("capacity", w1 + w2), n):
+                continue
+            for scrap, order in product(range(stock[2] - w2 + 1), orders):
+                cost, decided = self.carry_out(n, stock, (w1, w2, scrap, *order))
+                costs[w1, w2, scrap, *order] = cost + self.after(n, decided, z, myopic)
         return costs
 
     def value(self, n, stock, z):
@@ -130,7 +145,7 @@ class BruteForce:
             for decision, cost in costs.items()
             if cost <= least + 1e-11 + abs(least) / 1e14
         ]
-        return min(best, key=lambda d: (sign * (d[0] + d[1]), d[1], -sign * d[2]))
+        return min(best, key=lambda d: (d[3:], sign * (d[0] + d[1]), d[1], -sign * d[2]))
 
     def optimal_cost(self):
         return self.value(0, *self.start)

@@ -10,7 +10,9 @@ import remanopt
 DATA = Path(__file__).parent / "data"
 LARGE = Path(__file__).parent.parent / "benchmarks" / "scenarios"
 REFERENCE = json.loads((DATA / "reference-values.json").read_text())
-COSTS = [name for name in remanopt.Costs.model_fields if name != "normal_price"]
+COSTS = [
+    name for name in remanopt.Costs.model_fields if name not in ("normal_price", "manufacture")
+]
 
 
 def paper(**changes):
@@ -87,4 +89,33 @@ def small_scenarios(draw, lags=(1,), varying=False, joint=False, thresholds=Fals
         scenario |= {"demand": each(_tables(3)), "normal_returns": each(_tables(2))}
         if draw(st.booleans()):
             scenario["buyback_returns"]["noise"] = each(_tables(1))
+    return scenario
+
+
+@st.composite
+def whole_plants(draw, keys, thresholds=False):
+    """Small scenarios with the given keys. New units may be cheap, and their price may change."""
+    lags = draw(st.sampled_from([(1,), (1,), (2,)]))
+    scenario = draw(small_scenarios(lags, varying=True, joint=True, thresholds=thresholds))
+    periods, stock = scenario["periods"], scenario["stock"]
+
+    def one_or_each(values):
+        return draw(values | st.lists(values, min_size=periods, max_size=periods))
+
+    if "manufacture" in keys:
+        prices = one_or_each(st.integers(0, 16).map(lambda k: k / 2))
+        if thresholds:
+            prices = scenario["costs"]["remanufacture_normal"] + draw(st.integers(1, 8)) / 2
+        scenario["costs"]["manufacture"] = prices
+        if terminal := scenario.get("terminal"):
+            cheapest = min(prices) if isinstance(prices, list) else prices
+            terminal["holding"] = max(terminal["holding"], -cheapest)
+    if "lead_time" in keys:
+        scenario["manufacture_lead_time"] = lead_time = draw(st.integers(1, 2))
+        stock["on_order"] = draw(st.lists(st.integers(0, 3), max_size=lead_time))
+    if "capacity" in keys:
+        scenario["capacity"] = one_or_each(st.integers(0, 4))
+    if "lost" in keys:
+        scenario["unmet_demand"], stock["serviceable"] = "lost", abs(stock["serviceable"])
+    scenario["buyback_returns"]["driven_by"] = draw(st.sampled_from(["sales", "demand"]))
     return scenario

@@ -27,7 +27,7 @@ from optmodels.errors import LimitError
 from optmodels.grid.costs import UnitCosts
 from optmodels.grid.form import Grid, Period
 from optmodels.grid.pmf import Pmf
-from optmodels.grid.structure import require_thresholds
+from optmodels.grid.structure import require_papers_plant, require_thresholds
 from optmodels.subproblem.backends import Backend
 from optmodels.subproblem.convex import PiecewiseLinear
 from optmodels.subproblem.description import Multipliers, Objective
@@ -87,6 +87,7 @@ class Solved(NamedTuple):
 
 
 def solve_chained(grid: Grid, settings: Settings, backend: type[Backend]) -> Optimum:
+    require_papers_plant(grid, "the chained DP")
     require_thresholds(grid, "the chained DP")
     ranges = [tabled_ranges(grid, n) for n in range(len(grid.periods))]
     rows = capped(sum(math.prod(map(len, each)) for each in ranges))

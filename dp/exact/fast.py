@@ -15,7 +15,7 @@ from dp.runtime.settings import MOST_SECONDS, Settings, roughly
 from optmodels.errors import LimitError
 from optmodels.grid.form import Grid
 from optmodels.grid.pmf import Pmf
-from optmodels.grid.structure import broken_inequality
+from optmodels.grid.structure import why_no_thresholds
 from optmodels.problem.discretise import discretise
 from optmodels.problem.plant import Problem
 
@@ -27,7 +27,7 @@ _SHORT_WAIT = 60.0
 
 def needs_lattice(grid: Grid) -> bool:
     """Whether the optimum may lack thresholds, so that the slope recursion can't find it."""
-    return grid.sales_matter or bool(broken_inequality(grid))
+    return grid.sales_matter or bool(why_no_thresholds(grid))
 
 
 def fast_optimum(grid: Grid, settings: Settings) -> Optimum:
@@ -48,6 +48,8 @@ def advised(refusal: LimitError, problem: Problem, settings: Settings) -> LimitE
         grid = discretise(problem)
     except LimitError:
         return refusal  # no method has a grid to work on, and the refusal says what to do
+    if grid.lead_time:
+        return refusal
     step, limits = _fitting_step(problem, grid, settings), _fitting_limits(grid, settings)
     advice = []
     if step or limits:

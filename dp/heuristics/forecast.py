@@ -15,13 +15,14 @@ import numpy as np
 from dp.heuristics.forecast_kernels import NEGLIGIBLE, Outlook, look_ahead
 from dp.policies.interface import Policy
 from dp.policies.states import distinct
+from dp.policies.thresholds import threshold_moves
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints, stacked
 from optmodels.errors import LimitError
 from optmodels.grid.form import Draws, Grid
 from optmodels.grid.pmf import Pmf
 from optmodels.grid.structure import require_thresholds
-from optmodels.subproblem.thresholds import moves, slope_floor, target
+from optmodels.subproblem.thresholds import slope_floor
 
 # Kernels can't be interrupted, so each call gets about this many multiplications.
 _WORK_A_CALL = 10**9
@@ -35,11 +36,10 @@ class ForecastPolicy(Policy):
 
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
         pasts, position = distinct(recent)
-        x, thresholds = np.cumsum(stock, axis=0), self.thresholds(period, pasts)[:, position]
-        return np.array(moves(x, target(x, thresholds))).astype(np.int64)
+        return threshold_moves(stock, self.thresholds(period, pasts)[:, position])
 
     def thresholds(self, period: int, recent: Ints) -> Floats:
-        """Rows for ξ0, ξ1 and η2, with a column for each z."""
+        """Rows for ξ0, ξ1, η2 and ξ2, with a column for each z."""
         ahead = min(len(recent), len(self.grid.periods) - period)
         batches = np.array_split(recent, recent.shape[1] * self.effort // _WORK_A_CALL + 1, axis=1)
         beyond = self._beyond[period + ahead]
@@ -96,12 +96,13 @@ class ForecastPolicy(Policy):
             )
         lows = np.array([law.low for law in laws]).reshape(-1, 2)
         chances = stacked([law.probabilities for law in laws]).reshape(len(ahead), 2, -1)
-        cells, slopes = np.empty((2, recent.shape[1]), np.int64), np.empty_like(beyond)
+        cells, slopes = np.empty((3, recent.shape[1]), np.int64), np.empty_like(beyond)
         periods = grid.periods[now + ahead.start : now + ahead.stop]
         outlook = Outlook(
             on_y=np.array([period.costs.on_y for period in periods]),
             on_x=np.array([period.costs.on_x for period in periods]),
             discounts=np.array([period.discount for period in periods], float),
+            order_margins=np.array([period.order_margin for period in periods]),
             phi0=self._phi0[now + ahead.start : now + ahead.stop],
             flow_lows=lows,
             flow_chances=chances,

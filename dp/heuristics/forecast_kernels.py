@@ -21,6 +21,7 @@ class Outlook(NamedTuple):
     on_y: Floats
     on_x: Floats
     discounts: Floats
+    order_margins: Floats
     phi0: Floats  # Φ0' on the cells
     flow_lows: Ints  # with `flow_chances`, the laws of the change in x1 and in x2, returns aside
     flow_chances: Floats
@@ -82,7 +83,7 @@ def _expect(
 def look_ahead(
     outlook: Outlook, step: float, beyond: Floats, floor: float, cells: Ints, v: Floats
 ) -> None:
-    """For each column of forecast returns, go back from `beyond` to the cells of ξ1 and η2.
+    """For each column of forecast returns, go back from `beyond` to the cells of ξ1, η2 and ξ2.
 
     `v` is left holding V1' and V2' for the last column.
     """
@@ -97,15 +98,18 @@ def look_ahead(
             _expect(phi1, later[0], low + lows[0], law, chances[0], on_y[1], discount)
             _expect(phi2, later[1], low + lows[1], law, chances[1], on_y[2], discount)
             f0, v1, v2, later = phi0[j], v[0], v[1], v
-            on_x1, on_x2 = outlook.on_x[j, 1], outlook.on_x[j, 2]
+            on_x1, on_x2, margin = outlook.on_x[j, 1], outlook.on_x[j, 2], outlook.order_margins[j]
             for i in range(size):
                 g = min(f0[i], 0.0) + phi1[i]
                 v1[i] = max(0.0, g + max(phi2[i], 0.0)) + on_x1
-                v2[i] = min(0.0, phi2[i] + min(g, 0.0)) + on_x2
+                v2[i] = max(min(0.0, phi2[i] + min(g, 0.0)), -margin) + on_x2
         # Slopes rise, so counting the cells below the floor finds each minimiser.
-        xi1 = eta2 = pooled = 0
+        xi1 = eta2 = pooled = xi2 = 0
+        order_floor = -abs(floor) - outlook.order_margins[0]
         for i in range(size):
             xi1 += phi0[0, i] + phi1[i] <= floor
             eta2 += phi2[i] <= floor
             pooled += phi0[0, i] + phi1[i] + phi2[i] <= floor
+            xi2 += phi0[0, i] + phi1[i] + phi2[i] <= order_floor
+        cells[2, column] = min(xi2, size - 1)  # orders have an end
         cells[0, column], cells[1, column] = (pooled, pooled) if eta2 < xi1 else (xi1, eta2)

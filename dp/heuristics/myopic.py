@@ -7,13 +7,13 @@ from dp.policies.interface import Policy
 from dp.policies.thresholds import ThresholdPolicy, ThresholdTable
 from dp.runtime.settings import Settings
 from optmodels.grid.form import Grid, Period
-from optmodels.grid.structure import broken_inequality
+from optmodels.grid.structure import why_no_thresholds
 from optmodels.subproblem.thresholds import find_thresholds, slope_floor
 
 
 def myopic_policy(grid: Grid, settings: Settings) -> Policy:
     blind = grid.in_blocks(1)
-    if broken_inequality(blind):
+    if why_no_thresholds(blind):
         return solve_lattice(blind, settings).policy
     floor = slope_floor(settings.ties, blind.tie_tolerance)
     return ThresholdPolicy(grid, tuple(_table(period, floor) for period in grid.periods))
@@ -24,9 +24,13 @@ def _table(period: Period, floor: float) -> ThresholdTable:
     met = period.draws.demand.cdf(levels)
     slopes = period.costs.slope_in_y0(met), *(np.full_like(met, c) for c in period.costs.on_y[1:])
 
-    def minimiser(parts: tuple[int, ...]) -> float:
+    def minimiser(parts: tuple[int, ...], floor: float = floor) -> float:
         rising = np.flatnonzero(sum(slopes[i] for i in parts) > floor)
         return np.inf if not len(rising) else -np.inf if rising[0] == 0 else levels[rising[0]]
 
     xi0, xi1, eta2 = map(float, find_thresholds(minimiser))
-    return ThresholdTable(xi0, np.array(xi1), np.array(eta2), ())
+    table = ThresholdTable(xi0, np.array(xi1), np.array(eta2), ())
+    if period.manufacture == np.inf:
+        return table
+    xi2 = minimiser((0, 1, 2), -abs(floor) - period.order_margin)
+    return table._replace(xi2=np.array(float(xi2)))

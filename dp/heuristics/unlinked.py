@@ -47,7 +47,9 @@ def unlinked_policy(grid: Grid, settings: Settings) -> Policy:
         for n, period in enumerate(grid.periods)
     )
     solved = solve_slopes(replace(grid, periods=periods, recent=(0.0,)), settings).policy
-    tables = (
-        ThresholdTable(t.xi0, np.array(t.xi1[0]), np.array(t.eta2[0]), ()) for t in solved.tables
-    )
-    return ThresholdPolicy(grid, tuple(tables))
+    return ThresholdPolicy(grid, tuple(map(_whatever_z, solved.tables)))
+
+
+def _whatever_z(table: ThresholdTable) -> ThresholdTable:
+    xi1, eta2, *xi2 = (np.array(levels[0]) for levels in table.by_z)
+    return ThresholdTable(table.xi0, xi1, eta2, (), *xi2)

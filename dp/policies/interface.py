@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from dp.policies.states import as_columns, each_state
+from dp.policies.tuples import Decision, OnHand
 from optmodels.arrays import Ints
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid, State
@@ -19,33 +20,6 @@ from optmodels.problem.plant import Stock
 
 #: Of the kind that `Policy.effort` counts, on a usual machine.
 MULTIPLICATIONS_A_SECOND = 10**10
-
-
-class OnHand(NamedTuple):
-    """Physical stocks at the start of a period.
-
-    Example:
-        >>> stock = remanopt.OnHand(serviceable=-2, buyback=5, normal=4)
-        >>> stock.buyback + stock.normal
-        9
-    """
-
-    serviceable: float  #: negative for a backlog
-    buyback: float  #: buyback cores
-    normal: float  #: normal cores
-
-
-class Decision(NamedTuple):
-    """What to do with the cores in one period.
-
-    Example:
-        >>> remanopt.solve("paper").decision
-        Decision(remanufacture_buyback=5, remanufacture_normal=0, dispose=5)
-    """
-
-    remanufacture_buyback: float  #: buyback cores to make serviceable
-    remanufacture_normal: float  #: normal cores to make serviceable
-    dispose: float  #: normal cores to scrap
 
 
 #: A policy of one's own: (period from 1, stocks, recent z with the latest first) -> decision.
@@ -81,34 +55,47 @@ class Policy(ABC):
 
     @abstractmethod
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
-        """On the grid, with periods from 0: a column of moves for each column of states."""
+        """On the grid, with periods from 0: a column of moves for each column of states.
+
+        The moves are `Decision`'s four numbers. Rows of stock after the third are on order.
+        """
 
     def act_once(self, period: int, state: State) -> Ints:
         """The moves for one state, which need not be a likely one."""
         moves: Ints = self.act(period, *as_columns(state))[:, 0]
         return moves
 
-    def decide(self, period: int, stock: Sequence[float], recent: Sequence[float] = ()) -> Decision:
+    def decide(
+        self,
+        period: int,
+        stock: Sequence[float],
+        recent: Sequence[float] = (),
+        *,
+        on_order: Sequence[float] | None = None,
+    ) -> Decision:
         """What to do in a period and state.
 
         Args:
             period: Counted from 1.
             stock: (serviceable, buyback, normal).
             recent: Past demand or sales, latest first, padded with zeros.
+            on_order: New units under way, soonest first; by default any that `stock` has.
 
         Returns:
-            A decision in whole steps, which uses no more cores than there are.
+            A decision in whole steps, which keeps within the cores and the capacity.
 
         Raises:
             InputError: The period is outside the horizon, or the state is not valid.
         """
-        grid = self.grid
-        moves = self.act_once(period_index(grid, period), grid_state(grid, stock, recent))
+        grid, given = self.grid, on_hand(stock)
+        if on_order is not None:
+            given = given._replace(on_order=np.atleast_1d(on_order).tolist())
+        moves = self.act_once(period_index(grid, period), grid_state(grid, given, recent))
         return Decision(*(in_units(move, grid.step) for move in moves))
 
     def decide_now(self) -> Decision:
         """What to do in period 1, from the problem's own stock."""
-        moves = self.act_once(0, nearest_state(self.grid.stock, self.grid.recent))
+        moves = self.act_once(0, first_state(self.grid))
         return Decision(*(in_units(move, self.grid.step) for move in moves))
 
 
@@ -129,29 +116,43 @@ class FunctionPolicy(Policy):
 
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
         step = self.grid.step
-        moves = np.empty_like(stock)
+        moves = blank_moves(stock)
         for column, state in enumerate(each_state(stock, recent)):
-            units = OnHand(*(in_units(steps, step) for steps in state.stock))
+            serviceable, buyback, normal, *on_order = (in_units(s, step) for s in state.stock)
+            units = OnHand(serviceable, buyback, normal, on_order)
             past = tuple(in_units(steps, step) for steps in state.recent)
             decision = self.function(period + 1, units, past)
             try:
-                moves[:, column] = _checked_moves(decision, state, step)
+                moves[:, column] = _checked_moves(decision, state, self.grid, period)
             except InputError as fault:
                 where = f"in period {period + 1} at {units}"
                 raise InputError(f"the policy gave {decision!r} {where}; {fault}") from None
         return moves
 
 
-def _checked_moves(decision: Sequence[float], state: State, step: float) -> list[int]:
+def _checked_moves(decision: Sequence[float], state: State, grid: Grid, period: int) -> list[int]:
+    step, capacity = grid.step, grid.periods[period].capacity
     try:
-        buyback, normal, scrap = steps = [float(move) / step for move in decision]
+        given = decision if isinstance(decision, Decision) else Decision(*decision)
+        steps = [float(move) / step for move in (*given, given.manufacture)]
     except (TypeError, ValueError):
-        raise InputError(f"return three numbers: {', '.join(Decision._fields)}") from None
+        fourth = ", and then manufacture if it orders new units" * grid.has_new_units
+        raise InputError(f"return three numbers: {', '.join(Decision._fields)}{fourth}") from None
     if not all(0 <= move < math.inf and abs(move - round(move)) < 1e-6 for move in steps):
         raise InputError(f"each must be a nonnegative multiple of the step, {step:g}")
-    if round(buyback) > state.stock[1] or round(normal + scrap) > state.stock[2]:
+    buyback, normal, scrap, ordered = moves = [round(move) for move in steps]
+    if buyback > state.stock[1] or normal + scrap > state.stock[2]:
         raise InputError("that takes more cores than there are")
-    return [round(move) for move in steps]
+    if buyback + normal > capacity:
+        raise InputError(f"that is over the capacity, {in_units(capacity, step)}")
+    if ordered and not grid.has_new_units:
+        raise InputError("that orders new units, and the plant has no costs.manufacture")
+    return moves
+
+
+def blank_moves(stock: Ints) -> Ints:
+    """A column of zeros for each column of stock."""
+    return np.zeros((4, stock.shape[1]), np.int64)
 
 
 def period_index(grid: Grid, period: int) -> int:
@@ -164,18 +165,29 @@ def period_index(grid: Grid, period: int) -> int:
 def on_hand(stock: Sequence[float]) -> OnHand:
     if len(stock) != 3:
         raise InputError(f"stock must be three numbers: {', '.join(OnHand._fields)}")
-    return OnHand(*stock)
+    first, second, third = stock
+    return OnHand(first, second, third, getattr(stock, "on_order", ()))
 
 
 def grid_state(grid: Grid, stock: Sequence[float], recent: Sequence[float]) -> State:
     """A user's stocks and z, validated, as the nearest state on the grid."""
     given = Stock(**on_hand(stock)._asdict(), recent=tuple(np.atleast_1d(recent).tolist()))
     past = padded(given.recent, len(grid.recent))
-    steps = snap(np.array([given.serviceable, given.buyback, given.normal, *past]) / grid.step)
-    return nearest_state(steps[:3].tolist(), steps[3:].tolist())
+    if len(given.on_order) > grid.lead_time:
+        counts = f"{len(given.on_order)} entries and the lead time is {grid.lead_time}"
+        raise InputError(f"on_order has {counts}; give at most one for each period of it")
+    if grid.loses_sales and given.serviceable < 0:
+        raise InputError("serviceable must be at least 0, since sales are lost and never wait")
+    stocks = given.serviceable, given.buyback, given.normal, *padded(given.on_order, grid.lead_time)
+    return nearest_state(*(snap(np.array(units) / grid.step).tolist() for units in (stocks, past)))
+
+
+def first_state(grid: Grid) -> State:
+    return nearest_state((*grid.stock, *grid.on_order), grid.recent)
 
 
 def nearest_state(stock: Sequence[float], recent: Sequence[float]) -> State:
     """Cores round down, so that a decision never counts on more than there are."""
-    serviceable, buyback, normal = stock
-    return State((round(serviceable), int(buyback), int(normal)), tuple(map(round, recent)))
+    serviceable, buyback, normal, *on_order = stock
+    stocks = round(serviceable), int(buyback), int(normal), *map(round, on_order)
+    return State(stocks, tuple(map(round, recent)))

@@ -1,13 +1,13 @@
-"""Policies of Theorem 1's form: three thresholds for each period and z."""
+"""Policies of Theorem 1's form: three thresholds for each period and z, and one for new units."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from dp.policies.interface import Policy, in_units
+from dp.policies.interface import Policy, blank_moves, in_units
 from dp.policies.states import as_columns, each_state, within
 from optmodels.arrays import Floats, Ints
 from optmodels.grid.form import Grid, State
@@ -21,10 +21,24 @@ class ThresholdTable(NamedTuple):
     xi1: Floats
     eta2: Floats
     ranges: tuple[range, ...]  # the values of z along each axis
+    xi2: Floats | None = None  # new units are ordered until all stock together reaches this
 
-    def at(self, recent: Ints) -> tuple[float, Floats, Floats]:
+    def at(self, recent: Ints) -> tuple[float | Floats, ...]:
         index = tuple(z - values.start for z, values in zip(recent, self.ranges, strict=False))
-        return self.xi0, self.xi1[index], self.eta2[index]
+        return self.xi0, *(levels[index] for levels in self.by_z)
+
+    @property
+    def by_z(self) -> tuple[Floats, ...]:
+        return (self.xi1, self.eta2) if self.xi2 is None else (self.xi1, self.eta2, self.xi2)
+
+
+def threshold_moves(stock: Ints, thresholds: Sequence[float | Floats] | Floats) -> Ints:
+    """From ξ0, ξ1, η2 and, with new units, ξ2. That is the lowest, so all cores go first."""
+    x, found = np.cumsum(stock, axis=0), blank_moves(stock)
+    found[:3] = moves(x, target(x, thresholds[:3]))
+    if len(thresholds) > 3:
+        found[3] = np.maximum(thresholds[3] - x[2], 0)
+    return found
 
 
 class ThresholdRow(NamedTuple):
@@ -32,7 +46,7 @@ class ThresholdRow(NamedTuple):
 
     period: int
     recent: tuple[float, ...]
-    thresholds: Thresholds
+    thresholds: tuple[float, ...]  # ξ0, ξ1, η2 and, with new units, ξ2
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +58,11 @@ class ThresholdPolicy(Policy):
     solver: Callable[[Grid], Policy] | None = None  # for a z that the tables don't reach
 
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
-        table, x = self.tables[period], np.cumsum(stock, axis=0)
+        table = self.tables[period]
         tabled = within(recent, table.ranges)
         if tabled.all() or self.solver is None:
-            return np.array(moves(x, target(x, table.at(recent)))).astype(np.int64)
-        result = np.empty_like(stock)
+            return threshold_moves(stock, table.at(recent))
+        result = blank_moves(stock)
         for z in np.unique(recent[:, ~tabled], axis=1).T:
             group = np.flatnonzero((z == recent.T).all(axis=1))
             state = next(each_state(stock[:, group], recent[:, group]))
@@ -60,15 +74,17 @@ class ThresholdPolicy(Policy):
     def thresholds(self, period: int, recent: tuple[int, ...]) -> Thresholds:
         """In steps, for a period counted from 0 and a tabled z."""
         _, z = as_columns(State((), recent))
-        return Thresholds(*(np.asarray(level).item() for level in self.tables[period].at(z)))
+        return Thresholds(*(np.asarray(level).item() for level in self.tables[period].at(z)[:3]))
 
     def rows(self) -> Iterator[ThresholdRow]:
         """Every period's thresholds for every tabled z."""
         step = self.grid.step
-        for period, (xi0, xi1, eta2, ranges) in enumerate(self.tables, start=1):
-            for z, *levels in zip(product(*ranges), xi1.flat, eta2.flat, strict=True):
+        for period, table in enumerate(self.tables, start=1):
+            for z, *levels in zip(
+                product(*table.ranges), *(a.flat for a in table.by_z), strict=True
+            ):
                 yield ThresholdRow(
                     period,
                     tuple(in_units(steps, step) for steps in z),
-                    Thresholds(*(in_units(level, step) for level in (xi0, *levels))),
+                    tuple(in_units(level, step) for level in (table.xi0, *levels)),
                 )

@@ -30,7 +30,7 @@ _WAY_OUT = "simulate the policy instead"
 
 
 class Spread(NamedTuple):
-    """States as columns (serviceable, buyback, normal, z…) with their probabilities."""
+    """States as columns (serviceable, buyback, normal, on order…, z…) with their probabilities."""
 
     states: Ints
     chances: Floats
@@ -74,7 +74,7 @@ def evaluate(grid: Grid, policy: Policy, settings: Settings) -> Evaluation:
     for n, period in enumerate(track(grid.periods, "Exact cost")):
         decided = []
         for states, batch_chances in batches:
-            stock, recent = states[:3], states[3:]
+            stock, recent = np.vsplit(states, [3 + grid.lead_time])
             budget.take(_SECONDS_A_MULTIPLICATION * policy.effort * len(batch_chances))
             moves = policy.act(n, stock, recent)
             stock = after(stock, moves)
@@ -96,19 +96,19 @@ def evaluate(grid: Grid, policy: Policy, settings: Settings) -> Evaluation:
 
 
 def _next_states(grid: Grid, period: int, decided: Spread, budget: _Budget) -> Iterator[Spread]:
-    branches = grid.periods[period].draws.branches
-    arrived = [_with_arrivals(decided, branch, budget) for branch in branches]
+    branches, stocks = grid.periods[period].draws.branches, 3 + grid.lead_time
+    arrived = [_with_arrivals(decided, len(grid.recent), branch, budget) for branch in branches]
     pairs = list(zip(arrived, branches, strict=True))
     budget.spend(sum(len(a.chances) * len(b.demand.probabilities) for a, b in pairs))
     for spread, branch in pairs:
         for states, chances, demand in _crossed(spread, branch.demand):
-            following = after_demand(grid, states[:3], states[3:], demand)
+            following = after_demand(grid, states[:stocks], states[stocks:], demand)
             yield Spread(np.vstack(following), branch.probability * chances)
 
 
-def _with_arrivals(decided: Spread, branch: Branch, budget: _Budget) -> Spread:
+def _with_arrivals(decided: Spread, lags: int, branch: Branch, budget: _Budget) -> Spread:
     """The states once all cores have come. The oldest lag of z has then done its work."""
-    recent = decided.states[3:]
+    recent = decided.states[-lags:]
     width, usual = (
         branch.returns.width(tuple(map(int, z))) for z in (recent.max(1), recent.mean(1))
     )
@@ -117,7 +117,7 @@ def _with_arrivals(decided: Spread, branch: Branch, budget: _Budget) -> Spread:
     def returned() -> Iterator[Spread]:
         for columns in _batches(len(decided.chances), width):
             states = decided.states[:, columns]
-            lows, table = branch.returns.table(states[3:])
+            lows, table = branch.returns.table(states[-lags:])
             column, extra = np.nonzero(table)
             states = with_cores(states[:-1, column], buyback=lows[column] + extra)
             yield Spread(states, decided.chances[columns][column] * table[column, extra])

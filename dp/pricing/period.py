@@ -22,19 +22,25 @@ COMPONENTS = (
 )
 
 
+def components(grid: Grid) -> tuple[str, ...]:
+    """The kinds of cost that a plant has."""
+    return (*COMPONENTS, "manufacturing") if grid.has_new_units else COMPONENTS
+
+
 class Account(NamedTuple):
     """One period's expectations for each column of states."""
 
-    costs: Floats  # a row for each of COMPONENTS, not discounted to period 1
-    unmet: Floats  # backlog at the end of the period
+    costs: Floats  # a row for each of `components`, not discounted to period 1
+    unmet: Floats  # backlog at the end of the period, or sales lost in it
     sales: Floats
 
 
 def after(stock: Ints, moves: Ints) -> Ints:
-    """Physical stocks once the decision is carried out."""
-    buyback, normal, scrap = moves
-    change: Ints = np.array([buyback + normal, -buyback, -normal - scrap])
-    return stock + change
+    """Physical stocks once the decision is carried out, and this period's new units have come."""
+    buyback, normal, scrap, ordered = moves
+    arriving, *on_order = *stock[3:], ordered
+    level = stock[0] + buyback + normal + arriving
+    return np.array([level, stock[1] - buyback, stock[2] - normal - scrap, *on_order])
 
 
 def with_cores(stock: Ints, buyback: Ints | int = 0, normal: Ints | int = 0) -> Ints:
@@ -47,7 +53,7 @@ def with_cores(stock: Ints, buyback: Ints | int = 0, normal: Ints | int = 0) -> 
 def after_demand(grid: Grid, stock: Ints, kept: Ints, demand: Ints) -> tuple[Ints, Ints]:
     """The next period's stocks and z. `kept` is this period's z less its oldest lag."""
     following = stock.copy()
-    following[0] -= demand
+    following[0] -= np.minimum(demand, stock[0]) if grid.loses_sales else demand
     return following, np.vstack([driver(grid, stock[0], demand), kept])
 
 
@@ -60,7 +66,7 @@ def account(grid: Grid, n: int, decided: Ints, moves: Ints, recent: Ints) -> Acc
     """Period n's costs by component, in expectation over its own draws."""
     period = grid.periods[n]
     costs, draws = period.costs, period.draws
-    level, buyback, normal = decided
+    level, buyback, normal = decided[:3]
     left, unmet = draws.demand.excess(level), draws.demand.shortfall(level)
     returns, terminal_weight = (
         draws.mean_returns(recent),
@@ -76,5 +82,7 @@ def account(grid: Grid, n: int, decided: Ints, moves: Ints, recent: Ints) -> Acc
         "terminal": terminal_weight
         * (grid.terminal_holding * left + grid.terminal_backlog * unmet),
     }
-    by_component = np.array([by_name[name] for name in COMPONENTS])
+    if grid.has_new_units:
+        by_name["manufacturing"] = period.manufacture * moves[3]
+    by_component = np.array([by_name[name] for name in components(grid)])
     return Account(by_component, unmet, np.maximum(level, 0) - left)

@@ -5,7 +5,7 @@ paper. That has the mean of the realised cost and less variance. Every draw is t
 uniform number fixed by the seed, so policies simulated with one seed meet the same luck.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 from dp.policies.interface import MULTIPLICATIONS_A_SECOND, Policy
 from dp.policies.states import as_columns
 from dp.pricing.draws import draw_returns
-from dp.pricing.period import COMPONENTS, account, after, after_demand, with_cores
+from dp.pricing.period import account, after, after_demand, components, with_cores
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
@@ -22,7 +22,6 @@ from optmodels.grid.form import Grid
 from optmodels.grid.pmf import Pmf
 
 DEFAULT_PATHS = 10_000
-_BYTES_A_PATH = 1500  # with the most lags
 
 
 class Estimate(NamedTuple):
@@ -69,7 +68,7 @@ class Simulation:
     cost: Estimate  #: discounted, over the whole horizon
     components: Mapping[str, Estimate]  #: the same cost by kind
     fill_rate: Estimate  #: the share of demand met at once from stock
-    mean_backlog: Estimate  #: units short at the end of an average period
+    mean_backlog: Estimate  #: units short at the end of an average period, or lost in one
     path_costs: Floats  #: each path's cost
     #: The 5th, 25th, 50th, 75th and 95th percentiles, by period and stock, as each period starts.
     stock_percentiles: Floats
@@ -96,9 +95,13 @@ class Simulation:
         }
 
 
+def _bytes_a_path(grid: Grid) -> int:
+    return 1500 + 50 * grid.lead_time  # with the most lags
+
+
 def seconds_a_period(grid: Grid) -> float:
     """The work of one period of one path, decisions aside."""
-    return 1e-7 * (4 + 4 * len(grid.recent))
+    return 1e-7 * (4 + 4 * len(grid.recent) + grid.lead_time / 4)
 
 
 def seconds_a_path(policies: Iterable[Policy]) -> float:
@@ -111,28 +114,30 @@ def seconds_a_path(policies: Iterable[Policy]) -> float:
 
 def affordable(
     settings: Settings,
-    policies: Iterable[Policy],
+    policies: Collection[Policy],
     seconds: float = 20.0,
     limit: int = DEFAULT_PATHS,
 ) -> Settings:
     """Unless paths are given: `limit`, or fewer to fit in memory and in about so many seconds."""
-    most = int(min(seconds / seconds_a_path(policies), settings.max_memory // _BYTES_A_PATH))
+    size = max(_bytes_a_path(policy.grid) for policy in policies)
+    most = int(min(seconds / seconds_a_path(policies), settings.max_memory // size))
     paths = settings.paths or min(max(most // 100 * 100, 100), limit)
     return replace(settings, paths=paths)
 
 
 def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
     paths, lags = settings.paths or DEFAULT_PATHS, len(grid.recent)
-    settings.require_memory(_BYTES_A_PATH * paths, "the simulation", "use fewer paths")
+    settings.require_memory(_bytes_a_path(grid) * paths, "the simulation", "use fewer paths")
     luck = np.random.default_rng(settings.seed)
     chances, starts = zip(*grid.starts, strict=True)
     corner = Pmf(0, np.array(chances)).quantile(luck.random(paths))
     stock, recent = (rows[:, corner] for rows in as_columns(*starts))
 
-    costs, sales, unmet = np.zeros((len(COMPONENTS), paths)), np.zeros(paths), np.zeros(paths)
+    kinds = components(grid)
+    costs, sales, unmet = np.zeros((len(kinds), paths)), np.zeros(paths), np.zeros(paths)
     weight, percentiles = 1.0, []
     for n, period in enumerate(track(grid.periods, "Simulation")):
-        percentiles.append(np.percentile(stock, [5, 25, 50, 75, 95], axis=1).T)
+        percentiles.append(np.percentile(stock[:3], [5, 25, 50, 75, 95], axis=1).T)
         moves = policy.act(n, stock, recent)
         stock = after(stock, moves)
         expected = account(grid, n, stock, moves, recent)
@@ -146,7 +151,7 @@ def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
     path_costs = costs.sum(axis=0)
     return Simulation(
         cost=Estimate.of(path_costs),
-        components=dict(zip(COMPONENTS, map(Estimate.of, costs), strict=True)),
+        components=dict(zip(kinds, map(Estimate.of, costs), strict=True)),
         fill_rate=Estimate.of(sales / demand if demand else np.ones(paths)),
         mean_backlog=Estimate.of(grid.step * unmet / len(grid.periods)),
         path_costs=path_costs,
@@ -160,7 +165,7 @@ def next_states(
     """The next period's stocks and z."""
     branches = grid.periods[period].draws.branches
     taken = Pmf(0, np.array([branch.probability for branch in branches])).quantile(luck[0])
-    demand, buyback, normal = np.empty_like(decided)
+    demand, buyback, normal = np.empty_like(decided[:3])
     for k, branch in enumerate(branches):
         paths = taken == k
         own = luck[:, paths]

@@ -78,6 +78,18 @@ class Period(NamedTuple):
     costs: UnitCosts
     draws: Draws
     discount: float  # the weight of the next period against this one
+    manufacture: float = math.inf  # m, the cost of a step of new units
+    capacity: float = math.inf  # the most steps of cores that can be remanufactured
+
+    @property
+    def core_worth(self) -> float:
+        """m − r1. A new unit is like a normal core that is bought for this and used at once."""
+        return self.manufacture - self.costs.r1
+
+    @property
+    def order_margin(self) -> float:
+        """m − r1 + u: how far Φ0' + Φ1' + Φ2' must fall below 0 before new units pay."""
+        return self.core_worth + self.costs.u
 
     def arrivals_cost(self, mean_returns: Amount) -> Amount:
         """The expected cost of the period's new cores, given the mean of buyback returns."""
@@ -86,7 +98,7 @@ class Period(NamedTuple):
 
 
 class State(NamedTuple):
-    """Physical stocks (serviceable, buyback, normal) and z, in whole steps."""
+    """Physical stocks (serviceable, buyback, normal, and then any on order) and z, in steps."""
 
     stock: tuple[int, ...]
     recent: tuple[int, ...]
@@ -106,6 +118,20 @@ class Grid:
     exact: bool  # nothing was moved to reach the grid
     tail: float  # the probability that a law or a solver may leave out in one place
     cut: float  # at most this much probability, over the whole horizon, is left out of the laws
+    on_order: tuple[float, ...] = ()  # at the start, soonest first, and as long as the lead time
+    loses_sales: bool = False
+
+    @property
+    def lead_time(self) -> int:
+        return len(self.on_order)
+
+    @property
+    def has_new_units(self) -> bool:
+        return self.periods[0].manufacture < math.inf
+
+    @property
+    def has_capacity(self) -> bool:
+        return self.periods[0].capacity < math.inf
 
     @cached_property
     def starts(self) -> tuple[tuple[float, State], ...]:
@@ -114,12 +140,13 @@ class Grid:
         One shared uniform number rounds every echelon stock, which keeps them in order.
         """
         x0, c1, c2 = self.stock
-        point = (x0, x0 + c1, x0 + c1 + c2, *self.recent)
+        point = (x0, x0 + c1, x0 + c1 + c2, *self.on_order, *self.recent)
         edges = sorted({0.0, 1.0, *(math.ceil(x) - x for x in point)})
         corners = []
         for left, right in pairwise(edges):
-            y0, y1, y2, *recent = (math.floor(x + (left + right) / 2) for x in point)
-            corners.append((right - left, State((y0, y1 - y0, y2 - y1), tuple(recent))))
+            y0, y1, y2, *rest = (math.floor(x + (left + right) / 2) for x in point)
+            stock = (y0, y1 - y0, y2 - y1, *rest[: self.lead_time])
+            corners.append((right - left, State(stock, tuple(rest[self.lead_time :]))))
         return tuple(corners)
 
     @cached_property
@@ -128,9 +155,12 @@ class Grid:
         scale = max(abs(self.terminal_holding), self.terminal_backlog)
         largest = 0.0
         for period in reversed(self.periods):
-            scale = max(map(abs, period.costs)) + period.discount * scale
+            scale = max(self._unit_costs(period)) + period.discount * scale
             largest = max(largest, scale)
         return largest
+
+    def _unit_costs(self, period: Period) -> list[float]:
+        return [*map(abs, period.costs), *[period.manufacture] * self.has_new_units]
 
     @property
     def tie_tolerance(self) -> float:
@@ -173,7 +203,9 @@ class Grid:
 
     def restarted(self, period: int, state: State) -> "Grid":
         """The rest of the horizon, from a state at the start of a period."""
-        return replace(self, periods=self.periods[period:], stock=state.stock, recent=state.recent)
+        stock, on_order = state.stock[:3], state.stock[3:]
+        periods = self.periods[period:]
+        return replace(self, periods=periods, stock=stock, on_order=on_order, recent=state.recent)
 
     def following_demand(self) -> "Grid":
         """The same problem under Model A."""
@@ -204,14 +236,19 @@ class Grid:
         return replace(self, periods=periods)
 
     def worst_cost(self) -> float:
-        """A limit on the size of any policy's cost on any path, to price what is left out."""
-        units = sum(map(abs, self.stock)) + 3
+        """A limit on the size of any policy's cost on any path, to price what is left out.
+
+        It is for policies that order no more than all demand could take.
+        """
+        units = sum(map(abs, self.stock)) + sum(self.on_order) + 3
+        if self.has_new_units:
+            units += 2 * sum(period.draws.demand.high for period in self.periods)
         weight, total = 1.0, 0.0
         for n, period in enumerate(self.periods):
-            costs, draws = period.costs, period.draws
+            draws = period.draws
             recent = tuple(values[-1] for values in self.recent_ranges(n))
             # Twice the highest values, since a tail that was cut lies beyond them.
             units += 2 * (draws.demand.high + draws.unprompted.high + sum(recent) + 1)
-            total += weight * units * sum(map(abs, costs))
+            total += weight * units * sum(self._unit_costs(period))
             weight *= period.discount
         return total + weight * units * max(abs(self.terminal_holding), self.terminal_backlog)

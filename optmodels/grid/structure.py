@@ -1,11 +1,35 @@
-"""The two conditions under which Model A's optimal policy has thresholds."""
+"""The conditions under which Model A's optimal policy has thresholds."""
 
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid
 
 
+def added_keys(grid: Grid, new_units: bool = True) -> str:
+    """The keys by which a plant goes past the paper's, in words. Empty if there are none."""
+    in_use = {
+        "costs.manufacture": new_units and grid.has_new_units,
+        "manufacture_lead_time": grid.lead_time,
+        "capacity": grid.has_capacity,
+        'unmet_demand = "lost"': grid.loses_sales,
+    }
+    keys = [key for key, is_used in in_use.items() if is_used]
+    return " and ".join(filter(None, [", ".join(keys[:-1]), *keys[-1:]]))
+
+
+def why_no_thresholds(grid: Grid) -> str | None:
+    """A clause that names the key or the inequality at fault, or None if there are thresholds."""
+    if keys := added_keys(grid, new_units=False):
+        return f"there are no thresholds with {keys}"
+    broken = broken_inequality(grid)
+    return broken and f"these costs allow no thresholds: {broken}"
+
+
 def broken_inequality(grid: Grid) -> str | None:
-    """The first condition that fails, in the scenario's words, or None if both hold."""
+    """The first condition on the costs that fails, in the scenario's words."""
+    return _broken_by_cores(grid) or _broken_by_new_units(grid) or broken_convexity(grid)
+
+
+def _broken_by_cores(grid: Grid) -> str | None:
     later_premium = 0.0
     for n, period in reversed(list(enumerate(grid.periods))):
         # Φ1' ≥ 0: it never pays to use a normal core while a buyback core is in stock.
@@ -18,7 +42,30 @@ def broken_inequality(grid: Grid) -> str | None:
                 f"({left / grid.step:.6g} < {right / grid.step:.6g})"
             )
         later_premium = period.costs.premium
-    return broken_convexity(grid)
+    return None
+
+
+def _broken_by_new_units(grid: Grid) -> str | None:
+    """If a normal core could be bought for m − r1, it must not pay to scrap it or to stock it."""
+    if not grid.has_new_units:
+        return None
+    later_worth, worth = 0.0, "manufacture - remanufacture_normal"
+    for n, period in reversed(list(enumerate(grid.periods))):
+        later = period.discount * later_worth
+        sides = {
+            f"{worth} + disposal >= 0": (period.order_margin, 0.0),
+            f"{worth} + stock_normal >= "
+            + (f"discount * next period's ({worth})" if later else "0"): (
+                period.core_worth + period.costs.s1,
+                later,
+            ),
+        }
+        for inequality, (left, right) in sides.items():
+            if left < right - grid.tie_tolerance:
+                values = f"{left / grid.step:.6g} < {right / grid.step:.6g}"
+                return f"{inequality} fails in period {n + 1} ({values})"
+        later_worth = period.core_worth
+    return None
 
 
 def broken_convexity(grid: Grid) -> str | None:
@@ -31,7 +78,16 @@ def broken_convexity(grid: Grid) -> str | None:
     return None
 
 
+def require_papers_plant(grid: Grid, purpose: str, new_units: bool = True) -> None:
+    """Refuse the keys that go past the paper. Without `new_units`, those are let through."""
+    if keys := added_keys(grid, new_units):
+        raise InputError(
+            f"{purpose} can't take {keys}; leave that out, or use `solve --method auto`"
+        )
+
+
 def require_thresholds(grid: Grid, purpose: str) -> None:
+    require_papers_plant(grid, purpose, new_units=False)
     _refuse(broken_inequality(grid), f"{purpose} needs thresholds, and these costs allow none")
 
 

@@ -14,6 +14,7 @@ from optmodels.grid.pmf import snap
 from optmodels.grid.returns import BINOMIAL_TAIL, ReturnsLaw
 from optmodels.problem.laws import DEFAULT_TAIL, Distribution, GridLaw, Law, on_grid
 from optmodels.problem.plant import (
+    Cost,
     Costs,
     Outcome,
     Problem,
@@ -73,7 +74,13 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
     @cache
     def period(n: int, with_noise: bool) -> Period:
         own_draws = draws(outcomes_in(problem, n), with_noise)
-        return Period(unit_costs(problem.costs, n, step), own_draws, problem.discount)
+        return Period(
+            unit_costs(problem.costs, n, step),
+            own_draws,
+            problem.discount,
+            manufacture=step * or_endless(problem.costs.manufacture, n),
+            capacity=float(np.floor(or_endless(problem.capacity, n) / step + 1e-9)),
+        )
 
     periods = tuple(
         period(0 if is_steady else n, noisy and (n > 0 or stock.recent is not None))
@@ -81,30 +88,49 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
     )
     units = [stock.serviceable, stock.buyback, stock.normal, *padded(stock.recent, window)]
     start = snap(np.array(units) / step).tolist()
-    if max(*map(abs, start), *(law.pmf.high for law in placed)) > LARGEST:
+    on_order = snap(np.array(padded(stock.on_order, problem.manufacture_lead_time)) / step).tolist()
+    is_lost = problem.unmet_demand == "lost"
+    if max(*map(abs, start + on_order), *(law.pmf.high for law in placed)) > LARGEST:
         raise LimitError(f"a quantity is over {LARGEST:g} steps; set a coarser step")
     rates = {rate for p in periods for b in p.draws.branches for rate in b.returns.rates}
     cut = 3 * max(law.cut for law in placed) + binomial * window * BINOMIAL_TAIL
     return Grid(
         periods=periods,
         terminal_holding=step * problem.terminal.holding,
-        terminal_backlog=step * problem.terminal.backlog,
+        terminal_backlog=0.0 if is_lost else step * problem.terminal.backlog,
         stock=tuple(start[:3]),
         recent=tuple(start[3:]),
         follows_sales=problem.model == "B",
         step=step,
         exact=all(law.exact for law in placed)
-        and all(position.is_integer() for position in start)
+        and all(position.is_integer() for position in start + on_order)
+        and (step == 1 or not capacity_lost(problem, step))
         # At a step of 1 returns are whole cores, so splitting σ·z is part of their law.
         and (step == 1 or rates <= {0, 1}),
         tail=tail,
         cut=problem.periods * cut,
+        on_order=tuple(on_order),
+        loses_sales=is_lost,
     )
+
+
+def or_endless(value: Cost | None, period: int) -> float:
+    """A period's capacity or price of new units, which is infinite where the plant has none."""
+    return math.inf if value is None else float(in_period(value, period))
+
+
+def capacity_lost(problem: Problem, step: float) -> float:
+    """The most capacity in any period that whole steps can't use."""
+    if problem.capacity is None:
+        return 0.0
+    return step * float(np.max(snap(np.atleast_1d(problem.capacity) / step) % 1))
 
 
 def unit_costs(costs: Costs, period: int, step: float) -> UnitCosts:
     """The costs for one step, in a period counted from 0."""
-    by_symbol = {_SYMBOLS[name]: step * in_period(cost, period) for name, cost in costs}
+    by_symbol = {
+        symbol: step * in_period(getattr(costs, name), period) for name, symbol in _SYMBOLS.items()
+    }
     return UnitCosts(**by_symbol)
 
 

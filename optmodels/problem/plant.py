@@ -3,7 +3,8 @@
 Each period starts with serviceable units (negative means backlog), buyback cores and normal
 cores. Cores are remanufactured and normal ones scrapped. Then demand, buyback returns and normal
 returns arrive, and the period's costs are paid. Buyback returns follow the last K periods' demand
-(Model A) or sales (Model B).
+(Model A) or sales (Model B). A plant may also order new units, have a capacity, and lose the sales
+that it can't meet.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -28,6 +29,7 @@ from optmodels.problem.schema import (
 
 MAX_PERIODS = 1000
 MAX_LAGS = 24
+MAX_LEAD_TIME = 52
 
 ModelName: TypeAlias = Literal["A", "B"]
 _DRIVERS = {"A": "demand", "B": "sales"}
@@ -63,7 +65,7 @@ class Costs(Model):
     """
 
     holding: Cost  #: h, for a serviceable unit left at the end of a period
-    backlog: Cost  #: p, for a unit of demand still unmet at the end of a period
+    backlog: Cost  #: p, for a unit of demand still unmet at the end of a period, or once if lost
     buyback_price: Cost  #: b, paid for each buyback core that arrives
     remanufacture_buyback: Cost  #: r0, to make a serviceable unit from a buyback core
     remanufacture_normal: Cost  #: r1, to make one from a normal core
@@ -71,6 +73,9 @@ class Costs(Model):
     stock_normal: Cost  #: s1, likewise
     disposal: SignedCost  #: u, to scrap a normal core; negative if scrap earns money
     normal_price: Cost = 0.0  #: c, paid for each normal core that arrives
+    manufacture: Cost | None = (
+        None  #: m, paid when a new unit is ordered; without it there are none
+    )
 
 
 class BuybackReturns(Model):
@@ -101,7 +106,7 @@ class Stock(Model):
 
     Example:
         >>> remanopt.Stock(serviceable=-2, buyback=5, normal=4, recent=[7])
-        Stock(serviceable=-2.0, buyback=5.0, normal=4.0, recent=(7.0,))
+        Stock(serviceable=-2.0, buyback=5.0, normal=4.0, recent=(7.0,), on_order=())
     """
 
     serviceable: Number  #: negative for a backlog
@@ -109,6 +114,8 @@ class Stock(Model):
     normal: NonNegative  #: normal cores
     #: Demand or sales before period 1, latest first. Without it period 1 has no buyback returns.
     recent: Annotated[tuple[NonNegative, ...], Listed] | None = None
+    #: New units under way, soonest first. The first arrives in period 1.
+    on_order: Annotated[tuple[NonNegative, ...], Listed] = ()
 
 
 class Terminal(Model):
@@ -180,6 +187,11 @@ class Problem(Model):
     terminal: Terminal = Field(default_factory=Terminal)  #: costs after the last period
     outcomes: tuple[Outcome, ...] = ()  #: a joint law, in place of demand, normal returns and noise
     step: Positive | None = None  #: the grid's unit; chosen from the laws if left out
+    #: L: a new unit that is ordered in period n arrives in period n + L, before its demand.
+    manufacture_lead_time: Count = 0
+    #: The most cores that are remanufactured in a period; a number, or a list with one a period.
+    capacity: Cost | None = None
+    unmet_demand: Literal["backlog", "lost"] = "backlog"  #: whether it waits or goes elsewhere
 
     @property
     def model(self) -> ModelName:
@@ -241,7 +253,47 @@ class Problem(Model):
         if self.step and self.buyback_returns.law == "binomial" and not self.step.is_integer():
             fix = 'round it, or set buyback_returns.law = "proportional"'
             raise FieldError(f"{{field}} must be whole with binomial returns; {fix}", "step")
+        if self.unmet_demand == "lost" and self.stock.serviceable < 0:
+            fix = 'set it to 0, or set unmet_demand = "backlog"'
+            raise FieldError(
+                f"{{field}} is a backlog, but sales are lost; {fix}", "stock.serviceable"
+            )
+        self._check_orders()
+        if self.costs.manufacture is not None:
+            self._check_salvage()
         return self
+
+    def _check_orders(self) -> None:
+        lead_time, orders = self.manufacture_lead_time, len(self.stock.on_order)
+        for field, is_given in ("manufacture_lead_time", lead_time), ("stock.on_order", orders):
+            if is_given and self.costs.manufacture is None:
+                fix = "set costs.manufacture to their cost, or leave it out"
+                raise FieldError(f"{{field}} is about new units, and there are none; {fix}", field)
+        if lead_time > MAX_LEAD_TIME:
+            limit = f"{lead_time:,} and the limit is {MAX_LEAD_TIME}; use longer periods"
+            raise FieldError(f"{{field}} is {limit}", "manufacture_lead_time")
+        if orders > lead_time:
+            raise FieldError(
+                f"{{field}} has {orders} {'entry' if orders == 1 else 'entries'} and "
+                f"manufacture_lead_time is {lead_time}; give at most one for each period of it",
+                "stock.on_order",
+            )
+
+    def _check_salvage(self) -> None:
+        """A new unit that is only held to the end must not earn money."""
+        held = self.terminal.holding
+        for arrival in reversed(range(self.manufacture_lead_time, self.periods)):
+            held = in_period(self.costs.holding, arrival) + self.discount * held
+            ordered = arrival - self.manufacture_lead_time
+            price = in_period(self.costs.manufacture, ordered)
+            gain = -price - self.discount**self.manufacture_lead_time * held
+            if gain > 1e-13 * price:
+                raise FieldError(
+                    f"{{field}} repays making new units without end, as each that is ordered in "
+                    f"period {ordered + 1} gains {gain:.6g}; lower the salvage value, or raise "
+                    "costs.manufacture",
+                    "terminal.holding",
+                )
 
     def _check_draws(self) -> None:
         returns = self.buyback_returns
@@ -265,6 +317,7 @@ def lists_by_period(problem: Problem) -> Iterator[tuple[str, tuple[Any, ...]]]:
     """Each key that is given as a list with one value a period, with that list."""
     fields = {
         "normal_returns": problem.normal_returns,
+        "capacity": problem.capacity,
         "buyback_returns.noise": problem.buyback_returns.noise,
         **({} if problem.outcomes else {"demand": problem.demand}),
         **{f"costs.{name}": value for name, value in problem.costs},

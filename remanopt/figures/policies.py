@@ -9,8 +9,9 @@ from matplotlib.ticker import MaxNLocator
 
 from dp.compare import Comparison
 from dp.exact.lattice.solver import solve_lattice
-from dp.policies.interface import OnHand, grid_state, period_index
+from dp.policies.interface import grid_state, period_index
 from dp.policies.thresholds import ThresholdPolicy
+from dp.policies.tuples import OnHand
 from dp.pricing.period import COMPONENTS
 from dp.pricing.simulation import Simulation
 from dp.runtime.settings import Settings

@@ -10,7 +10,7 @@ from remanopt.files.disk import FilePath, replacing
 def write_thresholds(solution: Solution, path: FilePath) -> None:
     """Write Model A's thresholds as a CSV file, with a row for each period and z.
 
-    With several lags the columns of z are z1 (the latest), z2, …
+    With several lags the columns of z are z1 (the latest), z2, … With new units the last is xi2.
 
     Args:
         solution: What `solve` returned.
@@ -33,5 +33,7 @@ def write_thresholds(solution: Solution, path: FilePath) -> None:
     recent = ["z"] if lags == 1 else [f"z{lag}" for lag in range(1, lags + 1)]
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(["period", *recent, "xi0", "xi1", "eta2"])
+        writer.writerow(
+            ["period", *recent, "xi0", "xi1", "eta2", *["xi2"] * policy.grid.has_new_units]
+        )
         writer.writerows((row.period, *row.recent, *row.thresholds) for row in policy.rows())

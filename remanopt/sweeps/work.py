@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dp.compare import compare
-from dp.policies.interface import Decision
+from dp.policies.tuples import Decision
 from dp.runtime.parallel import on_one_core
 from dp.runtime.progress import reporting_to
 from dp.runtime.settings import OverShareError, Settings

@@ -18,7 +18,7 @@ from dp.exact.lattice.solver import solve_stages
 from dp.exact.slopes.objective import PeriodObjectives, Subproblem
 from dp.exact.slopes.solver import SlopeOptimum, estimated_work, solve_slopes
 from dp.exact.slopes.window import complete_window
-from dp.policies.interface import Optimum
+from dp.policies.interface import Optimum, blank_moves
 from dp.policies.states import as_columns, each_state, within
 from dp.pricing.evaluation import evaluate
 from dp.pricing.period import account, after, driver
@@ -28,6 +28,7 @@ from optmodels.arrays import Floats, Ints
 from optmodels.errors import LimitError
 from optmodels.grid.costs import UnitCosts
 from optmodels.grid.form import Grid, State
+from optmodels.grid.structure import require_papers_plant
 from optmodels.problem.discretise import discretise
 from optmodels.problem.plant import Problem
 
@@ -64,6 +65,7 @@ class Evidence:
         paths: How many random paths `points` and `sales_points` are drawn from.
 
     Raises:
+        InputError: The plant has a key that the paper's claims are not about.
         LimitError: On use of a part that is too large to compute.
 
     Example:
@@ -76,6 +78,7 @@ class Evidence:
     def __init__(self, problem: Problem, settings: Settings | None = None, paths: int = 1) -> None:
         self.problem, self.settings, self.paths = problem, settings or Settings(), paths
         self.grid = replace(discretise(problem), step=1.0, follows_sales=False)
+        require_papers_plant(self.grid, "verify")
         self.sales_grid = replace(self.grid, follows_sales=True)
         self._solved: dict[tuple[int, tuple[int, ...]], PeriodObjectives] = {}
         self._subproblems: dict[tuple[int, tuple[int, ...]], Subproblem] = {}
@@ -236,8 +239,10 @@ class Evidence:
             The expected cost of those moves now and the best ones later.
         """
         stock, recent = as_columns(point.state)
-        n, decided = point.period - 1, after(stock, moves[:, None])
-        now = account(self.grid, n, decided, moves[:, None], recent).costs.sum()
+        column = blank_moves(stock)
+        column[: len(moves), 0] = moves
+        n, decided = point.period - 1, after(stock, column)
+        now = account(self.grid, n, decided, column, recent).costs.sum()
         return float(now + self._stages[n].later(decided, point.z)[0])
 
     @cached_property
@@ -259,7 +264,7 @@ class Evidence:
                 buyback = luck.integers(stock[1] + 1)
                 normal = luck.integers(stock[2] + 1)
                 scrap = luck.integers((stock[2] - normal) // 2 + 1)
-                decided = after(stock, np.array([buyback, normal, scrap]))
+                decided = after(stock, np.array([buyback, normal, scrap, 0 * scrap]))
                 draws = luck.random((4 + len(recent), 1))
                 stock, recent = next_states(grid, n, decided, recent, draws)
 

@@ -6,9 +6,10 @@ from typing import Any
 
 from dp.exact.slopes.objective import PeriodObjectives, Subproblem
 from dp.exact.slopes.solver import solve_slopes
-from dp.policies.interface import Decision, OnHand, grid_state, in_units, period_index
+from dp.policies.interface import grid_state, in_units, period_index
+from dp.policies.tuples import Decision, OnHand
 from dp.runtime.settings import Settings
-from optmodels.grid.structure import require_thresholds
+from optmodels.grid.structure import require_papers_plant, require_thresholds
 from optmodels.problem.discretise import discretise
 from optmodels.problem.plant import Problem
 from optmodels.subproblem.backends import BackendName, model_class
@@ -69,7 +70,8 @@ class Explanation:
             key: value for key, value in vars(self).items() if key not in ("subproblem", "kkt")
         }
         return plain | {
-            **{key: plain[key]._asdict() for key in ("stock", "decision", "marginal_values")},
+            **{key: plain[key]._asdict() for key in ("stock", "marginal_values")},
+            "decision": self.decision.to_dict(),
             "thresholds": dict(zip(("xi0", "xi1", "eta2"), self.thresholds, strict=True)),
             "case": self.case.id,
             "residuals": self.kkt.residuals._asdict(),
@@ -82,6 +84,7 @@ def explain(problem: Problem, period: int, backend: BackendName, settings: Setti
     grid, given = discretise(problem), problem.stock
     stock = OnHand(given.serviceable, given.buyback, given.normal)
     state = grid_state(grid, stock, given.recent or ())
+    require_papers_plant(grid, "explain")
     rest = grid.restarted(period_index(grid, period), state)
     require_thresholds(grid, "the subproblem")
     subproblem = PeriodObjectives(solve_slopes(rest, settings)).at(state.recent)
@@ -124,7 +127,7 @@ def explain(problem: Problem, period: int, backend: BackendName, settings: Setti
         multiplier_ranges=tuple(zip(ranges.lowest, ranges.highest, strict=True)),
         unique=ranges.unique,
         kkt=check_kkt(objective, x, target, solution.multipliers),
-        marginal_values=OnHand(*map(worth, range(3))),
+        marginal_values=OnHand(worth(0), worth(1), worth(2)),
         exact=grid.exact,
         step=grid.step,
     )

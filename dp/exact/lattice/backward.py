@@ -7,9 +7,11 @@ from itertools import product
 import numpy as np
 
 from dp.exact.lattice import kernels
-from dp.exact.lattice.kernels import Expectation, Law, PostDecision, Table
+from dp.exact.lattice.estimates import planes_needed
+from dp.exact.lattice.kernels import Expectation, Law, PostDecision, Table, Ties
 from dp.exact.lattice.origins import DEMAND, origins, regions_by_z, with_spare_cores
 from dp.exact.lattice.regions import Reach, Region
+from dp.policies.interface import blank_moves
 from dp.policies.states import place
 from dp.runtime.parallel import side_by_side
 from dp.runtime.progress import track
@@ -55,7 +57,9 @@ class Stage:
         period = self.grid.periods[self.period]
         returns = period.costs.per_buyback_return * float(period.draws.mean_rates @ recent)
         by_level = self._cost_by_level[low - self.reach.decided.low :] + returns
-        return PostDecision(period.costs, by_level, later)
+        levels = 0 if self.reach.order_up_to is None else max(self.reach.order_up_to - low, 0)
+        capacity = int(min(period.capacity, self.reach.decided.cores))
+        return PostDecision(period.costs, by_level, later, period.manufacture, levels, capacity)
 
     def expect(self, out: Table, part: Region, recent: tuple[int, ...]) -> None:
         """Fill part of a table with the future's expectation over the returns that z drives."""
@@ -76,6 +80,9 @@ class Stage:
 
     def _around(self, stock: Ints, recent: tuple[int, ...]) -> Table:
         region = Region.around(stock)
+        if self.reach.order_up_to is not None:
+            top = max(region.top, self.reach.order_up_to + region.cores)
+            region = region._replace(top=top)
         table = Table(np.empty(region.size), region)
         self.expect(table, region, recent)
         return table
@@ -84,9 +91,11 @@ class Stage:
         """The optimal moves and V for columns of stock that share one z."""
         later = self._around(stock, recent)
         q = self.post_decision(later.region.low, recent, later)
-        moves, values = np.empty(stock.shape, np.int64), np.empty(stock.shape[1])
-        tolerance = self.grid.tie_tolerance
-        kernels.choose(q, np.ascontiguousarray(stock), largest, tolerance, moves, values)
+        moves, values = blank_moves(stock), np.empty(stock.shape[1])
+        ties, orders = Ties(largest, self.grid.tie_tolerance), np.zeros(later.region.size, np.int64)
+        if q.order_levels:
+            kernels.place_orders(q, ties, orders)
+        kernels.choose(q, orders, np.ascontiguousarray(stock), ties, moves, values)
         return moves, values
 
 
@@ -97,10 +106,11 @@ def step_back(stage: Stage, earlier: Reach) -> Floats:
     histories = list(product(*stage.ranges[1:]))
     expected = np.zeros((len(histories), len(branches), before.size))
     falling = np.array([b.demand.dense(previous.draws.demand.high + 1)[::-1] for b in branches])
+    loses_sales = stage.grid.loses_sales
     in_turn = track(histories, "Histories") if stage.ranges[1:] else histories
     for older, tables in zip(in_turn, expected, strict=True):
         sweeps = [
-            partial(_sweep, stage, older, Expectation(origin, falling, tables, before))
+            partial(_sweep, stage, older, Expectation(origin, falling, tables, before, loses_sales))
             for origin in origins(stage.grid.follows_sales)
         ]
         side_by_side(sweeps, before.size * falling.size)
@@ -128,7 +138,8 @@ def _sweep(stage: Stage, older: tuple[int, ...], past: Expectation) -> None:
     is_carried = draws.unit_by_unit and not older
     region = with_spare_cores(parts[0], (len(parts) - 1) * is_carried, past.origin)
     later = Table(_NO_TABLE if stage.future is None else np.empty(region.size), region)
-    plane = np.empty((region.cores + 3, region.top - region.low + 2))
+    depth = planes_needed(stage.grid.periods[stage.period].capacity, stage.reach.before.cores)
+    planes = np.empty((depth, region.cores + 3, region.top - region.low + 2))
     for z, part in enumerate(parts):
         can_happen = past.origin != DEMAND or past.falling[:, -1 - z].any()
         if stage.future is not None and is_carried and z:
@@ -137,7 +148,7 @@ def _sweep(stage: Stage, older: tuple[int, ...], past: Expectation) -> None:
         elif stage.future is not None and (is_carried or can_happen):
             stage.expect(later, region if is_carried else part, (z, *older))
         if can_happen:
-            kernels.relax(stage.post_decision(part.low, (z, *older), later), z, part, past, plane)
+            kernels.relax(stage.post_decision(part.low, (z, *older), later), z, part, past, planes)
 
 
 def _law(pmf: Pmf) -> Law:

@@ -7,6 +7,11 @@ from dp.exact.lattice.regions import Reach, Region
 from optmodels.grid.form import Grid
 
 
+def planes_needed(capacity: float, cores: int) -> int:
+    """One, or where the capacity can bind, one for each part of it that may be left."""
+    return int(capacity) + 2 if capacity < cores else 1
+
+
 def bytes_needed(grid: Grid, reach: list[Reach]) -> float:
     """Every period's stored table, and the largest working tables."""
     stored, working = 0, 0
@@ -15,8 +20,9 @@ def bytes_needed(grid: Grid, reach: list[Reach]) -> float:
         if n + 1 < len(reach) and period.discount:
             histories = math.prod(map(len, grid.recent_ranges(n)[:-1]))
             tables = len(period.draws.branches) * histories
-            before, decided, _ = reach[n + 1]
-            plane = (before.cores + 2) * (decided.top - decided.low + 2)
+            before, decided = reach[n + 1].before, reach[n + 1].decided
+            depth = planes_needed(grid.periods[n + 1].capacity, before.cores)
+            plane = depth * (before.cores + 2) * (decided.top - decided.low + 2)
             stored += tables * reach[n].decided.size
             working = max(working, tables * before.size + 3 * decided.size // 2 + 2 * plane)
     return capped(8 * (stored + working))
@@ -33,7 +39,8 @@ def seconds_by_period(grid: Grid, reach: list[Reach]) -> list[float]:
 def _seconds_back(grid: Grid, period: int, reach: list[Reach]) -> float:
     """One `step_back`, at rates that were fitted to measured times."""
     draws, past = grid.periods[period].draws, grid.periods[period - 1].draws
-    ranges, (before, decided, _) = grid.recent_ranges(period), reach[period]
+    ranges, (before, decided, *_) = grid.recent_ranges(period), reach[period]
+    more_planes = planes_needed(grid.periods[period].capacity, before.cores) - 1
     values = len(ranges[0])
     swept = _states_swept(before, decided.low, values, grid.follows_sales)
     taps = 1
@@ -43,7 +50,7 @@ def _seconds_back(grid: Grid, period: int, reach: list[Reach]) -> float:
     arrivals = sum(len(b.noise.probabilities) * len(b.normal.probabilities) for b in past.branches)
     for_each_history = (
         2e-5 * values
-        + swept * (1.5e-9 * len(past.branches) + 1e-10 * taps)
+        + swept * (1.5e-9 * len(past.branches) + 1e-10 * taps + 5e-10 * more_planes)
         + 3e-10 * grid.follows_sales * len(past.branches) * values * before.size
         + 5e-9 * arrivals * reach[period - 1].decided.size
     )

@@ -1,12 +1,13 @@
 """The structure-free solver's inner loops.
 
 A table over a `Region` is flat, with a row along x0 for each (c2, c1). No move leaves c1 and c2
-both unchanged, so the entries of a row don't depend on each other.
+both unchanged, so the entries of a row don't depend on each other. New units are the exception, and
+take a pass of their own along the row.
 """
 
 from typing import NamedTuple
 
-from dp.exact.lattice.origins import EMPTY_SHELF, SALES
+from dp.exact.lattice.origins import DEMAND, EMPTY_SHELF, SALES
 from dp.exact.lattice.regions import Region
 from dp.runtime.jit import lean_kernel
 from optmodels.arrays import Floats, Ints
@@ -31,6 +32,14 @@ class PostDecision(NamedTuple):
     costs: UnitCosts
     by_level: Floats  # the period's cost, stocking aside, for each y0 from the lowest in use
     later: Table  # that of later periods, with no values where it is 0
+    manufacture: float
+    order_levels: int  # how many y0, from the lowest in use, a new unit may be added to
+    capacity: int
+
+
+class Ties(NamedTuple):
+    largest: bool
+    tolerance: float
 
 
 class Expectation(NamedTuple):
@@ -40,6 +49,7 @@ class Expectation(NamedTuple):
     falling: Floats  # each branch's law of that demand, highest value first
     values: Floats  # a table for each branch
     region: Region
+    loses_sales: bool
 
 
 @lean_kernel
@@ -121,6 +131,48 @@ def _best_moves(
 
 
 @lean_kernel
+def _best_orders(v: Floats, q: PostDecision) -> None:
+    """Let a row of V order new units."""
+    for i in range(min(q.order_levels, len(v) - 2) - 1, -1, -1):
+        v[i] = min(v[i], q.manufacture + v[i + 1])
+
+
+@lean_kernel
+def _best_within_capacity(
+    planes: Floats, c1: int, length: int, later: Floats, stocking: float, q: PostDecision
+) -> None:
+    """One row of V for each part of the capacity that may be left. Plane 0 has all of it.
+
+    Each core that is used leads to the next plane. The last but one has no capacity left, and so
+    only scraps and orders. The last is room to work in.
+    """
+    costs, idle, spent = q.costs, planes[-1, 0, :length], planes[-2, c1 + 1]
+    for i in range(length - 1):
+        idle[i] = min(later[i] + q.by_level[i] + stocking, costs.u + spent[i])
+    _best_orders(idle, q)
+    for used in range(len(planes) - 2):
+        v = planes[used, c1 + 1]
+        fewer_buyback, fewer_normal = planes[used + 1, c1, 1:], planes[used + 1, c1 + 1, 1:]
+        for i in range(length - 1):
+            v[i] = min(idle[i], min(costs.r0 + fewer_buyback[i], costs.r1 + fewer_normal[i]))
+    for i in range(length - 1):
+        spent[i] = idle[i]
+
+
+@lean_kernel
+def _add_lost(past: Expectation, branch: int, z: int, out: Floats, at_zero: float) -> None:
+    """Add the outcomes in which sales are lost, all of which leave nothing on the shelf."""
+    falling, low = past.falling[branch], past.region.low
+    if past.origin == DEMAND:
+        short = out[: max(z - low, 0)]
+        for i in range(len(short)):
+            short[i] += falling[-1 - z] * at_zero
+    elif 0 <= z - low < len(out):
+        for i in range(len(falling) - z):
+            out[z - low] += falling[i] * at_zero
+
+
+@lean_kernel
 def _add_sold_out(
     out: Floats, out_low: int, v: Floats, v_low: int, z: int, falling: Floats
 ) -> None:
@@ -170,26 +222,31 @@ def _add_outcomes(past: Expectation, z: int, v: Floats, v_low: int, c1: int, c2:
     first = max(out_low, v_low + z, z + 1 if past.origin == SALES else out_low)
     for branch in range(len(past.falling)):
         out, falling = past.values[branch][_row(past.region, c1, c2, out_low)], past.falling[branch]
-        if past.origin == EMPTY_SHELF:
-            _add_unserved(out, out_low, v, v_low, falling)
-        else:
+        if past.origin != EMPTY_SHELF:
             _add(out[first - out_low :], v[first - z - v_low :], falling[most - z])
-        if past.origin == SALES and z:
+        if past.loses_sales:
+            if v_low == 0 and (z or past.origin == EMPTY_SHELF):
+                _add_lost(past, branch, z, out, v[0])
+        elif past.origin == EMPTY_SHELF:
+            _add_unserved(out, out_low, v, v_low, falling)
+        elif past.origin == SALES and z:
             _add_sold_out(out, out_low, v, v_low, z, falling)
 
 
 @lean_kernel
-def relax(q: PostDecision, z: int, part: Region, past: Expectation, plane: Floats) -> None:
+def relax(q: PostDecision, z: int, part: Region, past: Expectation, planes: Floats) -> None:
     """Find V(·, z) on `part` from Q, and add it to last period's expectation row by row.
 
     A move takes away one core, so a row of V needs only the rows for c1 − 1 and for c2 − 1. Hence
     one plane is kept, and overwritten as c2 rises. Its row c1 + 1 holds c1; row 0 stands for
-    c1 = −1, which no move can reach. It needs three rows and two columns to spare.
+    c1 = −1, which no move can reach. It needs three rows and two columns to spare. A capacity
+    that can bind takes more planes.
     """
     costs, low, length = q.costs, part.low, part.top - part.low + 2
-    cores = min(part.cores, part.top - low)
-    for c1 in range(cores + 2):
-        _fill(plane[c1, :length], _IMPOSSIBLE)
+    cores, plane = min(part.cores, part.top - low), planes[0]
+    for used in range(len(planes)):
+        for c1 in range(cores + 2):
+            _fill(planes[used, c1, :length], _IMPOSSIBLE)
     zeros = plane[cores + 2]
     _fill(zeros[:length], 0.0)
     for c2 in range(min(part.normal, cores) + 1):
@@ -197,7 +254,12 @@ def relax(q: PostDecision, z: int, part: Region, past: Expectation, plane: Float
             v, later = plane[c1 + 1, : length - c1 - c2], zeros
             if len(q.later.values):
                 later = q.later.values[_row(q.later.region, c1, c2, low)]
-            _best_moves(v, plane[c1], later, q.by_level, costs.s0 * c1 + costs.s1 * c2, costs)
+            stocking = costs.s0 * c1 + costs.s1 * c2
+            if len(planes) > 1:
+                _best_within_capacity(planes, c1, len(v), later, stocking, q)
+            else:
+                _best_moves(v, plane[c1], later, q.by_level, stocking, costs)
+                _best_orders(v, q)
             _add_outcomes(past, z, v, low, c1, c2)
 
 
@@ -209,20 +271,36 @@ def look_up(table: Table, stock: Ints, values: Floats) -> None:
 
 
 @lean_kernel
-def choose(
-    q: PostDecision, stock: Ints, largest: bool, tolerance: float, moves: Ints, values: Floats
-) -> None:
-    """For each column of stock, try every decision.
+def place_orders(q: PostDecision, ties: Ties, orders: Ints) -> None:
+    """Find the best order from each state of Q's table, and take what it saves off the table."""
+    region = q.later.region
+    for c2 in range(region.normal + 1):
+        for c1 in range(region.cores - c2 + 1):
+            row = _row(region, c1, c2, region.low)
+            later, ordered = q.later.values[row], orders[row]
+            for i in range(min(q.order_levels, len(later) - 1) - 1, -1, -1):
+                one_more = q.manufacture + later[i + 1] + q.by_level[i + 1] - q.by_level[i]
+                if one_more < later[i] - ties.tolerance - 1e-14 * abs(one_more):
+                    later[i], ordered[i] = one_more, ordered[i + 1] + 1
 
-    Among equals it takes the fewest cores remanufactured and the most scrapped, or with `largest`
-    the opposite; either way buyback cores go before normal ones.
+
+@lean_kernel
+def choose(
+    q: PostDecision, orders: Ints, stock: Ints, ties: Ties, moves: Ints, values: Floats
+) -> None:
+    """For each column of stock, try every decision about the cores.
+
+    Among equals it takes the fewest new units. Then it takes the fewest cores remanufactured and
+    the most scrapped, or with `largest` the opposite; either way buyback cores go first.
     """
     costs, later, region = q.costs, q.later.values, q.later.region
+    largest, tolerance = ties
     for column in range(stock.shape[1]):
         x0, c1, c2 = stock[0, column], stock[1, column], stock[2, column]
         chosen = lowest = _IMPOSSIBLE
-        for i in range(c1 + c2 + 1):
-            made = c1 + c2 - i if largest else i
+        most = min(c1 + c2, q.capacity)
+        for i in range(most + 1):
+            made = most - i if largest else i
             level = x0 + made - region.low
             for w2 in range(max(made - c1, 0), min(made, c2) + 1):
                 left = c1 - made + w2
@@ -230,10 +308,12 @@ def choose(
                 for j in range(c2 - w2 + 1):
                     kept = c2 - w2 - j if largest else j
                     cost = fixed + costs.s1 * kept + costs.u * (c2 - w2 - kept)
-                    cost += later[_row(region, left, kept, x0 + made)][0]
+                    place = _row(region, left, kept, x0 + made).start
+                    cost += later[place]
                     lowest = min(lowest, cost)
+                    cost += 2 * orders[place] * (tolerance + 1e-14 * abs(cost))
                     if cost < chosen - tolerance - 1e-14 * abs(cost):
                         chosen = cost
                         moves[0, column], moves[1, column] = made - w2, w2
-                        moves[2, column] = c2 - w2 - kept
+                        moves[2, column], moves[3, column] = c2 - w2 - kept, orders[place]
         values[column] = lowest

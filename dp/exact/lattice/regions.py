@@ -47,6 +47,7 @@ class Reach(NamedTuple):
     before: Region  # before last period's demand
     decided: Region  # after this period's decision and the returns that z drives
     units: float  # a limit on x0⁺ + c1 + c2 + the latest z as the period starts
+    order_up_to: int | None = None  # new units need never take serviceable stock past this
 
     def holds(self, stock: Ints, latest: Ints) -> np.typing.NDArray[np.bool_]:
         cores = stock[1] + stock[2]
@@ -74,20 +75,48 @@ def reachable(grid: Grid) -> tuple[list[Reach], float]:
     trimmed = any(t[-1] < sum(x.high for x in law) for t, law in zip(totals, laws, strict=True))
 
     # Under Model B a unit must be sold before it can come back, so backlog frees no room.
-    spare = max(-around.low, 0) if grid.follows_sales else math.inf
+    spare = max(-around.low, 0) if grid.follows_sales and not grid.has_new_units else math.inf
+    # New units, and returns from demand that was lost, add to the plant's units. Then the top
+    # must hold the highest serviceable stock beside all cores.
+    is_open = grid.has_new_units or (grid.loses_sales and not grid.follows_sales)
+    order_limits, shelf = _order_limits(grid), max(start.stock[0] for start in starts)
     before, grown, reach = around._replace(top=around.top + latest), 0, []
+    most_cores = around.cores
     for n, period in enumerate(draws):
+        if is_open:
+            shelf = max(shelf, order_limits[n] or 0)
+            top = shelf + most_cores + grid.recent_ranges(n)[0][-1]
+            before = Region.of(before.low, top, most_cores, around.normal + normal[n])
         units, low = before.top + spare, around.low - demanded[n]
+        low = max(low, 0) if grid.loses_sales else low
         returns = period.most_returns(tuple(values[-1] for values in grid.recent_ranges(n)))
         growth = grid.growth(n)
         cores = int(min(before.cores + returns, units + growth))
         decided = Region.of(low, before.top + growth, cores, before.normal)
-        reach.append(Reach(before, decided, units))
+        reach.append(Reach(before, decided, units, order_limits[n]))
+        most_cores += returns + period.unprompted.high
         grown += growth
         top = around.top + latest + grown + unprompted[n + 1]
         cores = int(min(cores + period.unprompted.high, top + spare))
         before = Region.of(low, top, cores, around.normal + normal[n + 1])
     return reach, trimmed * 3 * len(draws) * grid.tail
+
+
+def _order_limits(grid: Grid) -> list[int | None]:
+    """For each period, all that demand could take until it is no dearer to order than to hold."""
+    if not grid.has_new_units:
+        return [None] * len(grid.periods)
+    limits: list[int | None] = []
+    for n, first in enumerate(grid.periods):
+        cost, weight, limit = first.manufacture, 1.0, 0
+        for later, period in enumerate(grid.periods[n:]):
+            if later and weight * period.manufacture <= cost:
+                break
+            cost += weight * period.costs.h
+            weight *= period.discount
+            limit += period.draws.demand.high
+        limits.append(limit)
+    return limits
 
 
 def _likely_totals(laws: Sequence[Pmf], tail: float) -> Iterator[int]:

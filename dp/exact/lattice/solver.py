@@ -10,11 +10,12 @@ from dp.exact.lattice.backward import Stage, step_back
 from dp.exact.lattice.estimates import bytes_needed, seconds_by_period
 from dp.exact.lattice.regions import reachable
 from dp.exact.lattice.surplus import Surplus, set_aside
-from dp.policies.interface import Optimum, Policy
+from dp.policies.interface import Optimum, Policy, blank_moves
 from dp.policies.states import as_columns, distinct, each_state, within
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Ints
+from optmodels.errors import LimitError
 from optmodels.grid.form import Grid, State
 from optmodels.grid.structure import broken_inequality
 
@@ -37,7 +38,7 @@ class LatticePolicy(Policy):
         known = within(recent, stage.ranges) & (needed[1:] >= 0).all(axis=0)
         known &= stage.reach.holds(needed, recent[0])
 
-        moves, columns = np.empty_like(stock), np.flatnonzero(known)
+        moves, columns = blank_moves(stock), np.flatnonzero(known)
         changes = np.flatnonzero(np.diff(recent[:, columns]).any(axis=0)) + 1
         for group in np.split(columns, changes) if len(columns) else ():
             z = tuple(recent[:, group[0]].tolist())
@@ -63,6 +64,11 @@ class LatticePolicy(Policy):
 
 def solve_lattice(grid: Grid, settings: Settings) -> Optimum:
     """The optimal policy and cost of either model, with no assumption on the costs."""
+    if grid.lead_time:
+        raise LimitError(
+            "no exact method takes manufacture_lead_time; set it to 0, or use the policy that "
+            "`solve` gives by default, or the tuned or the cuts policy"
+        )
     rest, surplus = set_aside(grid, settings.ties)
     stages, escape = solve_stages(rest, settings)
     cost = surplus.cost + sum(
@@ -92,6 +98,8 @@ def solve_stages(grid: Grid, settings: Settings) -> tuple[tuple[Stage, ...], flo
 
 
 def lattice_needs(grid: Grid) -> Needs:
+    if grid.lead_time:
+        return Needs(np.inf, np.inf)
     rest, _ = set_aside(grid, "smallest")
     reach, escape = reachable(rest)
     seconds = sum(seconds_by_period(rest, reach))

@@ -17,6 +17,7 @@ class Terms(NamedTuple):
     on_y: tuple[float, float, float]
     on_x: tuple[float, float, float]
     per_buyback_return: float
+    order_margin: float  # m − r1 + u, which is infinite without new units
     window_low: int
     floor: float  # a threshold is the first level at which the slope is above this
     # Added to a threshold at the very edge of the cells: 0 on the complete window, and NaN on a

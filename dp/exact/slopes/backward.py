@@ -63,6 +63,7 @@ class _Step:
             on_y=costs.on_y,
             on_x=costs.on_x,
             per_buyback_return=costs.per_buyback_return,
+            order_margin=owner.grid.periods[period].order_margin,
             window_low=owner.window.low,
             floor=owner.floor,
             at_edge=owner.at_edge,
@@ -71,7 +72,7 @@ class _Step:
         self.earlier = owner.blank(len(rows.past.branches), rows.count // rows.shape[0])
         self.earlier.limits[:] = later.limits
         self.phi0 = np.empty(owner.window.size + rows.ranges[0][-1])
-        self.thresholds = np.empty((2, rows.count))
+        self.thresholds = np.empty((2 + owner.grid.has_new_units, rows.count))
         demand, limits = rows.draws.demand, self.earlier.limits
         self.xi0 = kernels.open_period(
             self.terms, demand.low, demand.probabilities, later.serviceable, limits, self.phi0
@@ -79,7 +80,7 @@ class _Step:
 
     def sweep(self, runs: Runs) -> None:
         rows, room = self.rows.numbering, self.owner.window.size + self.rows.run_length
-        phi, near = Phi(self.phi0, np.empty(room), np.empty(room)), np.zeros(3, np.int64)
+        phi, near = Phi(self.phi0, np.empty(room), np.empty(room)), np.zeros(4, np.int64)
         kernels.sweep(self.terms, rows, runs, phi, self.later, self.earlier, self.thresholds, near)
 
     def close(self) -> tuple[Future, ThresholdTable]:
@@ -91,8 +92,8 @@ class _Step:
         kernels.close_period(
             self.terms, rows.numbering, rows.arrivals, self.phi0, edge, discount, self.earlier
         )
-        levels = self.thresholds.reshape(2, *rows.shape)
-        return self.earlier, ThresholdTable(self.xi0, levels[0], levels[1], rows.ranges)
+        xi1, eta2, *xi2 = self.thresholds.reshape(-1, *rows.shape)
+        return self.earlier, ThresholdTable(self.xi0, xi1, eta2, rows.ranges, *xi2)
 
 
 def step_back(

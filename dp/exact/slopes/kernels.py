@@ -230,6 +230,32 @@ def _add_row(
 
 
 @lean_kernel
+def _order(terms: Terms, rows: Numbering, row: int, phi: Phi, earlier: Future, near: Ints) -> float:
+    """Return ξ2, and amend the row's share of V for new units.
+
+    Below ξ2, V2' would fall under r1 − m, and is lifted to it. The lifts add up to what ordering
+    saves at the window's left edge. Of equally good orders it takes the least, as the largest may
+    have no end.
+    """
+    margin, floor, cells = terms.order_margin, -abs(terms.floor), len(phi.f0)
+    cell = near[3] = _first_above(phi, _POOLED, floor - margin, near[3])
+    latest, older = row // rows.per_latest, row % rows.per_latest
+    f0, f1, f2 = phi
+    for branch in range(len(rows.weights)):
+        chance, saving = rows.weights[branch, latest], 0.0
+        v2 = earlier.cores[branch, older, 1, 1 : cell + 1]
+        for i in range(len(v2) if chance > 0 else 0):
+            lift = -(f0[i] + f1[i] + f2[i] + margin)
+            v2[i] += chance * lift
+            saving += lift
+        earlier.anchors[branch, older] -= chance * saving
+    if earlier.limits[0, 0] + earlier.limits[0, 1] + earlier.limits[0, 2] + margin > floor:
+        return -np.inf
+    origin = terms.window_low - _latest(rows, row)
+    return origin + cell + (0.0 if 0 < cell < cells else terms.at_edge)
+
+
+@lean_kernel
 def sweep(
     terms: Terms,
     rows: Numbering,
@@ -240,7 +266,7 @@ def sweep(
     thresholds: Floats,
     near: Ints,
 ) -> None:
-    """For each z in the runs, find ξ1 and η2 and add V's share to last period's expectation.
+    """For each z in the runs, find its thresholds and add V's share to last period's expectation.
 
     Only a run's first z takes a whole expectation over returns. Each next one has one more unit
     that comes back with chance σ, so its Φ' is (1 − σ)·Φ'(y) + σ·Φ'(y + 1) of the one before.
@@ -262,6 +288,8 @@ def sweep(
             thresholds[0, row], thresholds[1, row] = _thresholds(
                 terms, phi, origin, earlier.limits, near
             )
+            if len(thresholds) > 2:
+                thresholds[2, row] = _order(terms, rows, row, phi, earlier, near)
 
 
 @lean_kernel
@@ -278,7 +306,8 @@ def _close_limits(terms: Terms, discount: float, limits: Floats) -> None:
         g = min(f0, 0.0) + f1
         limits[side, 0] = discount * (max(f0, 0.0) + terms.on_x[0])
         limits[side, 1] = discount * (max(0.0, g + max(f2, 0.0)) + terms.on_x[1])
-        limits[side, 2] = discount * (min(0.0, f2 + min(g, 0.0)) + terms.on_x[2])
+        v2 = max(min(0.0, f2 + min(g, 0.0)), -terms.order_margin)
+        limits[side, 2] = discount * (v2 + terms.on_x[2])
 
 
 @lean_kernel

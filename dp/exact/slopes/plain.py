@@ -35,6 +35,7 @@ def plain_cost(grid: Grid, window: Window) -> float:
         costs, draws, alpha = period.costs, period.draws, period.discount
         returns, past = draws.branches[0].returns, past_demands.pop()
         (sigma,), top = returns.rates, past.high
+        margin = period.order_margin
         anchor += _rise(w1, draws.noise) + _rise(w2, draws.unprompted)
         w1, w2 = _expected(w1, draws.noise), _expected(w2, draws.unprompted)
         edge0, edge12 = w0[0], w1[0] + w2[0]
@@ -47,6 +48,7 @@ def plain_cost(grid: Grid, window: Window) -> float:
         falling, rising = np.minimum(phi0, 0), np.maximum(phi0, 0)
 
         w0, w1, w2 = (np.full(size, cost) for cost in costs.on_x)
+        saving = 0.0
         for z, chance in enumerate(past.dense(top + 1)):
             if z and returns.unit_by_unit:
                 for phi in phi1[top - z :], phi2[top - z :]:
@@ -58,14 +60,19 @@ def plain_cost(grid: Grid, window: Window) -> float:
                 g = falling[cells] + phi1[cells]
                 w0 += chance * rising[cells]
                 w1 += chance * np.maximum(0, g + np.maximum(phi2[cells], 0))
-                w2 += chance * np.minimum(0, phi2[cells] + np.minimum(g, 0))
+                v2 = np.minimum(0, phi2[cells] + np.minimum(g, 0))
+                if grid.has_new_units:
+                    saving -= chance * np.minimum(v2 + margin, 0).sum()
+                    v2 = np.maximum(v2, -margin)
+                w2 += chance * v2
 
-        # With no cores there is nothing to decide, and left of the window all is linear in z.
+        # With no cores only new units are decided, and left of the window all is linear in z.
         z_mean = past.mean
         anchor = (
             costs.p * (draws.demand.mean - low + z_mean)
             + period.arrivals_cost(sigma * z_mean + draws.noise.mean)
             + alpha * (anchor - z_mean * (edge0 + (1 - sigma) * edge12))
+            - saving
         )
     parts = zip((w0, w1, w2), before_demand(start), strict=True)
     return float(anchor + sum(_rise(slopes, Pmf.point(level - low)) for slopes, level in parts))

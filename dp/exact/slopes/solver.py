@@ -164,7 +164,6 @@ def _likely_widening(grid: Grid, window: Window) -> Needs:
 def _agree(upper: Bound, lower: Bound) -> bool:
     """Whether both passes found the same thresholds, none of them at the window's edge."""
     return all(
-        np.array_equal(one[part], other[part])
+        one.xi0 == other.xi0 and all(map(np.array_equal, one.by_z, other.by_z))
         for one, other in zip(upper.tables, lower.tables, strict=True)
-        for part in (0, 1, 2)
     )

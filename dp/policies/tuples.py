@@ -1,0 +1,112 @@
+"""The tuples in which users meet stocks and decisions.
+
+Each unpacks into the paper's three numbers. What a whole plant adds is an attribute beside them.
+"""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Self
+
+
+class WithExtras:
+    """Mixed into a named tuple, for attributes that unpacking leaves out and that show if set."""
+
+    def _keep(self, **extras: Any) -> Self:
+        vars(self).update({name: value for name, value in extras.items() if _is_set(value)})
+        return self
+
+    def _asdict(self) -> dict[str, Any]:
+        fields: dict[str, Any] = super()._asdict()  # type: ignore[misc]
+        return fields | vars(self)
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | changes)
+
+    def __repr__(self) -> str:
+        fields = (f"{name}={value!r}" for name, value in self._asdict().items())
+        return f"{type(self).__name__}({', '.join(fields)})"
+
+    def __eq__(self, other: object) -> bool:
+        extras_differ = isinstance(other, WithExtras) and vars(self) != vars(other)
+        return not extras_differ and super().__eq__(other)
+
+    def __ne__(self, other: object) -> bool:
+        is_equal = self.__eq__(other)
+        return is_equal if is_equal is NotImplemented else not is_equal
+
+    def __hash__(self) -> int:
+        return super().__hash__()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"can't set {name}; use _replace({name}=...)")
+
+
+def _is_set(value: Any) -> bool:
+    return (hasattr(value, "ndim") and value.ndim > 0) or bool(value)
+
+
+class _Stocks(NamedTuple):
+    serviceable: float
+    buyback: float
+    normal: float
+
+
+class OnHand(WithExtras, _Stocks):
+    """Physical stocks at the start of a period. It unpacks into the first three.
+
+    Args:
+        serviceable: Negative for a backlog. It does not yet include this period's arrival.
+        buyback: Buyback cores.
+        normal: Normal cores.
+        on_order: New units under way, soonest first. The first arrives in this period.
+
+    Example:
+        >>> stock = remanopt.OnHand(serviceable=-2, buyback=5, normal=4, on_order=[3, 0])
+        >>> sum(stock), stock.on_order
+        (7, (3, 0))
+    """
+
+    on_order: tuple[float, ...] = ()  #: new units under way, soonest first
+
+    def __new__(
+        cls, serviceable: float, buyback: float, normal: float, on_order: Iterable[float] = ()
+    ) -> Self:
+        return super().__new__(cls, serviceable, buyback, normal)._keep(on_order=tuple(on_order))
+
+
+class _Moves(NamedTuple):
+    remanufacture_buyback: float
+    remanufacture_normal: float
+    dispose: float
+
+
+class Decision(WithExtras, _Moves):
+    """What to do in one period. It unpacks into the first three, and equals a tuple of them.
+
+    Args:
+        remanufacture_buyback: Buyback cores to make serviceable.
+        remanufacture_normal: Normal cores to make serviceable.
+        dispose: Normal cores to scrap.
+        manufacture: New units to order.
+
+    Example:
+        >>> remanopt.solve("paper").decision
+        Decision(remanufacture_buyback=5, remanufacture_normal=0, dispose=5)
+        >>> remanopt.Decision(5, 0, 5, manufacture=2).manufacture
+        2
+    """
+
+    manufacture: float = 0  #: new units to order
+
+    def __new__(
+        cls,
+        remanufacture_buyback: float,
+        remanufacture_normal: float,
+        dispose: float,
+        manufacture: float = 0,
+    ) -> Self:
+        moves = super().__new__(cls, remanufacture_buyback, remanufacture_normal, dispose)
+        return moves._keep(manufacture=manufacture)
+
+    def to_dict(self) -> dict[str, float]:
+        """All four numbers by name, as in JSON."""
+        return self._asdict() | {"manufacture": self.manufacture}
