@@ -36,14 +36,17 @@ class CutsPolicy(Policy):
         scale = self.grid.step / relaxation.unit
         given = scale * relaxation.known_state(np.array(state.stock), np.array(state.recent))
         lots = stage.columns(given)[stage.program.moves] / (scale * self.lot)
-        moves = [self.lot * count for count in self._whole(lots, state)]
+        moves = [self.lot * count for count in self._whole(lots, period, state)]
         if len(self.known) < _MOST_REMEMBERED:
             self.known[period, state] = moves
         return moves
 
-    def _whole(self, lots: Floats, state: State) -> list[int]:
+    def _whole(self, lots: Floats, period: int, state: State) -> list[int]:
         """Rounding the running totals keeps each stock nearest to where the LP put it."""
-        buyback_on_hand, normal_on_hand = (cores // self.lot for cores in state.stock[1:])
-        buyback = min(round(lots[0]), buyback_on_hand)
-        normal = min(max(round(lots[0] + lots[1]) - buyback, 0), normal_on_hand)
-        return [buyback, normal, min(round(lots[2]), normal_on_hand - normal)]
+        buyback_on_hand, normal_on_hand = (cores // self.lot for cores in state.stock[1:3])
+        most = int(min(self.grid.periods[period].capacity, sum(state.stock[1:3]))) // self.lot
+        buyback = min(round(lots[0]), buyback_on_hand, most)
+        normal = min(max(round(lots[0] + lots[1]) - buyback, 0), normal_on_hand, most - buyback)
+        rounded_off = 0.0 if self.grid.lead_time else lots[0] + lots[1] - buyback - normal
+        ordered = max(round(lots[3] + rounded_off), 0) if lots[3] > 1e-6 else 0
+        return [buyback, normal, min(round(lots[2]), normal_on_hand - normal), ordered]

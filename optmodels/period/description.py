@@ -9,6 +9,8 @@ That is all that Model A needs. Model B's sales, min(D, y0⁺), are not convex, 
   one may be a mixture of two such plants, each with its own share of the cores and of z and its own
   future. This is the convex hull of the two cases. A backlog therefore stops sales in the part
   that carries it. The relaxed plant feels only some of the trap, since that part may be small.
+
+Lost sales take the first of these steps, in either model. Unmet demand then leaves the backlog.
 """
 
 import math
@@ -22,11 +24,11 @@ from optmodels.arrays import Floats, Ints
 from optmodels.grid.costs import UnitCosts
 from optmodels.period.bands import Draw, Lag, banded_draws, shortfall_lines
 from optmodels.period.linear import Linear, Matrices, Program
-from optmodels.problem.discretise import padded, unit_costs
+from optmodels.problem.discretise import or_endless, padded, unit_costs
 from optmodels.problem.laws import atoms
 from optmodels.problem.plant import Outcome, Problem, lags, outcomes_in
 
-# A state starts with the three stocks, then two entries about sales, and then z.
+# A state has the three stocks, two entries about sales, z, and then the new units on order.
 SERVICEABLE, BUYBACK, NORMAL = range(3)
 SHELF = 3  # after the decision: the units that demand can take
 LEAST_UNMET, MOST_UNMET = 3, 4  # as a period starts: the limits on last period's unmet demand
@@ -64,6 +66,14 @@ class Relaxation:
     def lags(self) -> int:
         return lags(self.problem)
 
+    @property
+    def lead_time(self) -> int:
+        return self.problem.manufacture_lead_time
+
+    @property
+    def loses_sales(self) -> bool:
+        return self.problem.unmet_demand == "lost"
+
     @cached_property
     def sales_matter(self) -> bool:
         return self.problem.model == "B" and any(
@@ -91,13 +101,14 @@ class Relaxation:
     @property
     def start(self) -> Floats:
         stock = self.problem.stock
-        stocks = stock.serviceable, stock.buyback, stock.normal
+        on_order = padded(stock.on_order, self.lead_time)
+        stocks = stock.serviceable, stock.buyback, stock.normal, *on_order
         return self.known_state(np.array(stocks), np.array(padded(stock.recent, self.lags)))
 
     @staticmethod
     def known_state(stock: Floats, recent: Floats) -> Floats:
         """The state of a true plant, whose last sales are not open to choice."""
-        return np.concatenate([stock, [-max(stock[SERVICEABLE], 0.0), 0.0], recent])
+        return np.concatenate([stock[:3], [-max(stock[SERVICEABLE], 0.0), 0.0], recent, stock[3:]])
 
     def trial_plans(self, n: int) -> list[Floats]:
         """Widely spread states after period n's decision, from which to learn the future first."""
@@ -111,20 +122,27 @@ class Relaxation:
         stocks += [(ample + size, 3 * size, mean), (-30 * size, 0.0, 0.0)]
         if self.sales_matter:  # where the part of the mixture with the backlog tends to go
             stocks += [(-2 * size, 0.0, 3 * size), (-size / 2, 0.0, 3 * size)]
+        if self.loses_sales:
+            stocks = [each for each in stocks if each[0] >= 0]
+        pipelines = [[share * mean] * self.lead_time for share in (0.0, 0.4, 0.8, 1.2, 3.0)]
         return [
-            np.array([level, 0.0, cores, max(level, 0.0), 0.0, *[z] * self.lags])
+            np.array([level, 0.0, cores, max(level, 0.0), 0.0, *[z] * self.lags, *on_order])
+            for on_order in pipelines[: None if self.lead_time else 1]
             for level, cores, z in stocks
         ]
 
     def period(self, n: int) -> PeriodProgram:
         """Period n, counted from 0. Its costs are in its own money."""
         program, costs = Program(), self._costs[n]
-        given = [program.free() for _ in range(RECENT + self.lags)]
+        given = [program.free() for _ in range(RECENT + self.lags + self.lead_time)]
         unmet = self._unmet(program, n, given)
-        recent = [given[RECENT] - unmet, *given[RECENT + 1 :]]
+        latest, *older = given[RECENT : RECENT + self.lags]
+        recent = [latest - unmet if self.sales_matter else latest, *older]
 
-        use_buyback, use_normal, scrap = moves = [program.variable() for _ in range(3)]
-        level = given[SERVICEABLE] + use_buyback + use_normal
+        use_buyback, use_normal, scrap, ordered = moves = self._moves(program, n)
+        arriving, *on_order = *given[RECENT + self.lags :], ordered
+        added = use_buyback + use_normal + arriving
+        level = given[SERVICEABLE] + added + (unmet if self.loses_sales else 0.0)
         buyback = program.named(given[BUYBACK] - use_buyback, 0.0)
         normal = program.named(given[NORMAL] - use_normal - scrap, 0.0)
         program.charge(costs.r0 * use_buyback + costs.r1 * use_normal + costs.u * scrap)
@@ -136,9 +154,9 @@ class Relaxation:
                 (arrivals + costs.per_normal_return * draw.normal_returns) * draw.probability
             )
 
-        rest = [buyback, normal, *recent]
+        rest = [buyback, normal, *recent, *on_order]
         if self._is_split(n):
-            on_hand = unmet - given[LEAST_UNMET] + use_buyback + use_normal
+            on_hand = unmet - given[LEAST_UNMET] + added
             parts = self._shelf_or_backlog(program, n, level, on_hand, rest)
         else:
             parts = self._whole(program, n, level, rest)
@@ -153,9 +171,21 @@ class Relaxation:
             np.array(shifts),
         )
 
+    def _moves(self, program: Program, n: int) -> list[Linear]:
+        """`Decision`'s four, within the capacity, with the new units paid for."""
+        use_buyback, use_normal, scrap = (program.variable() for _ in range(3))
+        price = or_endless(self.problem.costs.manufacture, n)
+        can_order = price < math.inf and n + self.lead_time < self.problem.periods
+        ordered = program.variable(0.0, math.inf if can_order else 0.0)
+        if can_order:
+            program.charge(price * ordered)
+        if self.problem.capacity is not None:
+            program.at_most(use_buyback + use_normal, or_endless(self.problem.capacity, n))
+        return [use_buyback, use_normal, scrap, ordered]
+
     def _unmet(self, program: Program, n: int, given: list[Linear]) -> Linear:
         """Last period's unmet demand, chosen and paid for."""
-        if not (n and self._is_split(n - 1)):
+        if not (n and self._chooses_unmet(n - 1)):
             return Linear()
         unmet = program.variable()
         program.at_most(given[LEAST_UNMET], unmet)
@@ -169,7 +199,8 @@ class Relaxation:
         mass, level = program.variable(self.unit, self.unit), program.named(level)
         h, p = self._holding_and_backlog(n)
         shortfall = self._shortfall(program, n, level, mass)
-        program.charge(h * (level - self.mean_demands[n]) + (h + p) * shortfall)
+        program.charge(h * (level - self.mean_demands[n]))
+        program.charge((h + p - self._paid_later(n)) * shortfall)
         return (self._part(program, n, mass, level, program.named(level), rest),)
 
     def _shelf_or_backlog(
@@ -204,10 +235,10 @@ class Relaxation:
         shelf: Linear,
         rest: list[Linear],
     ) -> Part:
-        buyback, normal, *recent = (
+        buyback, normal, *others = (
             each if len(each.terms) == 1 else program.named(each) for each in rest
         )
-        state = [level, buyback, normal, shelf, program.variable(0.0, 0.0), *recent]
+        state = [level, buyback, normal, shelf, program.variable(0.0, 0.0), *others]
         future = program.variable(0.0, 0.0)  # until the first cut
         if n + 1 < self.problem.periods:
             program.charge(future * (self.problem.discount * self.price))
@@ -222,24 +253,34 @@ class Relaxation:
         return shortfall
 
     def _transition(self, draw: Draw) -> tuple[float, Floats, Floats]:
-        size = RECENT + self.lags
+        orders = RECENT + self.lags
+        size = orders + self.lead_time
         linear, shift = np.zeros((size, size)), np.zeros(size)
-        linear[:3, :3], linear[BUYBACK, RECENT:] = np.eye(3), draw.rates
+        linear[:3, :3], linear[BUYBACK, RECENT:orders] = np.eye(3), draw.rates
         shift[:3] = -draw.demand, draw.noise, draw.normal_returns
         linear[LEAST_UNMET, SHELF] = -1.0
         shift[[LEAST_UNMET, MOST_UNMET, RECENT]] = draw.demand
-        linear[RECENT + 1 :, RECENT:-1] = np.eye(self.lags - 1)
+        linear[RECENT + 1 : orders, RECENT : orders - 1] = np.eye(self.lags - 1)
+        linear[orders:, orders:] = np.eye(self.lead_time)
         return draw.probability, linear, shift
 
     def _is_split(self, n: int) -> bool:
-        return self.sales_matter and n + 1 < self.problem.periods
+        return self._chooses_unmet(n) and not self.loses_sales
+
+    def _chooses_unmet(self, n: int) -> bool:
+        return (self.sales_matter or self.loses_sales) and n + 1 < self.problem.periods
 
     def _paid_later(self, n: int) -> float:
         """The part of a shortage's cost that is charged on the unmet demand that the plant chooses.
 
         Any part keeps the bound true. The rest is charged at once, on finer bands, so this is just
-        enough to outweigh the cost of the cores that a sale brings back.
+        enough to outweigh the cost of the cores that a sale brings back. A lost sale would also
+        keep its unit, which may be worth a sale later, so then all is charged here.
         """
+        if not self._chooses_unmet(n):
+            return 0.0
+        if self.loses_sales:
+            return sum(self._holding_and_backlog(n))
         rates = max(
             sum(draw.rates) for draws in self._draws[n + 1 :][: self.lags] for draw in draws
         )
@@ -252,7 +293,9 @@ class Relaxation:
     def _holding_and_backlog(self, n: int) -> tuple[float, float]:
         costs, terminal = self._costs[n], self.problem.terminal
         weight = self.problem.discount * (n + 1 == self.problem.periods)
-        return costs.h + weight * terminal.holding, costs.p + weight * terminal.backlog
+        return costs.h + weight * terminal.holding, costs.p + weight * terminal.backlog * (
+            not self.loses_sales
+        )
 
     def _lags(self, n: int) -> tuple[Lag, ...]:
         """What is known of z in period n."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from dp.heuristics.tuned import kernels
 from dp.heuristics.tuned.kernels import BLOCK, Luck, Plant, Prices
-from dp.policies.interface import nearest_state
+from dp.policies.interface import first_state
 from optmodels.arrays import Floats, Ints
 from optmodels.grid.form import Grid
 from optmodels.grid.pmf import Pmf
@@ -13,20 +13,23 @@ from optmodels.grid.pmf import Pmf
 def as_plant(grid: Grid) -> Plant:
     periods = grid.periods
     weights = np.cumprod([1.0, *(period.discount for period in periods[:-1])])
-    costs = {name: [getattr(period.costs, name) for period in periods] for name in Prices._fields}
+    costs = {name: [getattr(p.costs, name) for p in periods] for name in Prices._fields[:-1]}
+    costs["manufacture"] = [p.manufacture if grid.has_new_units else 0.0 for p in periods]
     costs["h"][-1], costs["p"][-1] = grid.holding_and_backlog(len(periods) - 1)
     rates = np.array([[branch.returns.rates for branch in p.draws.branches] for p in periods])
     if (rates == rates[:, :1]).all():
         rates = rates[:, :1]
     rates = np.ascontiguousarray(rates.transpose(0, 2, 1), np.float64)
-    start = nearest_state(grid.stock, grid.recent)
+    start = first_state(grid)
     return Plant(
         prices=Prices(**{name: weights * values for name, values in costs.items()}),
         rates=rates,
         variances=periods[0].draws.branches[0].returns.binomial * rates * (1 - rates) / grid.step,
-        stock=np.array(start.stock, np.float64),
+        stock=np.array(start.stock[:3], np.float64),
+        on_order=np.array(start.stock[3:], np.float64),
         recent=np.array(start.recent, np.float64),
         follows_sales=grid.follows_sales,
+        least_level=0.0 if grid.loses_sales else -np.inf,
     )
 
 

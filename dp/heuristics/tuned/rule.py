@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dp.heuristics.tuned.kernels import Rule, decisions
-from dp.policies.interface import Policy
+from dp.policies.interface import Policy, blank_moves
 from optmodels.arrays import Ints
 from optmodels.grid.form import Grid
 
@@ -16,7 +16,7 @@ class TunedPolicy(Policy):
     rule: Rule
 
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
-        moves = np.empty(stock.shape, np.int64)
+        moves = blank_moves(stock)
         on_hand, z = (np.ascontiguousarray(rows, np.float64) for rows in (stock, recent))
         decisions(self.rule, period, on_hand, z, moves)
         return moves

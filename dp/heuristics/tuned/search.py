@@ -11,7 +11,18 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dp.heuristics.tuned.kernels import BLOCK, ETA2, THRESHOLDS, XI0, XI1, Plant, Rule, mean_cost
+from dp.heuristics.tuned.kernels import (
+    BLOCK,
+    ETA2,
+    LARGEST_ORDER,
+    THRESHOLDS,
+    XI0,
+    XI1,
+    XI2,
+    Plant,
+    Rule,
+    mean_cost,
+)
 from dp.heuristics.tuned.paths import as_plant, bytes_a_block, draw
 from dp.heuristics.tuned.rule import TunedPolicy
 from dp.heuristics.tuned.start import spreads, starting_rules, still_to_come, typical_recent
@@ -60,22 +71,29 @@ def _affordable(grid: Grid, plant: Plant, settings: Settings, seconds: float) ->
 
 
 def _tune_overall(start: Rule, grid: Grid, cost: Cost, trials: int) -> Rule:
-    """Nelder–Mead on three offsets, two slopes in the returns still to come, and two fades."""
+    """Nelder–Mead on three offsets, two slopes in the returns still to come, and two fades.
+
+    New units add an offset and a slope for ξ2, and an offset for the largest order.
+    """
     from scipy.optimize import minimize  # slow to import, and exact solves don't need it
 
     spread, typical, coming = spreads(grid), typical_recent(grid), still_to_come(grid)
     to_go = np.arange(len(grid.periods))[::-1, None]
 
     def adjusted(numbers: Floats) -> Rule:
-        offsets, tilts, fades = np.split(numbers, [3, 5])
+        offsets, tilts = np.zeros((2, len(THRESHOLDS)))
+        offsets[:XI2], tilts[[XI1, ETA2]], fades, for_orders = np.split(numbers, [3, 5, 7])
         # The trap needs time to close, so the last period keeps its thresholds.
         lasting = (1 + len(grid.recent) / 2) * np.exp(np.clip(fades, -5, 5))
-        weights = -np.expm1(-to_go / lasting[[0, 0, 1]])
-        slopes = (weights * [0, *tilts])[:, :, None] * coming[:, None, :]
+        weights = -np.expm1(-to_go / lasting[[0, 0, 1, 0, 0]])
+        if grid.has_new_units:
+            offsets[XI2], tilts[XI2], offsets[LARGEST_ORDER] = for_orders
+            weights[:, XI2:] = 1.0
+        slopes = (weights * tilts)[:, :, None] * coming[:, None, :]
         shifts = weights * offsets * spread[:, None] - np.einsum("nkl,nl->nk", slopes, typical)
         return start._replace(intercepts=start.intercepts + shifts, slopes=start.slopes + slopes)
 
-    steps = np.diag([0.5, 0.5, 2.0, -0.3, -0.3, 1.0, 1.0])
+    steps = np.diag([0.5, 0.5, 2.0, -0.3, -0.3, 1.0, 1.0, *[1.0, 0.2, -0.7] * grid.has_new_units])
     simplex = np.vstack([np.zeros(len(steps)), steps])
     options = {"initial_simplex": simplex, "maxfev": trials, "xatol": 0.02, "fatol": np.inf}
     found = minimize(lambda x: cost(adjusted(x)), simplex[0], method="Nelder-Mead", options=options)
@@ -88,7 +106,7 @@ def _tune_by_stretch(rule: Rule, grid: Grid, cost: Cost, trials: int) -> Rule:
     shifts = [
         np.outer(stretch * spread, np.equal(THRESHOLDS, k))
         for stretch in _stretches(len(grid.periods))
-        for k in (ETA2, XI1, XI0)
+        for k in (ETA2, XI1, XI0, XI2, LARGEST_ORDER)
         if np.isfinite(rule.intercepts[stretch > 0, k]).any()
     ]
     sizes, least = np.full(len(shifts), 0.4), cost(rule)

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from dp.heuristics.forecast import ForecastPolicy, forecast_regardless
-from dp.heuristics.tuned.kernels import ETA2, THRESHOLDS, XI0, XI1, Rule
+from dp.heuristics.tuned.kernels import ETA2, LARGEST_ORDER, THRESHOLDS, XI0, XI1, XI2, Rule
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats
 from optmodels.errors import LimitError
@@ -45,12 +45,16 @@ def typical_recent(grid: Grid) -> Floats:
     return np.array([history[first : first + len(grid.recent)] for first in firsts])
 
 
-def still_to_come(grid: Grid) -> Floats:
-    """By period and lag: the share of z that has yet to come back, in time to be used."""
+def still_to_come(grid: Grid, within: int | None = None) -> Floats:
+    """By period and lag: the share of z that will come back in time to be used.
+
+    `within` counts only what comes back in so many periods.
+    """
     rates = np.array([period.draws.mean_rates for period in grid.periods])
-    shares = np.zeros_like(rates)
-    for n in range(len(rates) - 2, -1, -1):
-        shares[n] = rates[n] + np.append(shares[n + 1, 1:], 0.0)
+    rates[-1], shares = 0.0, np.zeros_like(rates)
+    periods, lags = rates.shape
+    for ahead in range(min(lags if within is None else within, lags, periods)):
+        shares[: periods - ahead, : lags - ahead] += rates[ahead:, ahead:]
     return shares
 
 
@@ -63,15 +67,23 @@ def starting_rules(problem: Problem, grid: Grid, lot: int, ties: Ties, work: flo
     shapes = [plain]
     with suppress(LimitError):
         forecast = forecast_regardless(_coarse(problem, grid), Settings(ties=ties))
-        shapes.insert(0, _linearised(forecast, grid, work))
+        levels, slopes = (each.copy() for each in plain)
+        # Its ξ2 is for new units that come at once, and only after all cores are used.
+        rows = slice(XI2 + (grid.has_new_units and not (grid.lead_time or grid.has_capacity)))
+        levels[:, rows], slopes[:, rows] = (a[:, rows] for a in _linearised(forecast, grid, work))
+        shapes.insert(0, (levels, slopes))
     if grid.sales_matter:
         shapes.append(_serving_late(*plain))
-    typical = typical_recent(grid)
-    return [
-        Rule(levels - np.einsum("nkl,nl->nk", slopes, typical), slopes, float(lot), normal_first)
-        for normal_first in ((False, True) if broken_inequality(grid) else (False,))
-        for levels, slopes in shapes
-    ]
+    if grid.has_new_units and broken_inequality(grid):
+        shapes.append(_new_before_normal(*plain))
+    typical, rules = typical_recent(grid), []
+    capacities = np.array([period.capacity for period in grid.periods])
+    usable = np.array([capacities[n + 1 :][: grid.lead_time].sum() for n in range(len(capacities))])
+    for normal_first in (False, True) if broken_inequality(grid) else (False,):
+        for levels, slopes in shapes:
+            intercepts = levels - np.einsum("nkl,nl->nk", slopes, typical)
+            rules.append(Rule(intercepts, slopes, float(lot), capacities, usable, normal_first))
+    return rules
 
 
 def _plain(grid: Grid) -> tuple[Floats, Floats]:
@@ -79,13 +91,43 @@ def _plain(grid: Grid) -> tuple[Floats, Floats]:
     demand = np.array([period.draws.demand.mean for period in grid.periods])
     levels = np.tile(demand[:, None], len(THRESHOLDS))
     levels[:-1, ETA2] += demand[1:]
-    return levels, np.zeros((*levels.shape, len(grid.recent)))
+    levels[:, XI2], levels[:, LARGEST_ORDER] = -np.inf, np.inf
+    slopes = np.zeros((*levels.shape, len(grid.recent)))
+    if grid.has_new_units:
+        _order_for_the_lead_time(grid, levels, slopes)
+    return levels, slopes
+
+
+def _order_for_the_lead_time(grid: Grid, levels: Floats, slopes: Floats) -> None:
+    """Cover demand until an order arrives, less the cores that come and can be used by then."""
+    wait, spread, typical = grid.lead_time, spreads(grid), typical_recent(grid)
+    demand = [period.draws.demand.mean for period in grid.periods]
+    cores = [
+        p.draws.mean_rates @ z + p.draws.unprompted.mean
+        for p, z in zip(grid.periods, typical, strict=True)
+    ]
+    for n in range(len(grid.periods) - wait):
+        capacity = sum(period.capacity for period in grid.periods[n + 1 : n + wait + 1])
+        coming = sum(cores[n : n + wait])
+        margin = np.linalg.norm(spread[n : n + wait + 1]) / 2
+        levels[n, XI2] = sum(demand[n : n + wait + 1]) + margin - coming * (coming < capacity)
+        if wait and grid.loses_sales:  # a shortage now says little of what will be needed then
+            levels[n, LARGEST_ORDER] = demand[n + wait] + spread[n + wait]
+    slopes[:, XI2] = -still_to_come(grid, wait)
+
+
+def _new_before_normal(levels: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    """Scrap every normal core, which pays where new units are cheaper."""
+    cheap = levels.copy()
+    cheap[:, [XI1, ETA2]] = -np.inf
+    return cheap, slopes
 
 
 def _serving_late(levels: Floats, slopes: Floats) -> tuple[Floats, Floats]:
     """Only fill the backlog. That makes no sales, which pays where buying cores back is dear."""
     late = levels.copy()
     late[:-1, [XI0, XI1]] = 0.0
+    late[:-1, XI2] = np.minimum(late[:-1, XI2], 0.0)
     return late, slopes
 
 
@@ -102,10 +144,7 @@ def _linearised(forecast: ForecastPolicy, grid: Grid, work: float) -> tuple[Floa
     reach = np.ceil(_PROBE * spreads(grid) / scale).astype(np.int64)
     # Slopes change slowly, so where work is short a period borrows those of the next.
     stride = int(2 * lags * periods * forecast.effort / (work + 1)) + 1
-    levels, slopes = (
-        np.empty((periods, len(THRESHOLDS))),
-        np.zeros((periods, len(THRESHOLDS), lags)),
-    )
+    levels, slopes = np.empty((periods, XI2 + 1)), np.zeros((periods, XI2 + 1, lags))
     for to_go, n in enumerate(reversed(range(periods))):
         centre = np.rint(typical[n]).astype(np.int64)[:, None]
         if to_go % stride == 0 or to_go < lags:
