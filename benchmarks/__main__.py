@@ -6,7 +6,7 @@ from benchmarks import commands, kernels, peers, plants, release, scaling, tuned
 
 ALL = (
     *(peers.tree, peers.quantecon, peers.stockpyl, kernels.model_a, kernels.model_b),
-    *(commands.sweep, commands.start_up, release.release, scaling.scaling),
+    *(kernels.new_units, commands.sweep, commands.start_up, release.release, scaling.scaling),
     *(tuned.tuned, plants.plants),
 )
 

@@ -102,3 +102,15 @@ def model_b() -> Iterator[Row]:
             1 / 8,
             remark,
         )
+
+
+def new_units() -> Iterator[Row]:
+    plain = remanopt.load(SCENARIOS / "high-volume.toml")
+    problem = plain.replace({"costs.manufacture": 30})
+    solution = remanopt.solve(problem)
+    grid = discretise(problem)
+    require_same(
+        solution.expected_cost or 0.0, plain_cost(grid, solve_slopes(grid, Settings()).window)
+    )
+    ours, without = in_turn(lambda: remanopt.solve(problem), lambda: remanopt.solve(plain))
+    yield Row("high-volume.toml with new units at 30", ours, "without them", without, 1 / 1.5)

@@ -55,12 +55,13 @@ class Workspace:
     @cached_property
     def budget(self) -> Budget:
         scale = (self.settings.within or USUAL_SECONDS) / USUAL_SECONDS
+        has_lead_time = self.problem.manufacture_lead_time > 0
         return Budget(
             tuning=3.5 * min(scale, 8),
             thresholds=3.0 * scale,
             choosing=1.5 * min(scale, 8),
             simulating=12.0 * scale,
-            bounding=min(4 + 0.4 * self.problem.periods, 20.0) * scale,
+            bounding=min(4 + 4 * has_lead_time + 0.4 * self.problem.periods, 20.0) * scale,
         )
 
     @cached_property

@@ -120,7 +120,8 @@ class BruteForce:
         if "manufacture" not in self.scenario["costs"]:
             return [()]
         demand = sum(max(draw[1] for draw in self.draws(k)) for k in range(n, self.periods))
-        return [(new,) for new in range(max(demand - stock[0], 0) + 2)]
+        in_time = n + len(stock[3:]) < self.periods
+        return [(new,) for new in range(max(demand - stock[0] - sum(stock[3:]), 0) * in_time + 2)]
 
     def options(self, n, stock, z, myopic=False):
         costs, orders = {}, self.orders(n, stock)

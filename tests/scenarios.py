@@ -96,7 +96,8 @@ def small_scenarios(draw, lags=(1,), varying=False, joint=False, thresholds=Fals
 def whole_plants(draw, keys, thresholds=False):
     """Small scenarios with the given keys. New units may be cheap, and their price may change."""
     lags = draw(st.sampled_from([(1,), (1,), (2,)]))
-    scenario = draw(small_scenarios(lags, varying=True, joint=True, thresholds=thresholds))
+    plants = small_scenarios(lags, varying=True, joint=True, thresholds=thresholds)
+    scenario = draw(plants.filter(lambda s: s["periods"] < 4 or "manufacture" not in keys))
     periods, stock = scenario["periods"], scenario["stock"]
 
     def one_or_each(values):
@@ -107,6 +108,8 @@ def whole_plants(draw, keys, thresholds=False):
         if thresholds:
             prices = scenario["costs"]["remanufacture_normal"] + draw(st.integers(1, 8)) / 2
         scenario["costs"]["manufacture"] = prices
+        for cores in "buyback", "normal":  # or brute force takes minutes
+            stock[cores] = min(stock[cores], 2)
         if terminal := scenario.get("terminal"):
             cheapest = min(prices) if isinstance(prices, list) else prices
             terminal["holding"] = max(terminal["holding"], -cheapest)

@@ -6,13 +6,14 @@ multipliers. Every plane is true, so the first period's value is a lower bound a
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from dp.cuts.stage import SECONDS_A_SOLVE, Stage
+from dp.cuts.stage import SECONDS_A_SOLVE, Plan, Stage
 from dp.runtime.progress import track
 from optmodels.arrays import Floats
 from optmodels.errors import InputError
@@ -24,6 +25,7 @@ _FEWEST_CUTS = 40  # that a period should be able to afford; fewer draws make ro
 _CUTS_A_ROUND, _PATHS_A_CUT = 8, 4
 _PATIENCE, _SETTLED = 4, 1e-5  # stop when so many rounds raise the bound by less than this share
 _MOST_ESCAPES = 60
+_FIRST_SHARE, _WALKERS = 0.5, 6  # of the work, and the paths, for a thorough first pass
 _MARGIN = 1e-7  # for the solver's tolerances
 
 
@@ -49,7 +51,10 @@ def train(problem: Problem, seed: int, seconds: float) -> Cuts:
     stages = tuple(Stage(relaxation, n) for n in range(problem.periods))
     start, luck = relaxation.start / relaxation.unit, np.random.default_rng([seed, 2])
 
-    _first_cuts(relaxation, stages)
+    # Where a decision acts only later, an LP escapes to wherever no cut is yet, and rounds alone
+    # converge slowly.
+    thorough = int(_FIRST_SHARE * seconds / _seconds_a_cut(stages)) if relaxation.lead_time else 0
+    _first_cuts(relaxation, stages, thorough, luck)
     bounds, has_settled = [stages[0].value(start)], False
     most_rounds = (seconds - _work(stages)) / (_CUTS_A_ROUND * _seconds_a_cut(stages))
     for _ in track(range(math.ceil(most_rounds)), "Lower bound"):
@@ -74,12 +79,16 @@ def _seconds_a_cut(stages: tuple[Stage, ...]) -> float:
     return sum(s.seconds_a_solve * (len(s.program.chances) + _PATHS_A_CUT + 1) for s in stages)
 
 
-def _first_cuts(relaxation: Relaxation, stages: tuple[Stage, ...]) -> None:
+def _first_cuts(
+    relaxation: Relaxation, stages: tuple[Stage, ...], thorough: int, luck: np.random.Generator
+) -> None:
     """Go back over widely spread states, and cut each period until its LP is bounded.
 
-    Whether it is bounded does not depend on the state, so no later solve is unbounded.
+    Whether it is bounded does not depend on the state, so no later solve is unbounded. Each
+    period then gets `thorough` more cuts.
     """
     start = relaxation.start / relaxation.unit
+    walkers = [start] * _WALKERS
     for n in track(range(len(stages) - 2, -1, -1), "First cuts"):
         stage, following = stages[n], stages[n + 1]
         for trial in relaxation.trial_plans(n):
@@ -91,6 +100,30 @@ def _first_cuts(relaxation: Relaxation, stages: tuple[Stage, ...]) -> None:
                 stage.cut_at(plan.state, following)
         else:
             raise InputError(f"the cost has no lower limit from period {n + 1} on; check the costs")
+        if n:
+            walkers = _cut_along([start, *walkers[1:]], stage, following, thorough, luck)
+
+
+def _cut_along(
+    walkers: list[Floats], stage: Stage, following: Stage, cuts: int, luck: np.random.Generator
+) -> list[Floats]:
+    """Cut along paths on which this one period repeats. Their ends suit the period before, too."""
+    waiting = deque(walkers)
+    for _ in range(cuts):
+        plan = _one_of(stage.plans(waiting.popleft()), luck)
+        stage.cut_at(plan, following)
+        waiting.append(_drawn_from(stage, plan, luck))
+    return list(waiting)
+
+
+def _one_of(plans: list[Plan], luck: np.random.Generator) -> Floats:
+    return plans[_drawn(np.array([max(plan.weight, 0.0) for plan in plans]), luck)].state
+
+
+def _drawn_from(stage: Stage, plan: Floats, luck: np.random.Generator) -> Floats:
+    """The next state. Rare draws come more often than they should, since shortages start there."""
+    state: Floats = stage.next_states(plan)[_drawn(np.sqrt(stage.program.chances), luck)]
+    return state
 
 
 def _round(stages: tuple[Stage, ...], start: Floats, luck: np.random.Generator, count: int) -> None:
@@ -106,13 +139,11 @@ def _round(stages: tuple[Stage, ...], start: Floats, luck: np.random.Generator, 
 
 
 def _forward(stages: tuple[Stage, ...], start: Floats, luck: np.random.Generator) -> list[_Visit]:
-    """One path. Rare draws come more often than they should, since shortages start there."""
     state, visits = start, []
     for stage in stages[:-1]:
-        plans = stage.plans(state)
-        plan = plans[_drawn(np.array([max(plan.weight, 0.0) for plan in plans]), luck)]
-        visits.append(_Visit(state, plan.state))
-        state = stage.next_states(plan.state)[_drawn(np.sqrt(stage.program.chances), luck)]
+        plan = _one_of(stage.plans(state), luck)
+        visits.append(_Visit(state, plan))
+        state = _drawn_from(stage, plan, luck)
     return visits
 
 

@@ -16,6 +16,7 @@ Lost sales take the first of these steps, in either model. Unmet demand then lea
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -124,12 +125,12 @@ class Relaxation:
             stocks += [(-2 * size, 0.0, 3 * size), (-size / 2, 0.0, 3 * size)]
         if self.loses_sales:
             stocks = [each for each in stocks if each[0] >= 0]
-        pipelines = [[share * mean] * self.lead_time for share in (0.0, 0.4, 0.8, 1.2, 3.0)]
-        return [
-            np.array([level, 0.0, cores, max(level, 0.0), 0.0, *[z] * self.lags, *on_order])
-            for on_order in pipelines[: None if self.lead_time else 1]
-            for level, cores, z in stocks
-        ]
+        shares = cycle([0.0, 1.0, 0.5, 3.0])  # of mean demand, on order for each period
+        plans = []
+        for (level, cores, z), share in zip(stocks, shares, strict=False):
+            past = [z] * self.lags + [share * mean] * self.lead_time
+            plans.append(np.array([level, 0.0, cores, max(level, 0.0), 0.0, *past]))
+        return plans
 
     def period(self, n: int) -> PeriodProgram:
         """Period n, counted from 0. Its costs are in its own money."""

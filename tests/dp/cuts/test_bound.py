@@ -3,7 +3,7 @@
 import pickle
 
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
@@ -13,7 +13,15 @@ from dp.cuts.engine import train
 from optmodels.grid.structure import broken_convexity
 from optmodels.problem.discretise import discretise
 from tests.brute_force import BruteForce
-from tests.scenarios import paper, small_scenarios
+from tests.scenarios import paper, small_scenarios, whole_plants
+
+KEYS = (
+    "manufacture",
+    "manufacture lead_time",
+    "capacity",
+    "lost",
+    "manufacture lead_time capacity lost",
+)
 
 
 def bound(problem, seconds=0.3):
@@ -27,6 +35,43 @@ def test_the_bound_and_the_policy_enclose_the_optimum(scenario, model):
     solution = remanopt.solve(problem, method="cuts", paths=2, within=3)
     optimum = BruteForce(scenario, model).optimal_cost()
     assert solution.lower_bound <= optimum <= remanopt.evaluate(problem, solution.policy) + 1e-9
+
+
+@pytest.mark.parametrize("keys", KEYS)
+@settings(max_examples=settings().max_examples // 4)
+@given(data=st.data())
+def test_whole_plants_are_enclosed_too_and_keep_their_capacity(keys, data):
+    scenario = data.draw(whole_plants(keys.split()))
+    problem, brute = remanopt.Problem(**scenario), BruteForce(scenario)
+    assume(not broken_convexity(discretise(problem)))
+    for method in "cuts", "tuned":
+        solution = remanopt.solve(problem, method=method, paths=2, within=0.5)
+
+        def followed(n, stock, z, policy=solution.policy):
+            decision = policy.decide(n + 1, stock[:3], z, on_order=stock[3:])
+            assert (*decision,) in {option[:3] for option in brute.options(n, stock, z, True)}
+            return (*decision, decision.manufacture)
+
+        assert solution.lower_bound <= brute.optimal_cost() <= brute.policy_cost(followed) + 1e-9
+
+
+def test_zipkins_lost_sales_problem():
+    # Zipkin (2008), Operations Research 56(5), gives 4.40 a period. The optimum over 12 periods is
+    # from a plain dynamic program on stock and orders.
+    optimum, free = 82.259318, dict.fromkeys(remanopt.Costs.model_fields, 0)
+    problem = remanopt.Problem(
+        periods=12,
+        discount=1,
+        demand=remanopt.Poisson(mean=5),
+        buyback_returns={"driven_by": "demand", "rates": [0]},
+        costs=free | {"holding": 1, "backlog": 4},
+        stock={"serviceable": 0, "buyback": 0, "normal": 0},
+        manufacture_lead_time=2,
+        unmet_demand="lost",
+    )
+    solution = remanopt.solve(problem, method="tuned", paths=100, within=20)
+    assert 0.97 * optimum < solution.lower_bound <= optimum
+    assert optimum <= remanopt.evaluate(problem, solution.policy) < 1.01 * optimum
 
 
 @pytest.mark.parametrize("model", "AB")

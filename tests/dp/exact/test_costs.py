@@ -68,7 +68,7 @@ SMALL = {
     "demand": {"kind": "discrete_uniform", "low": 0, "high": 3},
     "normal_returns": 1,
 }
-FREE = dict.fromkeys(remanopt.Costs.model_fields, 0)
+FREE = dict.fromkeys(COSTS, 0)
 
 
 @pytest.mark.parametrize("model", "AB")

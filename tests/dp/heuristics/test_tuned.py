@@ -37,6 +37,16 @@ PLANTS = {
     "no demand": SHORT.replace({"demand": 0}),
     "no thresholds": SHORT.replace({"costs.remanufacture_normal": 2}),
     "one period": SHORT.replace({"periods": 1}),
+    "new units": SHORT.replace({"costs.manufacture": 16, "stock.normal": 0}),
+    "whole plant": SHORT.replace(
+        {
+            "costs.manufacture": [9, 14, 9, 9],
+            "manufacture_lead_time": 2,
+            "stock.on_order": [7, 20],
+            "capacity": [30, 25, 20, 35],
+            "unmet_demand": "lost",
+        }
+    ),
 }
 
 
@@ -57,10 +67,11 @@ def test_with_lots_of_one_the_rule_is_theorem_4():
     random = np.random.default_rng(0)
     stock, recent = random.integers(0, 15, (3, 500)), random.integers(0, 9, (1, 500))
     stock[0] -= 5
-    rule = Rule(np.array([[12.0, 9, 25]]), np.array([[[0.0], [-1], [-2]]]), 1.0)
+    levels, slopes = np.array([[12, 9, 25, -np.inf, np.inf]]), np.array([[0.0, -1, -2, 0, 0]])
+    rule = Rule(levels, slopes[..., None], 1.0, capacities=np.array([np.inf]), usable=np.zeros(1))
     x = np.cumsum(stock, axis=0)
     expected = moves(x, target(x, (12, 9 - recent[0], 25 - 2 * recent[0])))
-    assert np.array_equal(TunedPolicy(discretise(paper()), rule).act(0, stock, recent), expected)
+    assert np.array_equal(TunedPolicy(discretise(paper()), rule).act(0, stock, recent)[:3], expected)
 
 
 @pytest.mark.parametrize("lot", [1, 7, 49])
@@ -69,7 +80,7 @@ def test_moves_are_whole_lots_of_cores_that_exist(lot):
     stock, recent = random.integers(0, 400, (3, 2000)), random.integers(0, 99, (1, 2000))
     stock[0] -= 150
     for period in range(SHORT.periods):
-        buyback, normal, scrap = made = policy.act(period, stock, recent)
+        buyback, normal, scrap, _ = made = policy.act(period, stock, recent)
         assert made.any(axis=1).all()
         assert (made >= 0).all()
         assert not (made % lot).any()
