@@ -60,8 +60,8 @@ def solve(
         model: "A" or "B", to override whether the scenario's returns follow demand or sales.
         method: "auto" is exact where that fits in `max_memory` and `within`. Elsewhere it gives the
             best of its policies, with a simulated cost and a lower bound. "fast" is exact or
-            refuses, as are "cvxpy", "pyomo" and "tree", which solve Model A only. "tuned", "cuts"
-            and "forecast" give the policy of that name.
+            refuses, as are "cvxpy", "pyomo" and "tree", which solve the paper's Model A only.
+            "tuned", "cuts" and "forecast" give the policy of that name.
         decision_only: Leave out simulation, the lower bound and the estimate of the grid's error.
         ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
             "largest" does the opposite.
@@ -153,7 +153,8 @@ def evaluate(
         scenario: A `Problem`, the path of a scenario file, or a built-in name.
         policy: A standard policy's name, a solution's `policy`, or a function of (period, stock,
             recent) that returns (buyback cores to remanufacture, normal ones, normal ones to
-            scrap). A function must not be random.
+            scrap). A function must not be random. To order new units it returns a fourth number
+            or a `Decision`; those under way are in `stock.on_order`.
         model: "A" or "B", to override whether the scenario's returns follow demand or sales.
         ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
             "largest" does the opposite.
@@ -163,7 +164,8 @@ def evaluate(
         The expected discounted cost over the whole horizon.
 
     Raises:
-        InputError: The scenario, an option or one of the policy's decisions is not valid.
+        InputError: The scenario, an option or one of the policy's decisions is not valid, as when
+            it goes over the capacity.
         LimitError: The policy or its evaluation is too large for `max_memory`.
 
     Example:
@@ -194,13 +196,15 @@ def simulate(
 ) -> Simulation:
     """A policy's cost by component, fill rate and mean backlog, each with a 95% interval.
 
-    Policies simulated with the same seed and paths meet the same draws.
+    Policies simulated with the same seed and paths meet the same draws. Where sales are lost,
+    `mean_backlog` and the component "backlog" are about the lost units.
 
     Args:
         scenario: A `Problem`, the path of a scenario file, or a built-in name.
         policy: A standard policy's name, a solution's `policy`, or a function of (period, stock,
             recent) that returns (buyback cores to remanufacture, normal ones, normal ones to
-            scrap).
+            scrap). To order new units it returns a fourth number or a `Decision`; those under
+            way are in `stock.on_order`.
         model: "A" or "B", to override whether the scenario's returns follow demand or sales.
         ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
             "largest" does the opposite.
@@ -212,7 +216,8 @@ def simulate(
         The estimates, with each path's cost and the spread of the stocks.
 
     Raises:
-        InputError: The scenario, an option or one of the policy's decisions is not valid.
+        InputError: The scenario, an option or one of the policy's decisions is not valid, as when
+            it goes over the capacity.
         LimitError: The policy or the paths are too large for `max_memory`.
 
     Example:
@@ -259,7 +264,8 @@ def explain(
         The decision and its derivation; see `remanopt.subproblem.Explanation`.
 
     Raises:
-        InputError: The scenario or an option is not valid, or the costs allow no thresholds.
+        InputError: The scenario or an option is not valid, the costs allow no thresholds, or the
+            plant has new units, a capacity or lost sales.
         LimitError: The exact solve is too large for `max_memory`.
         SolverError: The back end stopped without an optimum.
 
@@ -302,8 +308,8 @@ def verify(
         A finding for each claim. A refuted claim is a finding, not an error.
 
     Raises:
-        InputError: The scenario or an option is not valid, or both `scenario` and `instances` are
-            given.
+        InputError: The scenario or an option is not valid, both `scenario` and `instances` are
+            given, or the plant has new units, a capacity or lost sales.
 
     Example:
         >>> from remanopt.claims import PAPER_CLAIMS

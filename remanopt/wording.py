@@ -1,12 +1,12 @@
 """Results in the user's words, for the terminal and for reports."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from dp.compare import Comparison, PolicyCost
 from dp.policies.tuples import Decision
 from dp.solution import Solution
-from optmodels.problem.plant import ModelName
+from optmodels.problem.plant import ModelName, Problem
 
 MODELS: dict[ModelName, str] = {
     "A": "Model A, returns follow demand",
@@ -53,6 +53,45 @@ def instruction(decision: Decision, may_order: bool = False) -> str:
     if may_order:
         parts.append(f"order {count(decision.manufacture, 'new unit')}")
     return ", ".join(parts)
+
+
+def now(solution: Solution) -> str:
+    return f"Now: {instruction(solution.decision, solution.policy.grid.has_new_units)}."
+
+
+def about_plant(problem: Problem) -> Iterator[str]:
+    """A sentence on each thing that the plant adds to the paper's."""
+
+    def span(values: float | Sequence[float]) -> str:
+        each = values if isinstance(values, Sequence) else (values,)
+        return " to ".join(dict.fromkeys(map(quantity, (min(each), max(each)))))
+
+    if (price := problem.costs.manufacture) is not None:
+        lead_time = problem.manufacture_lead_time
+        when = f"{count(lead_time, 'period')} after the order" if lead_time else "at once"
+        yield f"New units cost {span(price)} each, and arrive {when}."
+    if any(orders := problem.stock.on_order):
+        yield f"On order, from period 1 on: {', '.join(map(quantity, orders))}."
+    if problem.capacity is not None:
+        yield f"The capacity is {span(problem.capacity)} cores a period."
+    if problem.unmet_demand == "lost":
+        yield f"Unmet demand is lost, at {span(problem.costs.backlog)} a unit."
+
+
+def shortage(comparison: Comparison) -> str:
+    """The plant's word for unmet demand."""
+    policy = comparison.policies[comparison.baseline].policy
+    return "lost sales" if policy and policy.grid.loses_sales else "backlog"
+
+
+def component_names(comparison: Comparison) -> dict[str, str]:
+    """The words for each kind of cost that was simulated, by its key."""
+    runs = (cost.simulation for cost in comparison.policies.values() if cost.simulation)
+    return {
+        part: shortage(comparison) if part == "backlog" else part.replace("_", " ")
+        for run in runs
+        for part in run.components
+    }
 
 
 def cost_of(solution: Solution) -> Iterator[str]:

@@ -72,9 +72,12 @@ class ThresholdPolicy(Policy):
         return result
 
     def thresholds(self, period: int, recent: tuple[int, ...]) -> Thresholds:
-        """In steps, for a period counted from 0 and a tabled z."""
+        return Thresholds(*self.levels(period, recent)[:3])
+
+    def levels(self, period: int, recent: tuple[int, ...]) -> tuple[float, ...]:
+        """ξ0, ξ1, η2 and any ξ2 in steps, for a period counted from 0 and a tabled z."""
         _, z = as_columns(State((), recent))
-        return Thresholds(*(np.asarray(level).item() for level in self.tables[period].at(z)[:3]))
+        return tuple(np.asarray(level).item() for level in self.tables[period].at(z))
 
     def rows(self) -> Iterator[ThresholdRow]:
         """Every period's thresholds for every tabled z."""

@@ -6,7 +6,6 @@ import typer
 
 import remanopt
 from dp.compare import Comparison
-from dp.pricing.period import COMPONENTS
 from remanopt import memory, wording
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_notes, print_table
@@ -18,7 +17,7 @@ def compare(
     policies: options.Policies = None,
     ties: options.TieRule = "smallest",
     simulate: Annotated[
-        bool, typer.Option("--simulate", help="Add costs by component, fill rate and backlog.")
+        bool, typer.Option("--simulate", help="Add costs by component, fill rate and shortage.")
     ] = False,
     max_memory: options.MaxMemory = memory.DEFAULT,
     within: options.Within = None,
@@ -56,15 +55,15 @@ def compare(
 def _print_simulations(comparison: Comparison) -> None:
     runs = {name: cost.simulation for name, cost in comparison.policies.items() if cost.simulation}
     figures = {
-        **{f"{part} cost": [run.components[part] for run in runs.values()] for part in COMPONENTS},
+        **{
+            f"{name} cost": [run.components[part] for run in runs.values()]
+            for part, name in wording.component_names(comparison).items()
+        },
         "fill rate": [run.fill_rate for run in runs.values()],
-        "mean backlog": [run.mean_backlog for run in runs.values()],
+        f"mean {wording.shortage(comparison)}": [run.mean_backlog for run in runs.values()],
     }
     print()
     print_table(
         ["Simulated", *runs],
-        (
-            [name.replace("_", " "), *(wording.estimate(*figure) for figure in row)]
-            for name, row in figures.items()
-        ),
+        ([name, *(wording.estimate(*figure) for figure in row)] for name, row in figures.items()),
     )

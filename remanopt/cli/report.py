@@ -36,6 +36,6 @@ def report(
     if json:
         print_json({"output": str(output), **solution.to_dict()})
     else:
-        print(f"Now: {wording.instruction(solution.decision)}.")
+        print(wording.now(solution))
         print(*wording.cost_of(solution), f"Wrote {output}.", sep="\n")
     print_notes(solution.notes)

@@ -55,7 +55,7 @@ def solve(
     if json:
         print_json(solution.to_dict())
     else:
-        print(f"Now: {wording.instruction(solution.decision)}.")
+        print(wording.now(solution))
         print(*wording.cost_of(solution), sep="\n")
         if solution.threshold_policy:
             _print_thresholds(solution, solution.threshold_policy)
@@ -76,13 +76,19 @@ def _print_thresholds(solution: Solution, policy: ThresholdPolicy) -> None:
     for cells, alike in groupby(periods, lambda period: _cells(policy, period)):
         first, *rest = (period + 1 for period in alike)
         rows.append([f"{first}-{rest[-1]}" if rest else str(first), *cells])
-    if len(rows) > _MOST_ROWS:
-        rows[_MOST_ROWS - 5 : -4] = [["...", "", "", "", ""]]
     driver = "sales" if solution.model == "B" else "demand"
     header = ["Period", f"Last {driver}", "Buyback up to", "Normal up to", "Scrap down to"]
+    may_order = policy.grid.has_new_units
+    header += ["Order up to"] * may_order
+    if len(rows) > _MOST_ROWS:
+        rows[_MOST_ROWS - 5 : -4] = [["...", *[""] * (len(header) - 1)]]
     print_table(header, rows)
     print("Remanufacture each kind of core until serviceable stock reaches its level.")
-    print("Scrap normal cores until all stock together is down to the last level.")
+    if may_order:
+        print("Scrap normal cores until all stock together is down to the scrap level.")
+        print("Order new units until all stock together is up to the last level.")
+    else:
+        print("Scrap normal cores until all stock together is down to the last level.")
     if len(policy.grid.recent) > 1:
         print(f"Earlier {driver} is taken as typical; --output writes every case.")
 
@@ -98,10 +104,11 @@ def _cells(policy: ThresholdPolicy, period: int) -> tuple[str, ...]:
 
     latest = sorted({grid.likely_recent(period, chance)[0] for chance in (0.05, 0.5, 0.95)})
     _, *older = grid.likely_recent(period)
-    xi0, xi1, eta2 = zip(*(policy.thresholds(period, (z, *older)) for z in latest), strict=True)
+    xi0, xi1, eta2, *xi2 = zip(*(policy.levels(period, (z, *older)) for z in latest), strict=True)
     return (
         shown(latest),
         shown(xi0, "use none", "use all"),
         shown(xi1, "use none", "use all"),
         shown(eta2, "scrap all", "keep all"),
+        *(shown(levels, "order none") for levels in xi2),
     )

@@ -1,6 +1,7 @@
 """Figures of whole policies."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,31 +13,34 @@ from dp.exact.lattice.solver import solve_lattice
 from dp.policies.interface import grid_state, period_index
 from dp.policies.thresholds import ThresholdPolicy
 from dp.policies.tuples import OnHand
-from dp.pricing.period import COMPONENTS
 from dp.pricing.simulation import Simulation
 from dp.runtime.settings import Settings
 from dp.solution import Solution
 from dp.standard_policies import feasible_policy
 from optmodels.errors import InputError, require_choice
 from optmodels.grid.form import State
-from optmodels.subproblem.thresholds import Thresholds
-from remanopt import memory
+from optmodels.grid.structure import why_no_thresholds
+from remanopt import memory, wording
 from remanopt.figures.style import COLOURS, DASHES, legend, styled
 
-_LEVELS = ("ξ0: buyback up to", "ξ1: normal up to", "η2: scrap down to")
+_LEVELS = ("ξ0: buyback up to", "ξ1: normal up to", "η2: scrap down to", "ξ2: order up to")
+_SUPPLYING = [0, 1, 3]  # the moves that give a serviceable unit
 
 
 def _tabled(solution: Solution) -> ThresholdPolicy:
     if solution.threshold_policy is None:
-        raise InputError("this solution has no table of thresholds to draw")
+        why = why_no_thresholds(solution.policy.grid)
+        raise InputError(why or "this solution has no table of thresholds to draw")
     return solution.threshold_policy
 
 
-def _draw_levels(ax: Axes, along: Sequence[float], levels: list[Thresholds], step: float) -> Axes:
+def _draw_levels(
+    ax: Axes, along: Sequence[float], levels: list[tuple[float, ...]], step: float
+) -> Axes:
     """An infinite threshold is a triangle on the edge that it points past."""
     for i, row in enumerate(step * np.array(levels).T):
-        finite, marker = np.where(np.isfinite(row), row, np.nan), "os^"[i] * (len(along) < 40)
-        style = {"linestyle": DASHES[i], "marker": marker, "markersize": 7 - 2 * i}
+        finite, marker = np.where(np.isfinite(row), row, np.nan), "os^D"[i] * (len(along) < 40)
+        style = {"linestyle": DASHES[i], "marker": marker, "markersize": max(7 - 2 * i, 3)}
         ax.plot(along, finite, color=COLOURS[i], label=_LEVELS[i], **style)  # type: ignore[arg-type]
         for edge, sign, point in (0.98 - 0.04 * i, 1, "^"), (0.02 + 0.04 * i, -1, "v"):
             if len(where := np.array(along)[row == sign * np.inf]):
@@ -55,7 +59,7 @@ def _draw_levels(ax: Axes, along: Sequence[float], levels: list[Thresholds], ste
 
 
 def thresholds_by_period(solution: Solution, ax: Axes | None = None) -> Axes:
-    """Model A's thresholds in each period, for a typical z.
+    """Model A's thresholds in each period, for a typical z. New units add ξ2.
 
     Args:
         solution: What `remanopt.solve` returned.
@@ -75,7 +79,7 @@ def thresholds_by_period(solution: Solution, ax: Axes | None = None) -> Axes:
     """
     policy = _tabled(solution)
     periods = range(len(policy.tables))
-    levels = [policy.thresholds(n, policy.grid.likely_recent(n)) for n in periods]
+    levels = [policy.levels(n, policy.grid.likely_recent(n)) for n in periods]
     ax = styled(
         ax, "Thresholds by period, for a typical z", "Period", "Echelon stock", whole_x=True
     )
@@ -85,7 +89,7 @@ def thresholds_by_period(solution: Solution, ax: Axes | None = None) -> Axes:
 def thresholds_by_recent(
     solution: Solution, period: int | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Model A's thresholds against the latest z, with earlier z typical.
+    """Model A's thresholds against the latest z, with earlier z typical. New units add ξ2.
 
     Args:
         solution: What `remanopt.solve` returned.
@@ -110,7 +114,7 @@ def thresholds_by_recent(
     most, *_ = policy.grid.likely_recent(n, 0.9999)
     _, *older = policy.grid.likely_recent(n)
     latest = [z for z in policy.tables[n].ranges[0] if z <= most or not n]
-    levels = [policy.thresholds(n, (z, *older)) for z in latest]
+    levels = [policy.levels(n, (z, *older)) for z in latest]
     x = f"z, last period's {'sales' if solution.model == 'B' else 'demand'}"
     ax = styled(ax, f"Thresholds in period {period}", x, "Echelon stock", whole_x=True)
     return _draw_levels(ax, [z * solution.step for z in latest], levels, solution.step)
@@ -127,6 +131,8 @@ def departures(
 ) -> Axes:
     """How many more cores Model B's optimum remanufactures than the feasible policy, by stock.
 
+    Any new units are counted with the cores.
+
     Args:
         solution: What `remanopt.solve` returned for Model B.
         period: Counted from 1.
@@ -139,7 +145,8 @@ def departures(
         The axes drawn on.
 
     Raises:
-        InputError: The solution is Model A's, or the period or state is not valid.
+        InputError: The solution is Model A's or has a lead time, or the period or state is not
+            valid.
         LimitError: Solving from the figure's largest stocks needs more than `max_memory`.
 
     Example:
@@ -150,6 +157,8 @@ def departures(
     """
     if solution.model != "B":
         raise InputError("departures are of Model B's optimum; solve with model='B'")
+    if solution.policy.grid.lead_time:
+        raise InputError("departures need the optimum, and manufacture_lead_time allows none")
     grid, step, settings = (
         solution.policy.grid,
         solution.step,
@@ -163,7 +172,7 @@ def departures(
     stock = np.array([np.full(len(normal), state.stock[0]), buyback, normal])
     past = np.tile(np.array(state.recent)[:, None], len(normal))
     optimal, feasible = (
-        policy.act(0, stock, past)[:2].sum(axis=0)
+        policy.act(0, stock, past)[_SUPPLYING].sum(axis=0)
         for policy in (solve_lattice(rest, settings).policy, feasible_policy(rest, settings))
     )
     extra = step * (optimal - feasible).reshape(most + 1, most + 1)
@@ -182,14 +191,13 @@ def departures(
         extent=(*edges, *edges),
     )
     ax.grid(visible=False)
-    ax.figure.colorbar(
-        image, ax=ax, label="Extra cores remanufactured", ticks=MaxNLocator(integer=True)
-    )
+    what = "units remanufactured or ordered" if grid.has_new_units else "cores remanufactured"
+    ax.figure.colorbar(image, ax=ax, label=f"Extra {what}", ticks=MaxNLocator(integer=True))
     return ax
 
 
 def stock_fan(simulation: Simulation, stock: str = "serviceable", ax: Axes | None = None) -> Axes:
-    """The spread of one simulated stock as each period starts.
+    """The spread of one simulated stock as each period starts, before any new units arrive.
 
     Args:
         simulation: What `remanopt.simulate` returned.
@@ -211,7 +219,9 @@ def stock_fan(simulation: Simulation, stock: str = "serviceable", ax: Axes | Non
     require_choice("stock", stock, OnHand._fields)
     which = OnHand._fields.index(stock)
     lowest, low, median, high, highest = simulation.stock_percentiles[:, which].T
-    unit = "Units (negative is backlog)" if stock == "serviceable" else "Cores"
+    unit = "Units" if stock == "serviceable" else "Cores"
+    if lowest.min() < 0:
+        unit += " (negative is backlog)"
     ax = styled(ax, f"Simulated {stock} stock", "Start of period", unit, whole_x=True)
     periods, colour = np.arange(len(median)) + 1, COLOURS[which]
     ax.fill_between(periods, lowest, highest, color=colour, alpha=0.15, lw=0, label="90% of paths")
@@ -245,10 +255,10 @@ def cost_components(comparison: Comparison, ax: Axes | None = None) -> Axes:
         raise InputError("this comparison has no components; compare with simulate=True")
     ax = styled(ax, "Cost by component, simulated", "Expected cost", "Policy")
     gained, spent = np.zeros(len(runs)), np.zeros(len(runs))
-    for part, colour in zip(COMPONENTS, COLOURS, strict=False):
+    for (part, name), colour in zip(wording.component_names(comparison).items(), cycle(COLOURS)):
         costs = np.array([run.components[part].mean for run in runs.values()])
         if costs.any():
-            left, name = np.where(costs < 0, gained, spent), part.replace("_", " ")
+            left = np.where(costs < 0, gained, spent)
             ax.barh(list(runs), costs, left=left, color=colour, edgecolor="white", label=name)
             gained, spent = gained + np.minimum(costs, 0), spent + np.maximum(costs, 0)
     ax.invert_yaxis()

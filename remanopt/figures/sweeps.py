@@ -32,7 +32,8 @@ def sweep_costs(results: "pd.DataFrame", ax: Axes | None = None) -> Axes:
     """
     solved = results[results.error.isna()].infer_objects()
     keys = [key for key in results.attrs.get("keys", ()) if solved[key].astype(str).nunique() > 1]
-    numeric = [key for key in keys if solved[key].dtype.kind in "if"]
+    # A blank, such as no capacity, has no place on an axis.
+    numeric = [key for key in keys if solved[key].dtype.kind in "if" and solved[key].notna().all()]
     x = max(numeric, key=lambda key: solved[key].nunique(), default="variant")
     ax = styled(ax, "Expected cost by variant", x, "Expected cost")
 

@@ -84,7 +84,8 @@ class Fit:
 
         Returns:
             The problem to solve. If the base has no `step` and mean sales are 200 or more, it
-            gets a step of about a fiftieth of that mean.
+            gets a step of about a fiftieth of that mean, unless it has a capacity, a lead time or
+            lost sales.
 
         Raises:
             InputError: If the base can't be read, is incomplete or invalid, or gives joint
@@ -151,7 +152,8 @@ class Fit:
         fitted = self.to_dict()
         returns = {"driven_by": "sales"} | table("buyback_returns") | {"noise": fitted["noise"]}
         fields = {"periods": 12, "discount": 1} | base
-        if (mean := self.history.sales[self.history.whole].mean()) >= 200:
+        mean = self.history.sales[self.history.whole].mean()
+        if mean >= 200 and not _takes_any_volume(base):
             fields.setdefault("step", int(float(f"{mean / 50:.1g}")))
         return fields | {
             "demand": fitted["demand"],
@@ -191,6 +193,12 @@ class Fit:
             "lag_correlations": [row._asdict() for row in self.lag_correlations],
             "holdout": self.holdout and self.holdout._asdict(),
         }
+
+
+def _takes_any_volume(base: dict[str, Any]) -> bool:
+    """Such a plant's policies need no coarse step, which would only waste capacity."""
+    has_lead_time = bool(base.get("manufacture_lead_time"))
+    return has_lead_time or "capacity" in base or base.get("unmet_demand") == "lost"
 
 
 def _has_costs(path: FilePath) -> bool:

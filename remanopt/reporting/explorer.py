@@ -10,7 +10,7 @@ from dp.exact.slopes.solver import solve_slopes
 from dp.runtime.settings import Settings
 from optmodels.errors import InputError, LimitError
 from optmodels.grid.form import Grid, State
-from optmodels.grid.structure import require_papers_plant, require_thresholds
+from optmodels.grid.structure import added_keys, require_thresholds
 from optmodels.subproblem.description import CONSTRAINTS
 from optmodels.subproblem.thresholds import moves
 from verification.theorem_4.cases import CASES, Case, comparisons_of, formulas_of, safe_end
@@ -23,7 +23,8 @@ _MAX_PERIODS = 60
 
 def explorer_data(grid: Grid, settings: Settings) -> dict[str, Any]:
     """Φ's slopes and the thresholds for every period and z, and Theorem 4's cases as data."""
-    require_papers_plant(grid, "it")
+    if keys := added_keys(grid):
+        raise InputError(f"it shows the paper's subproblem, which has no place for {keys}")
     require_thresholds(grid, "it")
     if len(grid.recent) > 1:
         raise InputError("it has one slider for z, and this scenario has several lags")

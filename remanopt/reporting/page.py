@@ -18,6 +18,7 @@ from dp.solution import Solution
 from dp.solve import solve
 from dp.workspace import Workspace
 from optmodels.errors import InputError
+from optmodels.grid.structure import added_keys, why_no_thresholds
 from optmodels.problem.plant import Problem
 from remanopt import figures, wording
 from remanopt.files.json import jsonable
@@ -47,7 +48,9 @@ def render(
         with suppress(InputError):
             source = scenario_text(problem.to_dict())
     pictures = []
-    for drawing in track(list(_drawings(solved, solution, comparison)), "Figures"):
+    followed = comparison.policies.get(solution.policy_name)
+    shown = solution.policy_name if followed and followed.simulation else comparison.baseline
+    for drawing in track(list(_drawings(solved, solution, comparison, shown)), "Figures"):
         with suppress(InputError):  # a figure that doesn't apply, or doesn't fit
             pictures.append(_picture(drawing()))
     templates = jinja2.Environment(
@@ -59,7 +62,10 @@ def render(
         solution=solution,
         comparison=comparison,
         wording=wording,
+        plant=list(wording.about_plant(problem)),
+        shown=shown,
         pictures=pictures,
+        left_out=list(_left_out(solved, solution)),
         explorer=explorer,
         no_explorer=no_explorer,
         styles=(_HERE / "report.css").read_text("utf-8"),
@@ -68,13 +74,28 @@ def render(
     return page, solution
 
 
-def _drawings(work: Workspace, solution: Solution, comparison: Comparison) -> Iterator[Drawing]:
+def _left_out(work: Workspace, solution: Solution) -> Iterator[str]:
+    """Sentences on the figures that the plant rules out."""
+    grid = work.grid
+    if why := why_no_thresholds(grid):
+        yield f"The figures of thresholds, cases, values and multipliers are left out: {why}."
+    elif keys := added_keys(grid):
+        yield (
+            "The figures of cases, values and multipliers are left out: they show the paper's "
+            f"subproblem, which has no place for {keys}."
+        )
+    if grid.sales_matter and solution.policy_name != "optimal":
+        yield "The optimum is out of reach, so its departures from Model A's policy are not drawn."
+
+
+def _drawings(
+    work: Workspace, solution: Solution, comparison: Comparison, shown: str
+) -> Iterator[Drawing]:
     problem, grid, settings = work.problem, work.grid, work.settings
     yield partial(figures.cost_components, comparison)
-    if simulation := comparison.policies[comparison.baseline].simulation:
-        yield from (
-            partial(figures.stock_fan, simulation, kind) for kind in ("serviceable", "buyback")
-        )
+    if simulation := comparison.policies[shown].simulation:
+        kinds = ["serviceable", "buyback", *["normal"] * bool(added_keys(grid))]
+        yield from (partial(figures.stock_fan, simulation, kind) for kind in kinds)
     period = min(2, problem.periods)
     yield partial(figures.thresholds_by_period, solution)
     yield partial(figures.thresholds_by_recent, solution, period)
@@ -88,7 +109,7 @@ def _drawings(work: Workspace, solution: Solution, comparison: Comparison) -> It
             recent,
             max_memory=f"{settings.max_memory:.0f}B",
         )
-    if solution.threshold_policy:
+    if solution.threshold_policy and not added_keys(grid):
         result = explain(problem.replace({"stock.recent": recent}), period, "cvxpy", settings)
         of_one_period = figures.case_map, figures.value_functions, figures.value_slopes
         yield from (partial(draw, result) for draw in (*of_one_period, figures.multipliers_along))

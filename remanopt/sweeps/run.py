@@ -12,7 +12,7 @@ from remanopt.files.disk import FilePath, naming
 from remanopt.files.tables.read import read_table
 from remanopt.sweeps.results import Results
 from remanopt.sweeps.study import Study
-from remanopt.sweeps.variants import crossed, is_header, table_variants
+from remanopt.sweeps.variants import crossed, doubtful_labels, is_header, table_variants
 from remanopt.sweeps.workers import locally, on_cluster
 
 
@@ -27,7 +27,7 @@ def variants_of(
     with naming(table):
         cells = read_table(table, is_header, sheet)
         keys, rows = table_variants(cells)
-    return (*keys, *vary), crossed(rows, vary), cells.notes
+    return (*keys, *vary), crossed(rows, vary), (*cells.notes, *doubtful_labels(rows[0]))
 
 
 def run(

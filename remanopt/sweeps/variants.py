@@ -9,7 +9,7 @@ from typing import Any
 from optmodels.errors import InputError, LimitError
 from optmodels.problem.schema import native
 from remanopt.files.tables.table import Table
-from remanopt.sweeps.keys import KEYS, require_key, resembles_key
+from remanopt.sweeps.keys import FIRST_KEYS, KEYS, require_key, resembles_key, suggest_key
 from remanopt.sweeps.values import value_of
 
 MAX_VARIANTS = 1_000_000
@@ -25,7 +25,7 @@ def table_variants(table: Table) -> tuple[list[str], list[dict[str, Any]]]:
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"two columns are called {name!r}; rename one")
-        if resembles_key(name):
+        if resembles_key(name, FIRST_KEYS):
             require_key(name)
     if not (keys := [name for name in names if name in KEYS]):
         raise InputError("no column is a scenario key; head them like costs.backlog or demand.mean")
@@ -38,6 +38,15 @@ def table_variants(table: Table) -> tuple[list[str], list[dict[str, Any]]]:
     rows = table.cells.to_numpy().tolist()
     return keys, [
         {name: read(name, cell) for name, cell in zip(names, row, strict=True)} for row in rows
+    ]
+
+
+def doubtful_labels(names: Iterable[str]) -> list[str]:
+    """A note on each label that may have been meant for a key."""
+    return [
+        f"The column {name} is only a label; {suggest_key(name)}"
+        for name in names
+        if name not in KEYS and resembles_key(name, KEYS)
     ]
 
 

@@ -20,7 +20,7 @@ Batch = list[tuple[int, dict[str, Any]]]
 _FIGURES = ("expected_cost", "ci95_low", "ci95_high")
 _FROM_SOLUTION = ("exact", "policy_name", "lower_bound", "error_estimate")
 #: Columns that format version 1 lacks.
-ADDED_COLUMNS = ("gap",)
+ADDED_COLUMNS = ("gap", "manufacture")
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ def solve_on_worker(job: Job, batch: Batch, share: float | None) -> list[tuple[i
 
 def _result(job: Job, variant: dict[str, Any]) -> Result | None:
     changes = {key: variant[key] for key in job.keys if variant[key] is not None}
-    for key in "buyback_returns.rates", "stock.recent":
-        if isinstance(changes.get(key), int | float):  # a list of one lag
+    for key in "buyback_returns.rates", "stock.recent", "stock.on_order":
+        if isinstance(changes.get(key), int | float):  # a list of one entry
             changes[key] = [changes[key]]
     try:
         work = Workspace(Problem(**with_changes(job.base, changes)), job.settings)
@@ -64,7 +64,7 @@ def _result(job: Job, variant: dict[str, Any]) -> Result | None:
         return None
     except (InputError, SolverError) as error:
         return {"error": str(error)}
-    result = solution.decision._asdict() | {key: getattr(solution, key) for key in _FROM_SOLUTION}
+    result = solution.decision.to_dict() | {key: getattr(solution, key) for key in _FROM_SOLUTION}
     result["gap"] = solution.gap
     costs: dict[str, Any] = {"": solution} | {f"{name}_": cost for name, cost in policies.items()}
     for prefix, cost in costs.items():

@@ -38,7 +38,7 @@ def test_json_has_the_promised_keys_and_spells_out_infinity(run):
     assert (result["exact"], result["step"], result["method"]) == (True, 1, "fast")
     assert result["ci95"] is result["lower_bound"] is result["error_estimate"] is None
     assert result["seconds"] > 0
-    assert list(result["decision"]) == ["remanufacture_buyback", "remanufacture_normal", "dispose"]
+    assert list(result["decision"]) == [*remanopt.Decision._fields, "manufacture"]
     last = result["thresholds"][-1]
     assert (last["period"], last["xi0"], last["xi1"], last["eta2"]) == (
         6,
