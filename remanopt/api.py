@@ -475,8 +475,7 @@ def sweep(
         >>> results[["costs.backlog", "expected_cost"]].round(2).values.tolist()
         [[2.0, 48.37], [4.0, ...]]
     """
-    from remanopt.sweeps.run import run, variants_of
-    from remanopt.sweeps.study import Study
+    from remanopt.sweeps.run import run, study_of
     from remanopt.sweeps.work import Job
 
     settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
@@ -484,11 +483,11 @@ def sweep(
     if output is not None:
         check_output(output, scenario, table, suffixes=[".csv"])
     base = load(scenario).as_model(model).to_dict()
-    keys, variants, notes = variants_of(vary or {}, table, sheet)
-    if model and "buyback_returns.driven_by" in keys:
+    job = Job(base, (), method, tuple(policy_names(policies)), settings)
+    study, notes = study_of(job, vary or {}, table, sheet, output)
+    if model and "buyback_returns.driven_by" in study.job.keys:
         raise InputError("the model is both set and varied; leave out --model")
-    job = Job(base, keys, method, tuple(policy_names(policies)), settings)
-    results = run(Study(job, variants), output, workers, scheduler)
+    results = run(study, output, workers, scheduler)
     results.attrs["notes"] = notes
     return results
 

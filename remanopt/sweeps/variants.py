@@ -19,15 +19,15 @@ def is_header(row: Sequence[str]) -> bool:
     return any(cell.strip().lower() in KEYS for cell in row)
 
 
-def table_variants(table: Table) -> tuple[list[str], list[dict[str, Any]]]:
+def table_variants(table: Table, known: list[str]) -> tuple[list[str], list[dict[str, Any]]]:
     """The keys among a table's columns, and its rows. Other columns are labels."""
-    names = [name.lower() if name.lower() in KEYS else name for name in table.cells.columns]
+    names = [name.lower() if name.lower() in known else name for name in table.cells.columns]
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"two columns are called {name!r}; rename one")
-        if resembles_key(name, FIRST_KEYS):
+        if resembles_key(name, FIRST_KEYS) and name.lower() not in set(KEYS) - set(known):
             require_key(name)
-    if not (keys := [name for name in names if name in KEYS]):
+    if not (keys := [name for name in names if name in known]):
         raise InputError("no column is a scenario key; head them like costs.backlog or demand.mean")
     if table.cells.empty:
         raise InputError("there are no rows below the header")

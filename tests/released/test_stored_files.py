@@ -36,3 +36,13 @@ def test_a_half_finished_sweep_resumes(run):
     for variant in "3", "4":
         for column in "remanufacture_buyback", "expected_cost", "myopic_expected_cost":
             assert float(now[variant][column]) == pytest.approx(float(finished[variant][column]))
+
+
+def test_a_label_that_has_since_become_a_key_stays_a_label_in_its_sweep(run):
+    shutil.copy(DATA / "half-a-labelled-sweep.csv", "results.csv")
+    Path("table.csv").write_text("Capacity,costs.backlog\n1,2\n2,3\n")
+    command = "sweep paper --table table.csv --model A --workers 1 --output results.csv"
+    for taken in 1, 2:
+        status, out, err = run(*command.split())
+        assert (status, f"{taken} of them taken" in out, "only a label" in err) == (0, True, True)
+    assert float(rows("results.csv")["2"]["expected_cost"]) == pytest.approx(52.59480223328271)

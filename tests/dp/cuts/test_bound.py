@@ -13,7 +13,7 @@ from dp.cuts.engine import train
 from optmodels.grid.structure import broken_convexity
 from optmodels.problem.discretise import discretise
 from tests.brute_force import BruteForce
-from tests.scenarios import paper, small_scenarios, whole_plants
+from tests.scenarios import COSTS, paper, small_scenarios, whole_plants
 
 KEYS = (
     "manufacture",
@@ -94,7 +94,7 @@ def test_the_bound_feels_that_a_shortage_cuts_returns():
 @pytest.mark.parametrize("step", [None, 0.25, 7])
 def test_the_bound_is_for_the_true_law_whatever_the_step(step):
     # A newsvendor with free cores, whose least cost is (h + p)·σ·φ(z) at the fractile p / (h + p).
-    free = dict.fromkeys(remanopt.Costs.model_fields, 0)
+    free = dict.fromkeys(COSTS, 0)
     problem = paper(
         periods=1,
         demand=remanopt.Normal(mean=50, sd=4),

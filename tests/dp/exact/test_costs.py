@@ -7,7 +7,7 @@ from pytest import approx
 
 import remanopt
 from tests.brute_force import BruteForce
-from tests.scenarios import LARGE, REFERENCE, paper, small_scenarios
+from tests.scenarios import COSTS, LARGE, REFERENCE, paper, small_scenarios
 
 TIES = st.sampled_from(["smallest", "largest"])
 

@@ -71,7 +71,9 @@ def test_with_lots_of_one_the_rule_is_theorem_4():
     rule = Rule(levels, slopes[..., None], 1.0, capacities=np.array([np.inf]), usable=np.zeros(1))
     x = np.cumsum(stock, axis=0)
     expected = moves(x, target(x, (12, 9 - recent[0], 25 - 2 * recent[0])))
-    assert np.array_equal(TunedPolicy(discretise(paper()), rule).act(0, stock, recent)[:3], expected)
+    assert np.array_equal(
+        TunedPolicy(discretise(paper()), rule).act(0, stock, recent)[:3], expected
+    )
 
 
 @pytest.mark.parametrize("lot", [1, 7, 49])

@@ -12,7 +12,7 @@ import remanopt
 from optmodels.subproblem.convex import PiecewiseLinear
 from optmodels.subproblem.thresholds import Thresholds
 from remanopt.claims import PAPER_CLAIMS, STANDING, Evidence, Finding, at_most, claim
-from tests.scenarios import paper
+from tests.scenarios import COSTS, paper
 from verification.claims.evidence import Point, State
 from verification.claims.paper import sensitivity
 from verification.experiments import BASE_CASE
@@ -145,7 +145,7 @@ def test_the_checks_that_always_fail_can_pass():
 def test_proposition_7_by_hand():
     # σ is 0 or 1. With none back, one more return would save 8 against its price of 2; with all
     # four back it costs 3. So the slope is ½·3, while the printed formula gives ½·½·(3 − 6).
-    costs = dict(zip(remanopt.Costs.model_fields, (2, 9, 1, 1, 3, 1, 0, 2, 0), strict=True))
+    costs = dict(zip(COSTS, (2, 9, 1, 1, 3, 1, 0, 2), strict=True))
     problem = remanopt.Problem(
         periods=3,
         discount=1,
