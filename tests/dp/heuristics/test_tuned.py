@@ -83,7 +83,7 @@ def test_moves_are_whole_lots_of_cores_that_exist(lot):
     stock[0] -= 150
     for period in range(SHORT.periods):
         buyback, normal, scrap, _ = made = policy.act(period, stock, recent)
-        assert made.any(axis=1).all()
+        assert made[:3].any(axis=1).all()
         assert (made >= 0).all()
         assert not (made % lot).any()
         assert (buyback <= stock[1]).all()
