@@ -15,7 +15,7 @@ from dp.pricing.simulation import Simulation, affordable, simulate
 from dp.runtime.progress import expecting, offering_within
 from dp.standard_policies import POLICIES, named_policy, policy_names
 from dp.workspace import Workspace
-from optmodels.errors import InputError, LimitError
+from optmodels.errors import BrokenConstraintError, InputError, LimitError
 from optmodels.grid.form import Grid
 from optmodels.grid.structure import added_keys, why_no_thresholds
 from optmodels.problem.plant import ModelName
@@ -73,7 +73,7 @@ def compare(
     work: Workspace, names: Collection[str] | None, always_simulate: bool = False
 ) -> Comparison:
     """Price each policy exactly where that fits the limits, and by simulation elsewhere."""
-    has_optimum = work.fits(work.grid)
+    has_optimum = work.fits(work.grid) and not work.extension
     names = policy_names(_worth_comparing(work, has_optimum) if names is None else names)
     if not names:
         raise InputError(f"name at least one policy; choose from {', '.join(POLICIES)}")
@@ -88,18 +88,28 @@ def compare(
             followed = {name: on_grid(policy, grid) for name, policy in policies.items()}
             settings = affordable(work.settings, followed.values(), 1.5 * budget.simulating)
             for name, policy in followed.items():
-                costs[name] = _with_simulation(costs[name], simulate(grid, policy, settings))
+                try:
+                    costs[name] = _with_simulation(costs[name], simulate(grid, policy, settings))
+                except BrokenConstraintError as error:
+                    if name == "cuts" or len(policies) == 1:
+                        raise
+                    notes.append(f"The {name} policy knows nothing of the extension: {error}.")
+                    del costs[name], policies[name]
         bound = None if has_optimum else stand_in.lower_bound(rest)
-    baseline = next(iter(policies))
+    baseline = "cuts" if work.extension and "cuts" in policies else next(iter(policies))
     for name in policies:
         cost = _with_extra(costs[name], costs[baseline])
         costs[name] = replace(cost, gap=stand_in.gap(cost.expected_cost, bound))
     notes += stand_in.about_the_step(rest)
+    if work.extension and policies.keys() - {"cuts"}:
+        notes.append("Only the cuts policy plans for the extension; the others just pay for it.")
     step = in_units(1, rest.grid.step)
     return Comparison(costs, baseline, work.problem.model, step, tuple(notes), bound)
 
 
 def _worth_comparing(work: Workspace, has_optimum: bool) -> list[str]:
+    if work.extension:
+        return ["tuned", "cuts"]
     # Past the thresholds' reach, these three all rest on the structure-free solver.
     are_out_of_reach = not has_optimum and added_keys(work.grid, new_units=False)
     names = [] if are_out_of_reach else ["optimal", "feasible", "myopic"]
@@ -119,15 +129,16 @@ def _costs(
     """
     costs: dict[str, PolicyCost] = {}
     refusals: dict[str, LimitError] = {}
+    can_be_exact = grid is rest.grid and not work.extension
     for name in names:
         is_model_a = name == "feasible" and not grid.sales_matter and grid is work.grid
         try:
-            if name == "optimal" or is_model_a:
+            if (name == "optimal" or is_model_a) and not work.extension:
                 policy, cost, _ = work.optimum[0]
                 costs[name] = PolicyCost(expected_cost=cost, exact=work.grid.exact, policy=policy)
             else:
                 policy = named_policy(name, rest)
-                exact = _exact_cost(name, policy, rest, len(names)) if grid is rest.grid else None
+                exact = _exact_cost(name, policy, rest, len(names)) if can_be_exact else None
                 is_exact = exact is not None and grid.exact
                 costs[name] = PolicyCost(expected_cost=exact, exact=is_exact, policy=policy)
         except LimitError as refusal:

@@ -1,5 +1,6 @@
 """The result of a solve, whatever the method."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -66,6 +67,13 @@ class Solution:
     gap: float | None = None
     error_estimate: float | None = None  #: of the error that the grid causes in the cost
     truncation_bound: float | None = None  #: on the error from windows and cut tails
+    #: For each of an extension's constraints, by period from index 0: the mean over the simulated
+    #: paths of what loosening it by one saves, in that period's money. For an equation that is
+    #: adding one to its right side.
+    prices: Mapping[str, Floats] | None = None
+    price_ci95: Mapping[str, Floats] | None = None  #: sampling error, as two ends a period
+    #: Likewise the least and greatest price, which differ where multipliers are not unique.
+    price_ranges: Mapping[str, Floats] | None = None
     notes: tuple[str, ...] = ()  #: sentences on whatever limits the answer
     policy: Policy = field(repr=False)  #: for every period and state
     threshold_policy: ThresholdPolicy | None = field(default=None, repr=False)

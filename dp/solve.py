@@ -11,7 +11,7 @@ from dp.exact.accuracy import certified
 from dp.exact.fast import advised, fast_needs, fast_optimum
 from dp.policies.interface import Optimum, Policy, in_units
 from dp.policies.thresholds import ThresholdPolicy
-from dp.pricing.simulation import DEFAULT_PATHS, seconds_a_period
+from dp.pricing.simulation import DEFAULT_PATHS, Simulation, seconds_a_period
 from dp.runtime.jit import stopwatch
 from dp.runtime.progress import expecting, offering_within
 from dp.solution import Solution
@@ -25,22 +25,28 @@ from optmodels.subproblem.backends import model_class
 
 Method: TypeAlias = Literal["auto", "fast", "cvxpy", "pyomo", "tree", "forecast", "tuned", "cuts"]
 
-_HEURISTICS = ("forecast", "tuned", "cuts")
 
-
-def solve(work: Workspace, method: Method, decision_only: bool = False) -> Solution:
+def solve(
+    work: Workspace, method: Method, decision_only: bool = False, solver: str | None = None
+) -> Solution:
     require_choice("method", method, get_args(Method))
-    checker = _checking_solver(method)
+    if work.extension and method not in ("auto", "cuts"):
+        raise InputError(f"--method {method} can't take an extension; use --method cuts or auto")
+    checker = _checking_solver(method, solver)
     with offering_within(), stopwatch() as seconds:
-        if method in _HEURISTICS:
+        if method == "cuts" or work.extension:  # which needs no coarser step
+            solution = _stand_in(work, "cuts", None, decision_only)
+        elif method in ("forecast", "tuned"):
             solution = _stand_in(work.for_heuristics, method, None, decision_only)
         else:
             solution = _exact_if_possible(work, method, checker, decision_only)
         return replace(solution, seconds=seconds())
 
 
-def _checking_solver(method: Method) -> Callable[..., Optimum] | None:
+def _checking_solver(method: Method, solver: str | None) -> Callable[..., Optimum] | None:
     """Libraries are imported here, only where they are needed and before the clock starts."""
+    if solver is not None and method not in ("cvxpy", "pyomo"):
+        raise InputError("--solver is for --method cvxpy or pyomo; add one, or leave it out")
     if method == "tree":
         from dp.exact.tree import solve_tree
 
@@ -127,6 +133,8 @@ def _stand_in(
         if decision_only:
             return solution
         simulation, bound = stand_in.priced(work, policy), stand_in.lower_bound(work)
+        if work.extension:
+            solution = _with_prices(solution, simulation)
         return replace(
             solution,
             expected_cost=simulation.cost.mean,
@@ -134,8 +142,25 @@ def _stand_in(
             lower_bound=bound,
             gap=stand_in.gap(simulation.cost.mean, bound),
             error_estimate=stand_in.pricing_error(work, policy, len(simulation.path_costs)),
-            notes=(*notes, *stand_in.about_the_gap(work, simulation)),
+            notes=(*solution.notes, *stand_in.about_the_gap(work, simulation)),
         )
+
+
+def _with_prices(solution: Solution, simulation: Simulation) -> Solution:
+    from dp.cuts.extended import ExtendedPolicy
+    from dp.cuts.prices import about_uniqueness, prices_along
+
+    followed = simulation.followed
+    assert isinstance(followed, ExtendedPolicy)
+    prices = prices_along(followed)
+    notes = (*solution.notes, *about_uniqueness(prices, followed.cuts.relaxation.price))
+    return replace(
+        solution,
+        prices=prices.means,
+        price_ci95=prices.ci95,
+        price_ranges=prices.ranges,
+        notes=notes,
+    )
 
 
 def _expected_seconds(work: Workspace, asked: str | None, decision_only: bool) -> float:

@@ -8,9 +8,10 @@ from dp.heuristics.myopic import myopic_policy
 from dp.heuristics.tuned import tuned_policy
 from dp.heuristics.unlinked import unlinked_policy
 from dp.policies.interface import Policy
+from dp.policies.rescaled import on_grid
 from dp.runtime.settings import Settings
 from dp.workspace import Workspace
-from optmodels.errors import require_choice
+from optmodels.errors import InputError, require_choice
 from optmodels.grid.form import Grid
 from optmodels.grid.structure import require_convexity
 
@@ -25,10 +26,21 @@ def _tuned(work: Workspace) -> Policy:
 
 
 def _cuts(work: Workspace) -> Policy:
-    from dp.cuts.policy import CutsPolicy  # HiGHS is slow to import
+    from dp.cuts.extended import ExtendedPolicy  # HiGHS is slow to import
+    from dp.cuts.policy import CutsPolicy
 
     require_convexity(work.grid, "the cuts policy")
-    return CutsPolicy(work.true_grid, work.lot, work.cuts)
+    return (ExtendedPolicy if work.extension else CutsPolicy)(work.true_grid, work.lot, work.cuts)
+
+
+def under_extension(policy: Policy, work: Workspace) -> Policy:
+    """A policy's own moves, held to any extension's constraints and charged its costs."""
+    if work.extension is None or getattr(policy, "extension", None) == work.extension:
+        return policy
+    from dp.cuts.extended import ExtendedPolicy
+
+    require_convexity(work.grid, "an extension")
+    return ExtendedPolicy(work.true_grid, 1, work.cuts, leader=on_grid(policy, work.true_grid))
 
 
 _BUILDERS: dict[str, Callable[[Workspace], Policy]] = {
@@ -45,8 +57,10 @@ POLICIES = tuple(_BUILDERS)
 
 def named_policy(name: str, work: Workspace) -> Policy:
     require_choice("policy", name, POLICIES)
+    if name == "optimal" and work.extension:
+        raise InputError("no exact method takes an extension; ask for the cuts policy, not optimal")
     if name not in work.policies:
-        work.policies[name] = _BUILDERS[name](work)
+        work.policies[name] = under_extension(_BUILDERS[name](work), work)
     return work.policies[name]
 
 

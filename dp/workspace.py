@@ -9,6 +9,7 @@ from dp.exact.fast import fast_needs, fast_optimum
 from dp.policies.interface import Optimum, Policy
 from dp.runtime.settings import Settings
 from dp.steps import chosen_step
+from optmodels.extension.addition import Extension
 from optmodels.grid.form import Grid
 from optmodels.problem.discretise import discretise, on_true_laws
 from optmodels.problem.plant import Problem
@@ -34,6 +35,7 @@ class Budget(NamedTuple):
 class Workspace:
     problem: Problem
     settings: Settings
+    extension: Extension | None = None
     finest: "Workspace | None" = None  # the problem as it was given, where a step has been chosen
     policies: dict[str, Policy] = field(default_factory=dict)
 
@@ -55,13 +57,14 @@ class Workspace:
     @cached_property
     def budget(self) -> Budget:
         scale = (self.settings.within or USUAL_SECONDS) / USUAL_SECONDS
-        has_lead_time = self.problem.manufacture_lead_time > 0
+        has_states = bool(self.extension and self.extension.initial)
+        acts_later = has_states or self.problem.manufacture_lead_time > 0
         return Budget(
             tuning=3.5 * min(scale, 8),
             thresholds=3.0 * scale,
             choosing=1.5 * min(scale, 8),
             simulating=12.0 * scale,
-            bounding=min(4 + 4 * has_lead_time + 0.4 * self.problem.periods, 20.0) * scale,
+            bounding=min(4 + 4 * acts_later + 0.4 * self.problem.periods, 20.0) * scale,
         )
 
     @cached_property
@@ -79,7 +82,7 @@ class Workspace:
     @cached_property
     def for_heuristics(self) -> "Workspace":
         """This one, or one with a step of our choosing where none is set and one is needed."""
-        if self.problem.step is not None:
+        if self.problem.step is not None or self.extension:
             return self
         step = chosen_step(self.problem, self.grid, self.settings, self.budget.thresholds)
         if step == self.grid.step:
@@ -90,4 +93,4 @@ class Workspace:
     def cuts(self) -> "Cuts":
         from dp.cuts.engine import train  # HiGHS is slow to import, and exact solves don't need it
 
-        return train(self.problem, self.settings.seed, self.budget.bounding)
+        return train(self.problem, self.settings.seed, self.budget.bounding, self.extension)

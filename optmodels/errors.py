@@ -38,6 +38,10 @@ class LimitError(InputError):
         return needed[:1].upper() + needed[1:]
 
 
+class BrokenConstraintError(InputError):
+    """A policy, or every decision in some state, breaks an extension's constraint."""
+
+
 class SolverError(RuntimeError):
     """A solver stopped without an optimum.
 

@@ -10,6 +10,11 @@ from optmodels.errors import SolverError
 # At the default of 1e-7, slopes that differ by less are taken in the wrong order.
 TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
+_INFINITE = {
+    highspy.HighsModelStatus.kUnbounded: -np.inf,
+    highspy.HighsModelStatus.kInfeasible: np.inf,
+}
+
 
 def linear_program(
     costs: ArrayLike,
@@ -32,8 +37,8 @@ def linear_program(
     return solver
 
 
-def minimum(solver: highspy.Highs, may_be_unbounded: bool = False) -> float:
-    """Solve, and give the optimal value."""
+def minimum(solver: highspy.Highs, may_be_infinite: bool = False) -> float:
+    """Solve, and give the optimal value, which is infinite if unbounded or infeasible."""
     if solver.getNumCol() < 10_000:
         solver.run()
         if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
@@ -47,8 +52,8 @@ def minimum(solver: highspy.Highs, may_be_unbounded: bool = False) -> float:
             solver.cancelSolve()
             raise
     status = solver.getModelStatus()
-    if may_be_unbounded and status == highspy.HighsModelStatus.kUnbounded:
-        return -np.inf
+    if may_be_infinite and status in _INFINITE:
+        return _INFINITE[status]
     if status != highspy.HighsModelStatus.kOptimal:
         raise SolverError("HiGHS", solver.modelStatusToString(status))
     return float(solver.getObjectiveValue())

@@ -25,6 +25,9 @@ class Linear:
         (only,) = self.terms
         return only
 
+    def at(self, values: Floats) -> float:
+        return self.constant + sum(a * float(values[column]) for column, a in self.terms.items())
+
     def __add__(self, other: "Linear | float") -> "Linear":
         if not isinstance(other, Linear):
             return Linear(self.terms, self.constant + other)

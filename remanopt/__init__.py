@@ -9,6 +9,7 @@ from dp.policies.tuples import Decision, OnHand
 from dp.pricing.simulation import Estimate, Simulation
 from dp.solution import Solution
 from optmodels.errors import InputError, LimitError, SolverError
+from optmodels.extension.period import Period
 from optmodels.problem.laws import (
     DiscreteUniform,
     Gamma,
@@ -53,6 +54,7 @@ __all__ = [
     "Normal",
     "OnHand",
     "Outcome",
+    "Period",
     "Poisson",
     "Policy",
     "PolicyCost",

@@ -17,9 +17,10 @@ from dp.runtime.progress import expecting
 from dp.runtime.settings import Settings
 from dp.solution import Solution
 from dp.solve import Method
-from dp.standard_policies import named_policy, policy_names
+from dp.standard_policies import named_policy, policy_names, under_extension
 from dp.workspace import Workspace
 from optmodels.errors import InputError, require_choice
+from optmodels.extension.compile import Extend, compiled
 from optmodels.problem.plant import ModelName, Problem
 from optmodels.subproblem.backends import BackendName
 from optmodels.subproblem.thresholds import Ties
@@ -52,6 +53,9 @@ def solve(
     within: float | None = None,
     paths: int | None = None,
     seed: int = 0,
+    extend: Extend | None = None,
+    backend: BackendName = "cvxpy",
+    solver: str | None = None,
 ) -> Solution:
     """What to do now, the policy and its expected cost.
 
@@ -70,6 +74,10 @@ def solve(
             It goes by estimated work and not by the clock, so a result can be repeated.
         paths: How many paths to simulate. By default, as time and memory allow.
         seed: The seed of all random draws.
+        extend: A function that adds constraints, costs and states to each `Period` in turn.
+            The answer is then the cuts policy, with `prices`.
+        backend: Whose expressions `extend` is written in: "cvxpy" or "pyomo".
+        solver: For the methods "cvxpy" and "pyomo", an installed LP solver in place of HiGHS.
 
     Returns:
         The decision for period 1, the policy, its cost, and how exact that is.
@@ -88,7 +96,8 @@ def solve(
     """
     settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
     with loaded(scenario, model) as problem:
-        return solving.solve(Workspace(problem, settings), method, decision_only)
+        work = Workspace(problem, settings, compiled(extend, backend, problem.periods))
+        return solving.solve(work, method, decision_only, solver)
 
 
 def compare(
@@ -102,6 +111,8 @@ def compare(
     within: float | None = None,
     paths: int | None = None,
     seed: int = 0,
+    extend: Extend | None = None,
+    backend: BackendName = "cvxpy",
 ) -> Comparison:
     """The expected cost of each standard policy: exact where that fits, and else simulated.
 
@@ -118,6 +129,8 @@ def compare(
             It goes by estimated work and not by the clock, so a result can be repeated.
         paths: How many paths to simulate. By default, as time and memory allow.
         seed: The seed of all random draws.
+        extend: A function that adds constraints, costs and states to each `Period` in turn.
+        backend: Whose expressions `extend` is written in: "cvxpy" or "pyomo".
 
     Returns:
         Each policy's cost and its excess over the baseline. A policy too large to compute has no
@@ -136,7 +149,8 @@ def compare(
     """
     settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
     with loaded(scenario, model) as problem:
-        return comparing.compare(Workspace(problem, settings), policies, simulate)
+        work = Workspace(problem, settings, compiled(extend, backend, problem.periods))
+        return comparing.compare(work, policies, simulate)
 
 
 def evaluate(
@@ -193,6 +207,8 @@ def simulate(
     max_memory: str | float = memory.DEFAULT,
     paths: int | None = None,
     seed: int = 0,
+    extend: Extend | None = None,
+    backend: BackendName = "cvxpy",
 ) -> Simulation:
     """A policy's cost by component, fill rate and mean backlog, each with a 95% interval.
 
@@ -211,6 +227,10 @@ def simulate(
         max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
         paths: How many paths to simulate. By default, as time and memory allow.
         seed: The seed of all random draws.
+        extend: A function that adds constraints, costs and states to each `Period` in turn.
+            "optimal" then stands for the cuts policy. Any other is held to the constraints and
+            charged the costs. A policy that was solved with an extension brings its own.
+        backend: Whose expressions `extend` is written in: "cvxpy" or "pyomo".
 
     Returns:
         The estimates, with each path's cost and the spread of the stocks.
@@ -227,8 +247,9 @@ def simulate(
     """
     settings = Settings(ties, parse_memory(max_memory), paths, seed)
     with loaded(scenario, model) as problem:
-        work = Workspace(problem, settings)
-        rule = _as_policy(policy, work)
+        work = Workspace(problem, settings, compiled(extend, backend, problem.periods))
+        policy = "cuts" if extend and policy == "optimal" else policy
+        rule = under_extension(_as_policy(policy, work), work)
         # A policy that was made for the true laws is priced on them, as `solve` prices it.
         grid = work.true_grid if rule.grid.step < work.grid.step else work.grid
         rule = on_grid(rule, grid)

@@ -17,6 +17,7 @@ from dp.cuts.stage import SECONDS_A_SOLVE, Plan, Stage
 from dp.runtime.progress import track
 from optmodels.arrays import Floats
 from optmodels.errors import InputError
+from optmodels.extension.addition import Extension
 from optmodels.period.description import Relaxation
 from optmodels.problem.plant import Problem
 
@@ -44,16 +45,18 @@ class _Visit(NamedTuple):
     plan: Floats  # after the decision
 
 
-def train(problem: Problem, seed: int, seconds: float) -> Cuts:
+def train(problem: Problem, seed: int, seconds: float, extension: Extension | None = None) -> Cuts:
     """Cut for about so many seconds' work, or until the bound settles. Costs must be convex."""
     affordable = seconds / (SECONDS_A_SOLVE * _FEWEST_CUTS * problem.periods)
-    relaxation = Relaxation(problem, int(np.clip(affordable, _FEWEST_DRAWS, _MOST_DRAWS)))
+    draws = int(np.clip(affordable, _FEWEST_DRAWS, _MOST_DRAWS))
+    relaxation = Relaxation(problem, draws, extension)
     stages = tuple(Stage(relaxation, n) for n in range(problem.periods))
     start, luck = relaxation.start / relaxation.unit, np.random.default_rng([seed, 2])
 
     # Where a decision acts only later, an LP escapes to wherever no cut is yet, and rounds alone
     # converge slowly.
-    thorough = int(_FIRST_SHARE * seconds / _seconds_a_cut(stages)) if relaxation.lead_time else 0
+    acts_later = relaxation.lead_time or relaxation.carried
+    thorough = int(_FIRST_SHARE * seconds / _seconds_a_cut(stages)) if acts_later else 0
     _first_cuts(relaxation, stages, thorough, luck)
     bounds, has_settled = [stages[0].value(start)], False
     most_rounds = (seconds - _work(stages)) / (_CUTS_A_ROUND * _seconds_a_cut(stages))
@@ -66,6 +69,8 @@ def train(problem: Problem, seed: int, seconds: float) -> Cuts:
         gain = bounds[-1] - bounds[-1 - _PATIENCE] if len(bounds) > _PATIENCE else np.inf
         if has_settled := gain <= _SETTLED * abs(bounds[-1]):
             break
+    for stage in stages:
+        stage.set_strict(True)
     bound = bounds[-1] - _MARGIN * (abs(bounds[-1]) + len(stages))
     return Cuts(relaxation, stages, float(relaxation.unit * relaxation.price * bound), has_settled)
 
@@ -99,7 +104,10 @@ def _first_cuts(
             for plan in plans:
                 stage.cut_at(plan.state, following)
         else:
-            raise InputError(f"the cost has no lower limit from period {n + 1} on; check the costs")
+            raise InputError(
+                f"the cost is unbounded from period {n + 1} on; "
+                "limit what can be carried or stocked, or check the costs"
+            )
         if n:
             walkers = _cut_along([start, *walkers[1:]], stage, following, thorough, luck)
 

@@ -10,7 +10,7 @@ from dp.policies.states import each_state
 from optmodels.arrays import Floats, Ints
 from optmodels.grid.form import Grid, State
 
-_MOST_REMEMBERED = 200_000
+MOST_REMEMBERED = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +32,21 @@ class CutsPolicy(Policy):
     def _moves(self, period: int, state: State) -> list[int]:
         if (moves := self.known.get((period, state))) is not None:
             return moves
-        relaxation, stage = self.cuts.relaxation, self.cuts.stages[period]
-        scale = self.grid.step / relaxation.unit
-        given = scale * relaxation.known_state(np.array(state.stock), np.array(state.recent))
-        lots = stage.columns(given)[stage.program.moves] / (scale * self.lot)
-        moves = [self.lot * count for count in self._whole(lots, period, state)]
-        if len(self.known) < _MOST_REMEMBERED:
+        stage = self.cuts.stages[period]
+        size = self.grid.step * self.lot / stage.unit
+        lots = stage.columns(self.given(state))[stage.program.moves] / size
+        moves = [self.lot * count for count in self.whole(lots, period, state)]
+        if len(self.known) < MOST_REMEMBERED:
             self.known[period, state] = moves
         return moves
 
-    def _whole(self, lots: Floats, period: int, state: State) -> list[int]:
+    def given(self, state: State, carried: tuple[float, ...] = ()) -> Floats:
+        """A state as the period's LP takes it."""
+        relaxation, step = self.cuts.relaxation, self.grid.step
+        stock = np.append(step * np.array(state.stock), carried)
+        return relaxation.known_state(stock, step * np.array(state.recent)) / relaxation.unit
+
+    def whole(self, lots: Floats, period: int, state: State) -> list[int]:
         """Rounding the running totals keeps each stock nearest to where the LP put it."""
         buyback_on_hand, normal_on_hand = (cores // self.lot for cores in state.stock[1:3])
         most = int(min(self.grid.periods[period].capacity, sum(state.stock[1:3]))) // self.lot

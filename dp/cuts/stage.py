@@ -4,12 +4,14 @@ Inside, quantities are in the relaxation's `unit` and money in `unit` × `price`
 tolerances are absolute.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from optmodels.arrays import Floats
+from optmodels.errors import InputError
 from optmodels.highs import linear_program, minimum
 from optmodels.period.description import PeriodProgram, Relaxation
 
@@ -18,6 +20,10 @@ SECONDS_A_SOLVE = 1e-4
 # A part of the mixture with less weight than this is cut as if it had this much.
 _LIGHTEST = 0.01
 _FAR = 1e3  # how far an unbounded LP is let go, to find where a cut is missing
+_NUDGE = 1e-5  # by which a row is moved, to find its multiplier on either side
+
+#: Narrower bounds for some columns.
+Limits: TypeAlias = dict[int, tuple[float, float]]
 
 
 class Cut(NamedTuple):
@@ -36,15 +42,18 @@ class Plan(NamedTuple):
 
 class Stage:
     def __init__(self, relaxation: Relaxation, period: int) -> None:
-        self.unit, self.price = relaxation.unit, relaxation.price
+        self.period, self.unit, self.price = period, relaxation.unit, relaxation.price
         self.program: PeriodProgram = relaxation.period(period)
         self.given = self.program.given.astype(np.int32)
         self.cuts: list[Cut] = []
         self.tried: list[Floats] = []  # where cuts were sought
         self.work = 0.0  # seconds that the solves so far would take on a usual machine
+        self.is_strict = False  # whether an extension's constraints can no longer be broken
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "solver"}
+        return {
+            key: value for key, value in vars(self).items() if key not in ("solver", "solution")
+        }
 
     @cached_property
     def solver(self) -> Any:
@@ -57,6 +66,7 @@ class Stage:
             solver.setOptionValue(f"{tolerance}_feasibility_tolerance", 1e-8)
         for cut in self.cuts:
             self._load(solver, cut)
+        self._limit_breaches(solver)
         return solver
 
     @property
@@ -64,12 +74,25 @@ class Stage:
         entries = len(self.cuts) * len(self.program.parts) * (len(self.given) + 8)
         return SECONDS_A_SOLVE + 5e-8 * entries
 
-    def value(self, state: Floats, may_be_unbounded: bool = False) -> float:
+    def value(self, state: Floats, may_be_infinite: bool = False) -> float:
         """The least cost from a state on, as far as the cuts know it."""
         self.solver.changeColsBounds(len(state), self.given, state, state)
         self.work += self.seconds_a_solve
-        constant = self.program.matrices.constant / (self.unit * self.price)
-        return minimum(self.solver, may_be_unbounded) + constant
+        value = minimum(self.solver, may_be_infinite=True)
+        if np.isinf(value) and not may_be_infinite:
+            raise self._no_optimum(value)
+        return value + self.program.matrices.constant / (self.unit * self.price)
+
+    def _no_optimum(self, value: float) -> InputError:
+        where = f"in period {self.period + 1}"
+        if value > 0:
+            return InputError(f"no decision is feasible {where}; check the variables' limits")
+        ray, readings = self.solver.getPrimalRay()[-1], self.program.extension.readings
+        named = " and ".join(repr(name) for name, at in readings.items() if abs(ray[at]) > 1e-9)
+        return InputError(
+            f"the cost is unbounded {where}, as {named or 'a decision'} can go on lowering it; "
+            "require a limit, or check the sign of each charge"
+        )
 
     def columns(self, state: Floats) -> Floats:
         self.value(state)
@@ -87,7 +110,7 @@ class Stage:
 
     def escape(self, state: Floats) -> list[Plan]:
         """Where the LP goes for want of a cut, or nothing if it is bounded."""
-        if self.value(state, may_be_unbounded=True) > -np.inf:
+        if self.value(state, may_be_infinite=True) > -np.inf:
             return []
         columns = np.concatenate([part.state for part in self.program.parts])
         columns = np.setdiff1d(columns, self.given).astype(np.int32)
@@ -118,6 +141,60 @@ class Stage:
             cut = Cut(value - float(slopes @ plan), slopes)
             self._load(self.solver, cut)
             self.cuts.append(cut)
+
+    def set_strict(self, is_strict: bool) -> None:
+        self.is_strict = is_strict
+        self._limit_breaches(self.solver)
+
+    def within(self, state: Floats, limits: Limits) -> Floats | None:
+        """The optimal columns under narrower bounds, or None if there are none."""
+        columns = np.array(list(limits), np.int32)
+        usual = self.program.matrices.bounds[:, columns] / self.unit
+        lower, upper = np.reshape(list(limits.values()), (-1, 2)).T
+        lower, upper = np.maximum(lower, usual[0]), np.minimum(upper, usual[1])
+        if (lower > upper).any():
+            return None
+        self.solver.changeColsBounds(len(columns), columns, lower, upper)
+        try:
+            if self.value(state, may_be_infinite=True) == np.inf:
+                return None
+            self.solution = self.solver.getSolution()
+            return np.array(self.solution.col_value)
+        finally:
+            self.solver.changeColsBounds(len(columns), columns, *usual)
+
+    def breached(self, state: Floats, limits: Limits) -> list[str]:
+        """The constraints that stand in the way, where `within` found nothing."""
+        self.set_strict(False)
+        columns = self.within(state, limits)
+        self.set_strict(True)
+        breaches = self.program.extension.breaches if columns is not None else {}
+        return [name for at, name in breaches.items() if columns is not None and columns[at] > 1e-9]
+
+    def multipliers(self, names: Sequence[str]) -> Floats:
+        """What raising each named row's limit saves, from the last `within`. 0 if it is absent."""
+        rows, duals = self.program.extension.rows, self.solution.row_dual
+        return np.array(
+            [-self.price * duals[rows[name]] if name in rows else 0.0 for name in names]
+        )
+
+    def multiplier_ranges(self, state: Floats, names: Sequence[str]) -> Floats:
+        """For each name, the multipliers once its row is moved a little up and a little down."""
+        ends = np.zeros((len(names), 2))
+        for name, row in self.program.extension.rows.items():
+            usual = self.program.matrices.row_bounds[:, row] / self.unit
+            nudge = _NUDGE * np.abs(self.program.matrices.rows[[row]].data).max()
+            for side, sign in enumerate((1, -1)):
+                self.solver.changeRowBounds(row, *(usual + sign * nudge))
+                is_feasible = self.within(state, {}) is not None
+                end = self.multipliers([name])[0] if is_feasible else -sign * np.inf
+                ends[names.index(name), side] = end
+            self.solver.changeRowBounds(row, *usual)
+        return ends
+
+    def _limit_breaches(self, solver: Any) -> None:
+        for column in self.program.extension.breaches:
+            solver.changeColBounds(column, 0.0, 0.0 if self.is_strict else np.inf)
 
     def _load(self, solver: Any, cut: Cut) -> None:
         """For each part of the mixture, scaled by its share."""

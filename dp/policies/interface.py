@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import NamedTuple, TypeAlias
@@ -11,7 +11,7 @@ import numpy as np
 
 from dp.policies.states import as_columns, each_state
 from dp.policies.tuples import Decision, OnHand
-from optmodels.arrays import Ints
+from optmodels.arrays import Floats, Ints
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid, State
 from optmodels.grid.pmf import snap
@@ -53,6 +53,29 @@ class Policy(ABC):
         """Roughly the multiplications in one decision, where they are many."""
         return 0
 
+    @property
+    def is_extended(self) -> bool:
+        """Whether it is for a plant with an extension, whose costs `charges` then gives."""
+        return False
+
+    def following(self, paths: int) -> "Policy":
+        """Itself, or a copy that keeps its own states along so many paths, a period at a time."""
+        return self
+
+    def carrying(self, period: int, carried: Mapping[str, float]) -> "Policy":
+        """Itself, or a copy whose own states have these values."""
+        if carried:
+            raise InputError("this policy has no states of an extension; leave out carried")
+        return self
+
+    def charges(self) -> Floats:
+        """An extension's costs for each column of the last `act`."""
+        return np.zeros(1)
+
+    def readings(self) -> dict[str, Floats]:
+        """An extension's variables by path and period, once the paths have been followed."""
+        return {}
+
     @abstractmethod
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
         """On the grid, with periods from 0: a column of moves for each column of states.
@@ -72,6 +95,7 @@ class Policy(ABC):
         recent: Sequence[float] = (),
         *,
         on_order: Sequence[float] | None = None,
+        carried: Mapping[str, float] | None = None,
     ) -> Decision:
         """What to do in a period and state.
 
@@ -80,6 +104,7 @@ class Policy(ABC):
             stock: (serviceable, buyback, normal).
             recent: Past demand or sales, latest first, padded with zeros.
             on_order: New units under way, soonest first; by default any that `stock` has.
+            carried: The incoming value of each of an extension's states, by name.
 
         Returns:
             A decision in whole steps, which keeps within the cores and the capacity.
@@ -90,7 +115,8 @@ class Policy(ABC):
         grid, given = self.grid, on_hand(stock)
         if on_order is not None:
             given = given._replace(on_order=np.atleast_1d(on_order).tolist())
-        moves = self.act_once(period_index(grid, period), grid_state(grid, given, recent))
+        n, state = period_index(grid, period), grid_state(grid, given, recent)
+        moves = self.carrying(n, carried or {}).act_once(n, state)
         return Decision(*(in_units(move, grid.step) for move in moves))
 
     def decide_now(self) -> Decision:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dp.policies.interface import Policy, in_units
-from optmodels.arrays import Ints
+from optmodels.arrays import Floats, Ints
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid
 from optmodels.grid.pmf import snap
@@ -21,6 +21,19 @@ class RescaledPolicy(Policy):
     @property
     def effort(self) -> int:
         return self.policy.effort
+
+    @property
+    def is_extended(self) -> bool:
+        return self.policy.is_extended
+
+    def following(self, paths: int) -> Policy:
+        return RescaledPolicy(self.grid, self.policy.following(paths))
+
+    def charges(self) -> Floats:
+        return self.policy.charges()
+
+    def readings(self) -> dict[str, Floats]:
+        return self.policy.readings()
 
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
         own = self.policy.grid

@@ -78,9 +78,8 @@ def evaluate(grid: Grid, policy: Policy, settings: Settings) -> Evaluation:
             budget.take(_SECONDS_A_MULTIPLICATION * policy.effort * len(batch_chances))
             moves = policy.act(n, stock, recent)
             stock = after(stock, moves)
-            total += (
-                weight * account(grid, n, stock, moves, recent).costs.sum(axis=0) @ batch_chances
-            )
+            costs = account(grid, n, stock, moves, recent).costs.sum(axis=0) + policy.charges()
+            total += weight * costs @ batch_chances
             if n + 1 < len(grid.periods):
                 decided.append(_merged([Spread(np.vstack([stock, recent]), batch_chances)]))
                 budget.require_room(decided)

@@ -6,7 +6,7 @@ uniform number fixed by the seed, so policies simulated with one seed meet the s
 """
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,6 +72,9 @@ class Simulation:
     path_costs: Floats  #: each path's cost
     #: The 5th, 25th, 50th, 75th and 95th percentiles, by period and stock, as each period starts.
     stock_percentiles: Floats
+    #: An extension's variables and outgoing states by name, each by path and period.
+    variables: Mapping[str, Floats] = field(default_factory=dict, repr=False)
+    followed: Policy | None = field(default=None, repr=False)
 
     def minus(self, other: "Simulation") -> Estimate:
         """How much more this policy costs than another.
@@ -133,7 +136,8 @@ def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
     corner = Pmf(0, np.array(chances)).quantile(luck.random(paths))
     stock, recent = (rows[:, corner] for rows in as_columns(*starts))
 
-    kinds = components(grid)
+    policy = policy.following(paths)
+    kinds = (*components(grid), *["extension"] * policy.is_extended)
     costs, sales, unmet = np.zeros((len(kinds), paths)), np.zeros(paths), np.zeros(paths)
     weight, percentiles = 1.0, []
     for n, period in enumerate(track(grid.periods, "Simulation")):
@@ -141,7 +145,8 @@ def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
         moves = policy.act(n, stock, recent)
         stock = after(stock, moves)
         expected = account(grid, n, stock, moves, recent)
-        costs += weight * expected.costs
+        costs[: len(expected.costs)] += weight * expected.costs
+        costs[len(expected.costs) :] += weight * policy.charges()
         sales += expected.sales
         unmet += expected.unmet
         weight *= period.discount
@@ -156,6 +161,8 @@ def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
         mean_backlog=Estimate.of(grid.step * unmet / len(grid.periods)),
         path_costs=path_costs,
         stock_percentiles=grid.step * np.array(percentiles),
+        variables=policy.readings(),
+        followed=policy if policy.is_extended else None,
     )
 
 

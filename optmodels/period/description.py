@@ -22,14 +22,17 @@ from typing import NamedTuple
 import numpy as np
 
 from optmodels.arrays import Floats, Ints
+from optmodels.extension.addition import Extension
 from optmodels.grid.costs import UnitCosts
+from optmodels.linear import Linear, Matrices, Program
 from optmodels.period.bands import Draw, Lag, banded_draws, shortfall_lines
-from optmodels.period.linear import Linear, Matrices, Program
+from optmodels.period.extended import NOTHING, Placed, place
 from optmodels.problem.discretise import or_endless, padded, unit_costs
 from optmodels.problem.laws import atoms
 from optmodels.problem.plant import Outcome, Problem, lags, outcomes_in
 
-# A state has the three stocks, two entries about sales, z, and then the new units on order.
+# A state has the three stocks, two entries about sales, z, the new units on order, and then
+# an extension's own states.
 SERVICEABLE, BUYBACK, NORMAL = range(3)
 SHELF = 3  # after the decision: the units that demand can take
 LEAST_UNMET, MOST_UNMET = 3, 4  # as a period starts: the limits on last period's unmet demand
@@ -54,6 +57,7 @@ class PeriodProgram(NamedTuple):
     chances: Floats
     maps: Floats
     shifts: Floats
+    extension: Placed
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,7 @@ class Relaxation:
 
     problem: Problem
     draws_a_period: int
+    extension: Extension | None = None
 
     @cached_property
     def lags(self) -> int:
@@ -70,6 +75,11 @@ class Relaxation:
     @property
     def lead_time(self) -> int:
         return self.problem.manufacture_lead_time
+
+    @property
+    def carried(self) -> dict[str, float]:
+        """An extension's own states, at the start."""
+        return self.extension.initial if self.extension else {}
 
     @property
     def loses_sales(self) -> bool:
@@ -104,6 +114,7 @@ class Relaxation:
         stock = self.problem.stock
         on_order = padded(stock.on_order, self.lead_time)
         stocks = stock.serviceable, stock.buyback, stock.normal, *on_order
+        stocks += tuple(self.carried.values())
         return self.known_state(np.array(stocks), np.array(padded(stock.recent, self.lags)))
 
     @staticmethod
@@ -128,7 +139,7 @@ class Relaxation:
         shares = cycle([0.0, 1.0, 0.5, 3.0])  # of mean demand, on order for each period
         plans = []
         for (level, cores, z), share in zip(stocks, shares, strict=False):
-            past = [z] * self.lags + [share * mean] * self.lead_time
+            past = [z] * self.lags + [share * mean] * self.lead_time + [*self.carried.values()]
             plans.append(np.array([level, 0.0, cores, max(level, 0.0), 0.0, *past]))
         return plans
 
@@ -136,6 +147,7 @@ class Relaxation:
         """Period n, counted from 0. Its costs are in its own money."""
         program, costs = Program(), self._costs[n]
         given = [program.free() for _ in range(RECENT + self.lags + self.lead_time)]
+        incoming = {name: program.free() for name in self.carried}
         unmet = self._unmet(program, n, given)
         latest, *older = given[RECENT : RECENT + self.lags]
         recent = [latest - unmet if self.sales_matter else latest, *older]
@@ -155,7 +167,12 @@ class Relaxation:
                 (arrivals + costs.per_normal_return * draw.normal_returns) * draw.probability
             )
 
-        rest = [buyback, normal, *recent, *on_order]
+        placed = NOTHING
+        if self.extension:
+            plant = [*moves, level, buyback, normal]
+            placed = place(program, self.extension.periods[n], plant, incoming, self._penalty)
+        outgoing = [Linear({placed.readings[name]: 1.0}) for name in self.carried]
+        rest = [buyback, normal, *recent, *on_order, *outgoing]
         if self._is_split(n):
             on_hand = unmet - given[LEAST_UNMET] + added
             parts = self._shelf_or_backlog(program, n, level, on_hand, rest)
@@ -164,12 +181,13 @@ class Relaxation:
         chances, maps, shifts = zip(*map(self._transition, self._draws[n]), strict=True)
         return PeriodProgram(
             program.matrices(),
-            _columns(given),
+            _columns([*given, *incoming.values()]),
             _columns(moves),
             parts,
             np.array(chances),
             np.array(maps),
             np.array(shifts),
+            placed,
         )
 
     def _moves(self, program: Program, n: int) -> list[Linear]:
@@ -213,8 +231,11 @@ class Relaxation:
         program.equal(stocked + short, self.unit)
         program.equal(shelf + owing, level)
         program.at_most(shelf, on_hand)  # or a deeper backlog could put units on the shelf
-        of_short = [program.variable() for _ in rest]
-        of_stocked = [program.named(a - b, 0.0) for a, b in zip(rest, of_short, strict=True)]
+        floors = [0.0] * (len(rest) - len(self.carried)) + [-math.inf] * len(self.carried)
+        of_short = [program.variable(floor) for floor in floors]
+        of_stocked = [
+            program.named(a - b, c) for a, b, c in zip(rest, of_short, floors, strict=True)
+        ]
         # Without this, a part of no weight could carry the backlog and the z that will fill it.
         for z, lag in zip(of_short[2:], self._lags(n), strict=False):
             program.at_most(z, short * (lag.most / self.unit))
@@ -255,14 +276,14 @@ class Relaxation:
 
     def _transition(self, draw: Draw) -> tuple[float, Floats, Floats]:
         orders = RECENT + self.lags
-        size = orders + self.lead_time
+        size = orders + self.lead_time + len(self.carried)
         linear, shift = np.zeros((size, size)), np.zeros(size)
         linear[:3, :3], linear[BUYBACK, RECENT:orders] = np.eye(3), draw.rates
         shift[:3] = -draw.demand, draw.noise, draw.normal_returns
         linear[LEAST_UNMET, SHELF] = -1.0
         shift[[LEAST_UNMET, MOST_UNMET, RECENT]] = draw.demand
         linear[RECENT + 1 : orders, RECENT : orders - 1] = np.eye(self.lags - 1)
-        linear[orders:, orders:] = np.eye(self.lead_time)
+        linear[orders:, orders:] = np.eye(size - orders)
         return draw.probability, linear, shift
 
     def _is_split(self, n: int) -> bool:
@@ -308,6 +329,14 @@ class Relaxation:
                 most = max(atoms(each.demand).highest for each in self._outcomes[source])
                 lags.append(Lag(self.mean_demands[source], math.ceil(most)))
         return tuple(lags)
+
+    @cached_property
+    def _penalty(self) -> float:
+        """For a unit by which an extension's constraint is broken: more than it could be worth."""
+        additions = self.extension.periods if self.extension else ()
+        own = max((abs(a) for each in additions for a in each.cost.terms.values()), default=0.0)
+        periods = sum(self.problem.discount**n for n in range(self.problem.periods))
+        return 10 * (periods + 1) * max(self.price, own)
 
     @cached_property
     def _costs(self) -> list[UnitCosts]:

@@ -9,6 +9,7 @@ from dp.compare import Comparison
 from remanopt import memory, wording
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_notes, print_table
+from remanopt.files.extension import load_extension
 
 
 def compare(
@@ -23,6 +24,8 @@ def compare(
     within: options.Within = None,
     paths: options.Paths = None,
     seed: options.Seed = 0,
+    extend: options.Extend = None,
+    backend: options.Backend = "cvxpy",
     json: options.Json = False,
 ) -> None:
     """Policies side by side."""
@@ -36,6 +39,8 @@ def compare(
         within=within,
         paths=paths,
         seed=seed,
+        extend=load_extension(extend) if extend else None,
+        backend=backend,
     )
     if json:
         print_json(comparison.to_dict())

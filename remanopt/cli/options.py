@@ -9,6 +9,7 @@ from dp.solve import Method
 from dp.standard_policies import POLICIES
 from optmodels.errors import InputError
 from optmodels.problem.plant import ModelName
+from optmodels.subproblem.backends import BackendName
 from optmodels.subproblem.thresholds import Ties
 
 Scenario = Annotated[
@@ -40,6 +41,14 @@ Policies = Annotated[
         "--policy", metavar="NAME", help=f"One of {', '.join(POLICIES)}. Repeat it for more."
     ),
 ]
+Extend = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE.py:NAME",
+        help="Add to each period by this function. This runs the file, so be sure to trust it.",
+    ),
+]
+Backend = Annotated[BackendName, typer.Option(help="The library that --extend is written in.")]
 Seed = Annotated[int, typer.Option(help="The seed of all random draws.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Sheet = Annotated[str | None, typer.Option(help="Which sheet of a workbook.")]

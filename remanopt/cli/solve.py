@@ -1,7 +1,7 @@
 """`remanopt solve`."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 from pathlib import Path
 from typing import Annotated
@@ -11,10 +11,12 @@ import typer
 import remanopt
 from dp.policies.thresholds import ThresholdPolicy
 from dp.solution import Solution
+from optmodels.arrays import Floats
 from remanopt import memory, wording
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_notes, print_table
 from remanopt.files.disk import check_output
+from remanopt.files.extension import load_extension
 
 _MOST_ROWS = 12
 
@@ -34,6 +36,8 @@ def solve(
     within: options.Within = None,
     paths: options.Paths = None,
     seed: options.Seed = 0,
+    extend: options.Extend = None,
+    backend: options.Backend = "cvxpy",
     json: options.Json = False,
 ) -> None:
     """What to do now, the policy and its cost."""
@@ -49,6 +53,8 @@ def solve(
         within=within,
         paths=paths,
         seed=seed,
+        extend=load_extension(extend) if extend else None,
+        backend=backend,
     )
     if output:
         remanopt.write_thresholds(solution, output)
@@ -59,7 +65,19 @@ def solve(
         print(*wording.cost_of(solution), sep="\n")
         if solution.threshold_policy:
             _print_thresholds(solution, solution.threshold_policy)
+        if solution.prices and solution.price_ci95:
+            _print_prices(solution.prices, solution.price_ci95)
     print_notes(solution.notes)
+
+
+def _print_prices(prices: Mapping[str, Floats], ci95: Mapping[str, Floats]) -> None:
+    print("\nWhat loosening each constraint by one saves, in that period's money (± 95%):")
+    columns = [map(wording.estimate, prices[name], ci95[name].tolist()) for name in prices]
+    rows = [[str(n), *cells] for n, cells in enumerate(zip(*columns, strict=True), start=1)]
+    if len(rows) > _MOST_ROWS:
+        rows[_MOST_ROWS - 5 : -4] = [["...", *[""] * len(prices)]]
+    print_table(["Period", *prices], rows)
+    print("These are multipliers of the relaxed plant, so they approximate the true savings.")
 
 
 def _print_thresholds(solution: Solution, policy: ThresholdPolicy) -> None:

@@ -1,0 +1,198 @@
+"""The cuts' policy for an extended plant: whole decisions that keep the user's constraints."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dp.cuts.policy import MOST_REMEMBERED, CutsPolicy
+from dp.cuts.stage import Limits
+from dp.policies.interface import Policy, in_units
+from dp.policies.states import each_state
+from optmodels.arrays import Floats, Ints
+from optmodels.errors import BrokenConstraintError, InputError
+from optmodels.extension.addition import PLANT, Extension
+from optmodels.grid.form import State
+
+_WHOLE = 1e-6  # lots
+_MOST_BRANCHES = 300
+
+
+class Situation(NamedTuple):
+    period: int
+    state: State
+    carried: tuple[float, ...]
+    imposed: tuple[int, ...] | None = None  # another policy's moves
+
+
+class Choice(NamedTuple):
+    moves: list[int]
+    charge: float
+    readings: list[float]  # in the order of `Extension.readings`, and NaN where there is none
+    multipliers: Floats  # likewise by `Extension.constraints`, before the moves are made whole
+
+
+@dataclass(frozen=True, eq=False)
+class ExtendedPolicy(CutsPolicy):
+    """With `leader`, that policy makes the moves, and this one only sets the user's variables."""
+
+    leader: Policy | None = None
+    carried: Floats | None = None  # a row for each path that is being followed
+    visits: list[list[Situation]] = field(default_factory=list, repr=False)  # by period and path
+    choices: dict[Situation, Choice] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def extension(self) -> Extension:
+        assert self.cuts.relaxation.extension
+        return self.cuts.relaxation.extension
+
+    @property
+    def effort(self) -> int:
+        # A second solve sets the variables to suit the whole moves.
+        solves = 2 if self.extension.constraints or self.extension.readings else 1
+        return solves * super().effort + (self.leader.effort if self.leader else 0)
+
+    @property
+    def is_extended(self) -> bool:
+        return True
+
+    def following(self, paths: int) -> "ExtendedPolicy":
+        start = np.tile(list(self.extension.initial.values()), (paths, 1))
+        leader = self.leader and self.leader.following(paths)
+        return replace(self, leader=leader, carried=start, visits=[], choices={})
+
+    def carrying(self, period: int, carried: Mapping[str, float]) -> Policy:
+        initial = self.extension.initial
+        values = (initial if period == 0 else {}) | dict(carried)
+        if values.keys() != initial.keys() or not np.isfinite(list(values.values())).all():
+            names = ", ".join(map(repr, initial)) or "none"
+            raise InputError(f"carried must have a number for each state of the extension: {names}")
+        return replace(
+            self, carried=np.array([[values[name] for name in initial]], float), visits=[]
+        )
+
+    def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
+        count, states = stock.shape[1], len(self.extension.initial)
+        if self.carried is None and states and period:
+            raise InputError("this policy has states of its own, so only `simulate` can follow it")
+        start = np.tile(list(self.extension.initial.values()), (count, 1))
+        carried = start if self.carried is None else self.carried
+        led = self.leader and map(tuple, self.leader.act(period, stock, recent).T.tolist())
+        parts = zip(each_state(stock, recent), carried.tolist(), led or [None] * count, strict=True)
+        situations = [Situation(period, state, tuple(own), moves) for state, own, moves in parts]
+        if self.carried is None:  # no paths are being followed, so only the last call is kept
+            self.visits.clear()
+            if len(self.choices) > MOST_REMEMBERED:
+                self.choices.clear()
+        self.visits.append(situations)
+        choices = [self._choice(situation) for situation in situations]
+        if states:
+            carried[:] = [choice.readings[-states:] for choice in choices]
+        return np.array([choice.moves for choice in choices]).T
+
+    def charges(self) -> Floats:
+        return np.array([self.choices[situation].charge for situation in self.visits[-1]])
+
+    def readings(self) -> dict[str, Floats]:
+        values = np.array([[self.choices[each].readings for each in row] for row in self.visits])
+        return dict(zip(self.extension.readings, values.T, strict=True))
+
+    def start_of(self, situation: Situation) -> Floats:
+        return self.given(situation.state, situation.carried)
+
+    def _choice(self, situation: Situation) -> Choice:
+        if situation not in self.choices:
+            self.choices[situation] = self._choose(situation)
+        return self.choices[situation]
+
+    def _choose(self, situation: Situation) -> Choice:
+        stage, given = self.cuts.stages[situation.period], self.start_of(situation)
+        placed, size = stage.program.extension, self.grid.step * self.lot / stage.unit
+        moves, limits = stage.program.moves.tolist(), {}
+        if situation.imposed:
+            limits = _fixed(moves, np.array(situation.imposed) * self.grid.step / stage.unit)
+        if (columns := stage.within(given, limits)) is None:
+            raise self._broken(situation, stage.breached(given, limits), "decision")
+        multipliers = stage.multipliers(self.extension.constraints)
+        if not situation.imposed:
+            columns = self._in_whole_lots(situation, columns, size)
+        values = columns * stage.unit
+        return Choice(
+            [round(units / self.grid.step) for units in values[moves]],
+            placed.cost.at(values),
+            [
+                round(values[placed.readings[name]], 9) + 0.0 if name in placed.readings else np.nan
+                for name in self.extension.readings
+            ],
+            multipliers,
+        )
+
+    def _in_whole_lots(self, situation: Situation, relaxed: Floats, size: float) -> Floats:
+        """Plain rounding where the constraints allow it, and else the nearest that they do."""
+        stage, given = self.cuts.stages[situation.period], self.start_of(situation)
+        moves = stage.program.moves.tolist()
+        counted = [stage.program.extension.readings[name] for name in self.extension.counted]
+        lots = self.whole(relaxed[moves] / size, situation.period, situation.state)
+        rounded = size * np.array([*lots, *np.rint(relaxed[counted] / size)])
+        if np.abs(relaxed[moves + counted] - rounded).max() < _WHOLE * size:
+            return relaxed
+        attempts: list[tuple[Limits, list[int]]] = [
+            (_fixed(moves + counted, rounded), []),
+            ({}, moves + counted),
+            ({}, moves),
+        ]
+        for limits, whole in attempts:
+            if (found := self._dive(situation, limits, whole, size)) is not None:
+                return found
+        broken = stage.breached(given, _fixed(moves, rounded[: len(moves)]))
+        step = in_units(self.lot, self.grid.step)
+        raise self._broken(situation, broken, f"decision in whole steps of {step}")
+
+    def _dive(
+        self, situation: Situation, start: Limits, whole: list[int], size: float
+    ) -> Floats | None:
+        """Branch on the columns that must be whole, nearer side first, until all of them are."""
+        stage, given = self.cuts.stages[situation.period], self.start_of(situation)
+        branches = [start]
+        for _ in range(_MOST_BRANCHES):
+            if not branches:
+                break
+            limits = branches.pop()
+            if (columns := stage.within(given, limits)) is None:
+                continue
+            lots = columns / size
+            split = next((c for c in whole if abs(lots[c] - round(lots[c])) > _WHOLE), None)
+            if split is None:
+                return columns
+            lower, upper = limits.get(split, (-math.inf, math.inf))
+            sides = (lower, size * math.floor(lots[split])), (size * math.ceil(lots[split]), upper)
+            farther_first = sides if lots[split] % 1 > 0.5 else sides[::-1]
+            branches += [limits | {split: side} for side in farther_first]
+        return None
+
+    def _broken(self, situation: Situation, names: list[str], decision: str) -> InputError:
+        broken = " and ".join(map(repr, names)) or "the extension's limits"
+        where = f"period {situation.period + 1}, from {', '.join(self._described(situation))}"
+        if situation.imposed:
+            moves = (in_units(move, self.grid.step) for move in situation.imposed)
+            made = ", ".join(f"{name} {move}" for name, move in zip(PLANT, moves, strict=False))
+            return BrokenConstraintError(f"the policy breaks {broken} in {where}; it chose {made}")
+        return BrokenConstraintError(
+            f"no {decision} keeps {broken} in {where}; loosen that, or let a variable with a "
+            "charge make up the difference"
+        )
+
+    def _described(self, situation: Situation) -> Iterator[str]:
+        stock = [in_units(steps, self.grid.step) for steps in situation.state.stock]
+        yield from (f"{name} {units}" for name, units in zip(PLANT[-3:], stock, strict=False))
+        if on_order := stock[3:]:
+            yield f"on order {on_order}"
+        for name, value in zip(self.extension.initial, situation.carried, strict=True):
+            yield f"{name!r} {value:g}"
+
+
+def _fixed(columns: Sequence[int], values: Floats) -> Limits:
+    return {column: (value, value) for column, value in zip(columns, values.tolist(), strict=True)}

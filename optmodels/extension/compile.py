@@ -1,0 +1,81 @@
+"""Call a user's function once for each period, and keep what it adds."""
+
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias, get_args
+
+from optmodels.errors import InputError, require_choice
+from optmodels.extension.addition import Addition, Extension
+from optmodels.extension.library import Library
+from optmodels.extension.period import Period
+from optmodels.subproblem.backends import BackendName
+
+Extend: TypeAlias = Callable[[Period], object]
+
+_OURS = ("optmodels", "extension"), ("remanopt", "files")
+
+
+def compiled(extend: Extend | None, backend: BackendName, periods: int) -> Extension | None:
+    require_choice("backend", backend, get_args(BackendName))
+    if extend is None:
+        return None
+    if not callable(extend):
+        raise InputError(f"extend must be a function of one period, not {extend!r}")
+    library, additions = _library(backend), []
+    variables: dict[int, Any] = {}
+    for number in range(1, periods + 1):
+        period = Period(number, library, variables)
+        _call(extend, period, backend)
+        additions.append(period._addition())
+        _check_states(additions, is_last=number == periods)
+    return Extension(tuple(additions))
+
+
+def _library(backend: BackendName) -> Library:
+    """Both are slow to import, so only the one asked for is."""
+    if backend == "cvxpy":
+        from optmodels.extension.from_cvxpy import Cvxpy
+
+        return Cvxpy()
+    from optmodels.extension.from_pyomo import Pyomo
+
+    return Pyomo()
+
+
+def _call(extend: Extend, period: Period, backend: BackendName) -> None:
+    try:
+        result = extend(period)
+    except InputError:
+        raise
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        frames[:] = [frame for frame in frames if Path(frame.filename).parts[-3:-1] not in _OURS]
+        place = f" at line {frames[0].lineno} of {Path(frames[0].filename).name}" if frames else ""
+        reason = " ".join(str(error).split())[:200]
+        raise InputError(
+            f"the extension failed in period {period.number}{place}, with backend {backend!r} "
+            f"({type(error).__name__}: {reason})"
+        ) from error
+    if result is not None:
+        raise InputError(
+            f"the extension returned something in period {period.number}, which would be ignored; "
+            "hand constraints to period.require and costs to period.charge"
+        )
+
+
+def _check_states(additions: list[Addition], is_last: bool) -> None:
+    first, latest, number = additions[0], additions[-1], len(additions)
+    if odd := first.carries.keys() ^ latest.carries.keys():
+        raise InputError(
+            f"state {min(odd)!r} is in only one of periods 1 and {number}; "
+            "call period.carry for it in every period"
+        )
+    rows = [*latest.constraints.values(), *latest.definitions]
+    used = {column for row in rows for column in row.excess.terms} | latest.cost.terms.keys()
+    for name, carry in latest.carries.items():
+        if carry.outgoing not in used and not is_last:
+            raise InputError(
+                f"state {name!r} has no outgoing value in period {number}; "
+                "define it with period.require"
+            )

@@ -1,0 +1,184 @@
+"""The period that a user's function is handed."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from optmodels.errors import InputError
+from optmodels.extension.addition import PLANT, Addition, Carry, Row
+from optmodels.extension.library import Library, UnsuitableError
+from optmodels.linear import Linear
+
+
+class Period:
+    """One period of the plant, to which an extension adds. It is made for you.
+
+    The quantities are native CVXPY or Pyomo variables, in the scenario's units.
+
+    Example:
+        >>> def small_line(period):
+        ...     used = period.remanufacture_buyback + period.remanufacture_normal
+        ...     period.require("line", used <= 2)
+        >>> problem = remanopt.load("paper").replace({"periods": 1, "demand": 8})
+        >>> sum(remanopt.solve(problem, extend=small_line, paths=2).decision[:2])
+        2
+    """
+
+    number: int  #: counted from 1
+    remanufacture_buyback: Any  #: buyback cores made serviceable
+    remanufacture_normal: Any  #: normal cores made serviceable
+    dispose: Any  #: normal cores scrapped
+    manufacture: Any  #: new units ordered; always 0 without `costs.manufacture`
+    serviceable: Any  #: after the decision and before demand; negative for a backlog
+    buyback: Any  #: buyback cores left after the decision
+    normal: Any  #: normal cores left after the decision
+
+    def __init__(self, number: int, library: Library, earlier: dict[int, Any]) -> None:
+        self.number, self._library = number, library
+        self._earlier = earlier  # the native variables of all periods so far, by identity
+        self._columns: dict[int, int] = {}
+        self._bounds: list[tuple[float, float]] = []
+        self._variables: dict[str, int] = {}
+        self._carries: dict[str, Carry] = {}
+        self._constraints: dict[str, tuple[Any, bool]] = {}
+        self._charges: list[Any] = []
+        for name in PLANT:
+            setattr(self, name, self._native(name))
+
+    def variable(self, name: str, lower: float | None = 0, upper: float | None = None) -> Any:
+        """A continuous decision of your own, which is nonnegative by default.
+
+        Args:
+            name: By which to read it in `Simulation.variables`.
+            lower: Its least value, or None for no limit.
+            upper: Its greatest value. A limit whose price you want belongs in `require`.
+
+        Returns:
+            A native variable.
+
+        Raises:
+            InputError: The name is taken, or no value lies within the limits.
+        """
+        self._require_new("variable", name, [*self._variables, *self._carries])
+        least, most = -math.inf if lower is None else lower, math.inf if upper is None else upper
+        if not (least <= most and least < math.inf and most > -math.inf):
+            raise self._error(f"variable {name!r}", f"has no value from {lower} to {upper}")
+        self._variables[name] = len(self._bounds)
+        return self._native(name, least, most)
+
+    def carry(self, name: str, initial: float) -> tuple[Any, Any]:
+        """A state of your own, which each period hands to the next. Declare it in every period.
+
+        Args:
+            name: By which to read its outgoing value in `Simulation.variables`.
+            initial: Its value as period 1 starts.
+
+        Returns:
+            The incoming value, and the outgoing one, which your constraints must define.
+
+        Raises:
+            InputError: The name is taken, or `initial` is not a finite number.
+        """
+        self._require_new("state", name, [*self._variables, *self._carries])
+        if not _is_finite(initial):
+            raise self._error(f"state {name!r}", f"must start at a finite number, not {initial!r}")
+        self._carries[name] = Carry(len(self._bounds), len(self._bounds) + 1, float(initial))
+        return self._native(f"{name} in"), self._native(f"{name} out")
+
+    def require(self, name: str, constraint: Any) -> None:
+        """Add a constraint that every decision must keep.
+
+        Args:
+            name: By which to read its price in `Solution.prices`.
+            constraint: Two sides joined by <=, >= or ==.
+
+        Raises:
+            InputError: The name is taken, or the constraint is not convex and piecewise linear.
+        """
+        self._require_new("constraint", name, list(self._constraints))
+        if isinstance(constraint, bool | np.bool_):  # no variable was left in it
+            self._constraints[name] = -1.0 if constraint else 1.0, False
+            return
+        try:
+            excess, is_equality = self._library.relation(constraint)
+            self._admit(excess, is_equality)
+        except UnsuitableError as fault:
+            raise self._error(f"constraint {name!r}", str(fault)) from None
+        self._constraints[name] = excess, is_equality
+
+    def charge(self, cost: Any) -> None:
+        """Add to the period's cost.
+
+        Args:
+            cost: In this period's money; negative for an earning.
+
+        Raises:
+            InputError: The cost is not convex and piecewise linear.
+        """
+        try:
+            self._admit(cost, False)
+        except UnsuitableError as fault:
+            raise self._error(f"charge {len(self._charges) + 1}", str(fault)) from None
+        self._charges.append(cost)
+
+    def _admit(self, expression: Any, must_be_affine: bool) -> None:
+        if isinstance(expression, Real):
+            if not _is_finite(expression):
+                raise UnsuitableError("is not finite; leave it out")
+            return
+        for variable in self._library.variables_in(expression, must_be_affine):
+            lower, upper, is_integer = self._library.bounds(variable)
+            if is_integer:
+                raise UnsuitableError(
+                    f"has an integer variable, {variable}; an integer model has no multipliers "
+                    "to cut with, so use period.variable, and the plant's decisions stay whole"
+                )
+            if id(variable) in self._earlier and id(variable) not in self._columns:
+                raise UnsuitableError(
+                    f"uses {variable} from an earlier period; hand it on with period.carry"
+                )
+            self._column(variable, lower, upper)
+
+    def _native(self, name: str, lower: float = -math.inf, upper: float = math.inf) -> Any:
+        variable = self._library.variable(name)
+        self._column(variable, lower, upper)
+        return variable
+
+    def _column(self, variable: Any, lower: float = -math.inf, upper: float = math.inf) -> int:
+        if id(variable) in self._columns:
+            return self._columns[id(variable)]
+        if variable is not None:
+            self._columns[id(variable)], self._earlier[id(variable)] = len(self._bounds), variable
+        self._bounds.append((float(lower), float(upper)))
+        return len(self._bounds) - 1
+
+    def _require_new(self, kind: str, name: object, taken: list[str]) -> None:
+        if not isinstance(name, str) or not name:
+            raise self._error(f"a {kind}", "needs a name as its first argument")
+        if name in taken:
+            raise self._error(f"{kind} {name!r}", "has a name that is taken; choose another")
+
+    def _error(self, what: str, fault: str) -> InputError:
+        return InputError(f"{what} in period {self.number} {fault}")
+
+    def _addition(self) -> Addition:
+        """All that the function has added, in columns."""
+        stated = [*(excess for excess, _ in self._constraints.values()), *self._charges]
+        native = [each for each in stated if not isinstance(each, Real)]
+        read, definitions = self._library.linear(native, self._column) if native else ([], [])
+        rows = (Linear({}, float(e)) if isinstance(e, Real) else read.pop(0) for e in stated)
+        constraints = {name: Row(next(rows), pair[1]) for name, pair in self._constraints.items()}
+        return Addition(
+            bounds=tuple(self._bounds[len(PLANT) :]),
+            variables=self._variables,
+            carries=self._carries,
+            constraints=constraints,
+            definitions=tuple(definitions),
+            cost=sum(rows, Linear()),
+        )
+
+
+def _is_finite(value: object) -> bool:
+    return isinstance(value, Real) and math.isfinite(value)

@@ -1,0 +1,56 @@
+"""An extension's columns and rows in a period's linear program.
+
+While cuts are found, each named constraint may be broken at a high price. That only lowers the
+cost, so the bound stays true, and a trial state with no feasible decision still gives a cut, which
+steers earlier periods away from it. Decisions are made with no such way out.
+"""
+
+import math
+from typing import NamedTuple
+
+from optmodels.extension.addition import Addition
+from optmodels.linear import Linear, Program
+
+
+class Placed(NamedTuple):
+    """Where a period's program has an extension's parts."""
+
+    readings: dict[str, int]  # the columns of the variables, and of the outgoing states
+    rows: dict[str, int]
+    breaches: dict[int, str]  # the columns by which each constraint can be broken
+    cost: Linear
+
+
+NOTHING = Placed({}, {}, {}, Linear())
+
+
+def place(
+    program: Program,
+    addition: Addition,
+    plant: list[Linear],
+    incoming: dict[str, Linear],
+    penalty: float,
+) -> Placed:
+    given = {addition.carries[name].incoming: value for name, value in incoming.items()}
+    columns = plant + [
+        given[column] if column in given else program.variable(*bounds)
+        for column, bounds in enumerate(addition.bounds, start=len(plant))
+    ]
+
+    def in_program(expression: Linear) -> Linear:
+        terms = (columns[column] * a for column, a in sorted(expression.terms.items()))
+        return sum(terms, Linear({}, expression.constant))
+
+    for excess, is_equality in addition.definitions:
+        program.between(0.0 if is_equality else -math.inf, in_program(excess), 0.0)
+    rows, breaches = {}, {}
+    for name, (excess, is_equality) in addition.constraints.items():
+        row, size = in_program(excess), min(map(abs, excess.terms.values()), default=1.0)
+        for sign in (1, -1) if is_equality else (1,):
+            breach = program.variable()
+            program.charge(penalty * breach)
+            row, breaches[breach.column] = row - breach * (sign * size), name
+        rows[name] = program.between(0.0 if is_equality else -math.inf, row, 0.0)
+    program.charge(cost := in_program(addition.cost))
+    named = addition.variables | {name: each.outgoing for name, each in addition.carries.items()}
+    return Placed({name: columns[at].column for name, at in named.items()}, rows, breaches, cost)
