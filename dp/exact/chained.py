@@ -3,6 +3,8 @@
 At the probe x = (i + ¼, i + ½, i + ¾) the multipliers are unique, so one solve gives the slopes
 of V0, V1 and V2 on the cell [i, i + 1]. Neither Theorem 4 nor the slope recursion is used, so
 agreement with them is evidence. Separability is assumed; the scenario tree checks that.
+
+Each solve is sharpened to a vertex and proved optimal, so a solver's tolerances don't add up.
 """
 
 import math
@@ -28,9 +30,10 @@ from optmodels.grid.costs import UnitCosts
 from optmodels.grid.form import Grid, Period
 from optmodels.grid.pmf import Pmf
 from optmodels.grid.structure import require_papers_plant, require_thresholds
-from optmodels.subproblem.backends import Backend
+from optmodels.subproblem.backends import Backend, MakeBackend
 from optmodels.subproblem.convex import PiecewiseLinear
-from optmodels.subproblem.description import Multipliers, Objective
+from optmodels.subproblem.description import CONSTRAINTS, Multipliers, Objective, SubproblemSolution
+from optmodels.subproblem.solvers import inaccurate
 from optmodels.subproblem.thresholds import Thresholds, Ties
 
 #: An hour or two.
@@ -38,6 +41,11 @@ MAX_PROBES = 2_000_000
 _SECONDS_A_PROBE = 3e-3
 
 _PROBE = np.array([0.25, 0.5, 0.75])
+_ON_X = np.array([row.on_x for row in CONSTRAINTS], float)
+_ON_Y = np.array([row.on_y for row in CONSTRAINTS], float)
+# As shares of the objective's scale: how far sharpening may move a multiplier, and how negative
+# it may leave one. The latter is below the tolerance within which thresholds tie.
+_MAX_CORRECTION, _MAX_NEGATIVE = 1e-5, 2e-10
 
 
 @dataclass(frozen=True)
@@ -86,7 +94,7 @@ class Solved(NamedTuple):
     thresholds: Thresholds
 
 
-def solve_chained(grid: Grid, settings: Settings, backend: type[Backend]) -> Optimum:
+def solve_chained(grid: Grid, settings: Settings, backend: MakeBackend) -> Optimum:
     require_papers_plant(grid, "the chained DP")
     require_thresholds(grid, "the chained DP")
     ranges = [tabled_ranges(grid, n) for n in range(len(grid.periods))]
@@ -107,7 +115,7 @@ def solve_chained(grid: Grid, settings: Settings, backend: type[Backend]) -> Opt
 
 
 def _chain(
-    grid: Grid, ranges: list[tuple[range, ...]], settings: Settings, backend: type[Backend]
+    grid: Grid, ranges: list[tuple[range, ...]], settings: Settings, backend: MakeBackend
 ) -> Optimum:
     solved: list[dict[tuple[int, ...], Solved]] = [{} for _ in ranges]
     holding, backlog = grid.terminal_holding, grid.terminal_backlog
@@ -161,12 +169,12 @@ def _objective(
     return phi
 
 
-def _solve(phi: list[Ramps], costs: UnitCosts, backend: type[Backend], ties: Ties) -> Solved:
+def _solve(phi: list[Ramps], costs: UnitCosts, backend: MakeBackend, ties: Ties) -> Solved:
     objective = Objective(*(part.piecewise() for part in phi))
-    solve = backend(objective).solve
+    model = backend(objective)
     # Beyond these cells every Φ is straight, and so is V.
     low, high = min(part.low for part in phi) - 1, max(part.high for part in phi)
-    probe = cache(lambda cell: solve((cell + _PROBE).tolist()))
+    probe = cache(lambda cell: _probe(model, objective, cell))
 
     def slopes_on(cell: int) -> Floats:
         _, _, l3, l4, l5 = probe(cell).multipliers
@@ -193,6 +201,27 @@ def _solve(phi: list[Ramps], costs: UnitCosts, backend: type[Backend], ties: Tie
     parts = [Ramps(a, g[0], low + 1, np.diff(g)) for a, g in zip(intercepts, slopes, strict=True)]
     tests = _past_thresholds(ties, tolerance)
     return Solved(parts, Thresholds(*map(threshold, tests)))
+
+
+def _probe(model: Backend, objective: Objective, cell: int) -> SubproblemSolution:
+    """Solve at a cell's probe, and sharpen the answer to the vertex that its multipliers pick.
+
+    Every feasible y lies inside the cell, where Φ is linear. The slacks of constraints 1 and 3 sum
+    to ¼, as do those of 2, 4 and 5, so at a vertex one of each group is slack. The other three
+    fix y and the multipliers, and the vertex is optimal if none of those is negative.
+    """
+    x = cell + _PROBE
+    rough = np.array(model.solve(x.tolist()).multipliers)
+    slack = [min(group, key=lambda row: rough[row]) for group in [(0, 2), (1, 3, 4)]]
+    binding = [row for row in range(len(CONSTRAINTS)) if row not in slack]
+    slopes = [part.subgradient(cell + 0.5)[0] for part in objective.parts]
+    sharp = np.zeros(len(CONSTRAINTS))
+    sharp[binding] = np.linalg.solve(-_ON_Y[binding].T, slopes)
+    is_close = np.abs(sharp - rough).max() <= _MAX_CORRECTION * objective.scale
+    if not is_close or sharp.min() < -_MAX_NEGATIVE * objective.scale:
+        raise inaccurate(model.solver_name)
+    y = tuple(np.linalg.solve(_ON_Y[binding], _ON_X[binding] @ x).tolist())
+    return SubproblemSolution(y, objective(y), Multipliers(*sharp.tolist()))
 
 
 def _past_thresholds(ties: Ties, tolerance: float) -> list[Callable[[Multipliers], bool]]:

@@ -1,10 +1,12 @@
 """The subproblem in CVXPY, with x as a parameter."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solvers.defines import CONIC_SOLVERS, INSTALLED_SOLVERS, QP_SOLVERS
 
 from optmodels.errors import SolverError
 from optmodels.highs import TOLERANCES
@@ -17,11 +19,22 @@ from optmodels.subproblem.description import (
     SubproblemSolution,
     checked_stocks,
 )
+from optmodels.subproblem.solvers import inaccurate, integer_model, no_multipliers, unusable
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "HIGHS": {**TOLERANCES, "presolve": "off", "warm_start": False},
     "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
+    "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9},
+    "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 100_000},
 }
+
+
+def cvxpy_solver(name: str) -> str:
+    """CVXPY's spelling of an installed LP solver's name."""
+    installed = set(INSTALLED_SOLVERS) & {*CONIC_SOLVERS, *QP_SOLVERS}
+    if str(name).upper() not in installed:
+        raise unusable(name, "CVXPY", installed)
+    return name.upper()
 
 
 class CvxpyModel:
@@ -35,7 +48,11 @@ class CvxpyModel:
 
     Args:
         objective: Φ.
-        solver: A CVXPY solver's name. The default is HiGHS, or Clarabel if a part is `Smooth`.
+        solver: A CVXPY solver's name, in any case. The default is HiGHS, or Clarabel if a part is
+            `Smooth`. Results are as accurate as the solver; `check_kkt` measures that.
+
+    Raises:
+        InputError: If the solver is not an installed LP solver.
 
     Example:
         >>> from remanopt.subproblem import CvxpyModel, Objective, PiecewiseLinear
@@ -51,7 +68,7 @@ class CvxpyModel:
     def __init__(self, objective: Objective, solver: str | None = None) -> None:
         is_smooth = any(isinstance(part, Smooth) for part in objective.parts)
         self.objective = objective
-        self.solver = solver or ("CLARABEL" if is_smooth else "HIGHS")
+        self.solver = cvxpy_solver(solver or ("CLARABEL" if is_smooth else "HIGHS"))
         self.x, self.y = cp.Parameter(3, name="x"), cp.Variable(3, name="y")
         #: The five constraints by name.
         self.rows = {row.name: row.excess(self.x, self.y) <= 0 for row in CONSTRAINTS}
@@ -69,6 +86,11 @@ class CvxpyModel:
             cp.Minimize(cost / objective.scale), [*self.rows.values(), *links]
         )
 
+    @property
+    def solver_name(self) -> str:
+        """The solver, as CVXPY spells it."""
+        return self.solver
+
     def solve(self, x: Sequence[float]) -> SubproblemSolution:
         """Solve the subproblem at one state.
 
@@ -80,15 +102,26 @@ class CvxpyModel:
 
         Raises:
             InputError: If x is not three finite numbers.
-            SolverError: If there is no optimum, as when x is out of order.
+            SolverError: If there is no optimum, as when x is out of order, or there are no
+                multipliers, as with integer variables.
         """
         self.x.value = np.array(checked_stocks(x))
+        if self.problem.is_mixed_integer():
+            raise integer_model(self.solver)
+        for row in self.rows.values():  # CVXPY keeps the last solve's if the solver gives none
+            row.dual_variables[0].value = None
         try:
-            value = self.problem.solve(self.solver, **_OPTIONS.get(self.solver, {}))
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")  # raised below
+                value = self.problem.solve(solver=self.solver, **_OPTIONS.get(self.solver, {}))
         except (cp.SolverError, ValueError) as error:  # the latter where the status is unknown
             raise SolverError(self.solver, str(error), FAILURE_HINT) from error
+        if self.problem.status in (cp.OPTIMAL_INACCURATE, cp.USER_LIMIT):
+            raise inaccurate(self.solver, self.problem.status)
         if self.problem.status != cp.OPTIMAL:
             raise SolverError(self.solver, self.problem.status, FAILURE_HINT)
+        if any(row.dual_value is None for row in self.rows.values()):
+            raise no_multipliers(self.solver)
         scale = self.objective.scale
         # CVXPY's multipliers already have the paper's sign.
         multipliers = (scale * float(row.dual_value) + 0.0 for row in self.rows.values())

@@ -1,8 +1,12 @@
-"""The subproblem in Pyomo, kept loaded in HiGHS between solves."""
+"""The subproblem in Pyomo. HiGHS keeps it loaded between solves; other solvers get it afresh."""
 
 from collections.abc import Sequence
+from functools import cache
+from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
+from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.appsi.base import TerminationCondition
 from pyomo.contrib.appsi.solvers import Highs
 
@@ -17,10 +21,40 @@ from optmodels.subproblem.description import (
     SubproblemSolution,
     checked_stocks,
 )
+from optmodels.subproblem.solvers import integer_model, no_multipliers, unusable
+
+_HIGHS = "highs"
+# Pyomo's newer interfaces declare no capabilities, but all of them take linear programs.
+_NEWER_INTERFACES = ("pyomo.contrib.appsi", "pyomo.contrib.solver")
+
+
+def pyomo_solver(name: str) -> str:
+    """Pyomo's spelling of an installed LP solver's name."""
+    spelt = str(name).lower()
+    if spelt in (_HIGHS, "appsi_highs"):
+        return _HIGHS
+    if not _solves_linear_programs(spelt):
+        raise unusable(name, "Pyomo", filter(_solves_linear_programs, pyo.SolverFactory))
+    return spelt
+
+
+@cache
+def _solves_linear_programs(name: str) -> bool:
+    # Pyomo would run any program of an unknown name. Its private names are mocks or remote.
+    if name.startswith("_") or name not in pyo.SolverFactory:
+        return False
+    with LoggingIntercept(module="pyomo"):  # a missing solver logs a warning
+        try:
+            solver = pyo.SolverFactory(name)
+            is_newer = type(solver).__module__.startswith(_NEWER_INTERFACES)
+            is_linear = is_newer or solver.has_capability("linear")
+            return bool(is_linear and solver.available(exception_flag=False))
+        except Exception:  # each plug-in has its own way to fail where it is not set up
+            return False
 
 
 class PyomoModel:
-    """The subproblem in Pyomo, built once and solved by HiGHS for any x.
+    """The subproblem in Pyomo, built once and solved for any x.
 
     `model` is the native model. Inspect it, add to it, or write it with `model.write`.
 
@@ -29,9 +63,11 @@ class PyomoModel:
 
     Args:
         objective: Φ, with piecewise-linear parts.
+        solver: A Pyomo solver's name, in any case, such as "glpk" or "cbc". The default is HiGHS.
+            Results are as accurate as the solver; `check_kkt` measures that.
 
     Raises:
-        InputError: If a part is `Smooth`.
+        InputError: If a part is `Smooth`, or the solver is not an installed LP solver.
 
     Example:
         >>> from remanopt.subproblem import Objective, PiecewiseLinear, PyomoModel
@@ -44,7 +80,9 @@ class PyomoModel:
         (5.0, 5.0, 7.0)
     """
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Objective, solver: str | None = None) -> None:
+        #: The solver, as Pyomo spells it.
+        self.solver_name = pyomo_solver(solver or _HIGHS)
         self.objective = objective
         self.model = model = pyo.ConcreteModel("subproblem")
         model.x = pyo.Param(range(3), mutable=True, initialize=0.0)
@@ -62,9 +100,13 @@ class PyomoModel:
             cost += sum(float(slope) * pieces[k] for k, slope in enumerate(part.slopes))
             model.links.add(model.y[i] == float(part.knots[0]) + sum(pieces.values()))
         model.cost = pyo.Objective(expr=cost / objective.scale)
-        self.solver = Highs()
-        self.solver.highs_options = {**TOLERANCES, "presolve": "off"}
-        self.solver.config.load_solution = False
+        if self.solver_name == _HIGHS:
+            self.solver = Highs()
+            self.solver.highs_options = {**TOLERANCES, "presolve": "off"}
+            self.solver.config.load_solution = False
+        else:
+            self.solver = pyo.SolverFactory(self.solver_name)
+            model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
 
     def solve(self, x: Sequence[float]) -> SubproblemSolution:
         """Solve the subproblem at one state.
@@ -77,17 +119,41 @@ class PyomoModel:
 
         Raises:
             InputError: If x is not three finite numbers.
-            SolverError: If there is no optimum, as when x is out of order.
+            SolverError: If there is no optimum, as when x is out of order, or there are no
+                multipliers, as with integer variables.
         """
         model, scale = self.model, self.objective.scale
         model.x.store_values(dict(enumerate(checked_stocks(x))))
-        results = self.solver.solve(model)
+        if any(v.is_integer() and not v.fixed for v in model.component_data_objects(pyo.Var)):
+            raise integer_model(self.solver_name)
+        value, duals = self._run_highs() if self.solver_name == _HIGHS else self._run_other()
+        rows = [model.component(row.name) for row in CONSTRAINTS]
+        if any(duals.get(row) is None for row in rows):
+            raise no_multipliers(self.solver_name)
+        # For a row written as `expression <= 0`, Pyomo reports −λ.
+        multipliers = (0.0 - scale * duals[row] for row in rows)
+        target = tuple(level.value + 0.0 for level in model.y.values())
+        return SubproblemSolution(target, scale * value, Multipliers(*multipliers))
+
+    def _run_highs(self) -> tuple[float, Any]:
+        """Load the optimum, and give its value and the duals by constraint."""
+        results = self.solver.solve(self.model)
         if results.termination_condition != TerminationCondition.optimal:
             raise SolverError("HiGHS", results.termination_condition.name, FAILURE_HINT)
         self.solver.load_vars()
-        duals = self.solver.get_duals([model.component(row.name) for row in CONSTRAINTS])
-        # For a row written as `expression <= 0`, HiGHS reports −λ.
-        multipliers = (0.0 - scale * dual for dual in duals.values())
-        target = tuple(level.value + 0.0 for level in model.y.values())
-        value = scale * results.best_feasible_objective
-        return SubproblemSolution(target, value, Multipliers(*multipliers))
+        return results.best_feasible_objective, self.solver.get_duals()
+
+    def _run_other(self) -> tuple[float, Any]:
+        """The same, through the interface that all of Pyomo's solvers have."""
+        model = self.model
+        model.dual.clear()  # or the last solve's would stay if the solver gives none
+        try:
+            results = self.solver.solve(model, load_solutions=False)
+        except (ApplicationError, RuntimeError, ValueError) as error:
+            raise SolverError(self.solver_name, " ".join(str(error).split())) from error
+        if not pyo.check_optimal_termination(results):
+            status = str(results.solver.termination_condition)
+            raise SolverError(self.solver_name, status, FAILURE_HINT)
+        model.solutions.load_from(results)
+        (cost,) = model.component_data_objects(pyo.Objective, active=True)
+        return pyo.value(cost), model.dual

@@ -1,5 +1,6 @@
 """One Model A subproblem, solved and derived."""
 
+import math
 from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Any
@@ -13,7 +14,8 @@ from optmodels.grid.structure import require_papers_plant, require_thresholds
 from optmodels.problem.discretise import discretise
 from optmodels.problem.plant import Problem
 from optmodels.subproblem.backends import BackendName, model_class
-from optmodels.subproblem.description import Multipliers, Objective
+from optmodels.subproblem.description import Multipliers, Objective, SubproblemSolution
+from optmodels.subproblem.solvers import inaccurate
 from optmodels.subproblem.thresholds import Thresholds, moves
 from verification.theorem_4.cases import Case, case_of, symbols
 from verification.theorem_4.kkt import KKTCheck, check_kkt, multiplier_ranges, slopes_at
@@ -45,6 +47,7 @@ class Explanation:
     slopes: tuple[float, ...]  #: g, chosen within those intervals
     binding: tuple[bool, ...]  #: for each of the five constraints
     backend: BackendName  #: the one that solved it
+    solver: str = "HIGHS"  #: as the back end spells it
     solver_target: tuple[float, ...]  #: other than `target` only where decisions tie
     multipliers: Multipliers  #: the solver's
     formula_multipliers: Multipliers  #: the case's formulas at g
@@ -79,8 +82,15 @@ class Explanation:
         }
 
 
-def explain(problem: Problem, period: int, backend: BackendName, settings: Settings) -> Explanation:
+def explain(
+    problem: Problem,
+    period: int,
+    backend: BackendName,
+    settings: Settings,
+    solver: str | None = None,
+) -> Explanation:
     """The subproblem of a period, counted from 1, that starts with the problem's own stock."""
+    make_model = model_class(backend, solver)
     grid, given = discretise(problem), problem.stock
     stock = OnHand(given.serviceable, given.buyback, given.normal)
     state = grid_state(grid, stock, given.recent or ())
@@ -94,14 +104,23 @@ def explain(problem: Problem, period: int, backend: BackendName, settings: Setti
     case = case_of(x, thresholds)
     target = case.target(symbols(x, thresholds))
 
-    model = model_class(backend)(objective)
-    solution = model.solve(x)
+    model = make_model(objective)
+
+    def solve(stocks: tuple[float, ...]) -> SubproblemSolution:
+        """The KKT check covers the multipliers only, so the solver's costs are checked here."""
+        found = model.solve(stocks)
+        optimum = objective(case_of(stocks, thresholds).target(symbols(stocks, thresholds)))
+        if not math.isclose(found.value, optimum, rel_tol=1e-8, abs_tol=1e-6 * objective.scale):
+            raise inaccurate(model.solver_name)
+        return found
+
+    solution = solve(x)
     cost_to_go = solution.value + costs.on_stocks(x)
 
     def worth(first: int) -> float:
         """One more unit of a stock raises its own echelon and those after it."""
         more = tuple(level + (i >= first) for i, level in enumerate(x))
-        return cost_to_go - model.solve(more).value - costs.on_stocks(more)
+        return cost_to_go - solve(more).value - costs.on_stocks(more)
 
     ranges = multiplier_ranges(objective, x, target)
     intervals = tuple(slopes_at(objective, target, 1e-7))
@@ -121,6 +140,7 @@ def explain(problem: Problem, period: int, backend: BackendName, settings: Setti
         slopes=slopes,
         binding=ranges.binding,
         backend=backend,
+        solver=model.solver_name,
         solver_target=solution.target,
         multipliers=solution.multipliers,
         formula_multipliers=case.multipliers(slopes),
