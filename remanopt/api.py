@@ -265,6 +265,7 @@ def explain(
     stock: Sequence[float] | None = None,
     recent: Sequence[float] | None = None,
     backend: BackendName = "cvxpy",
+    solver: str | None = None,
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
 ) -> "Explanation":
@@ -277,6 +278,7 @@ def explain(
             since the subproblem is continuous.
         recent: Past demand, latest first; by default the scenario's.
         backend: Whose model gives the multipliers: "cvxpy" or "pyomo".
+        solver: An LP solver that is installed for the back end, in any case. The default is HiGHS.
         ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
             "largest" does the opposite.
         max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
@@ -305,7 +307,7 @@ def explain(
     if stock is not None:
         state |= {f"stock.{name}": units for name, units in on_hand(stock)._asdict().items()}
     with loaded(scenario, "A") as problem:
-        return explanation.explain(problem.replace(state), period, backend, settings)
+        return explanation.explain(problem.replace(state), period, backend, settings, solver)
 
 
 def verify(
