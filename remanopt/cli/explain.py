@@ -19,6 +19,15 @@ from remanopt.wording import figure, instruction, money, quantity
 if TYPE_CHECKING:
     from verification.theorem_4.explanation import Explanation
 
+Solver = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="An installed LP solver of CVXPY or Pyomo, such as clarabel or glpk.",
+        show_default="HiGHS",
+    ),
+]
+
 
 def explain(
     scenario: options.Scenario,
@@ -31,6 +40,7 @@ def explain(
         str | None, typer.Option(metavar="Z[,Z…]", help="Past demand, latest first.")
     ] = None,
     backend: Annotated[BackendName, typer.Option(help="Whose model to solve.")] = "cvxpy",
+    solver: Solver = None,
     ties: options.TieRule = "smallest",
     max_memory: options.MaxMemory = memory.DEFAULT,
     json: options.Json = False,
@@ -46,6 +56,7 @@ def explain(
         stock=stock,
         recent=past,
         backend=backend,
+        solver=solver,
         ties=ties,
         max_memory=max_memory,
     )
@@ -105,7 +116,8 @@ def _case(result: "Explanation") -> None:
     print(
         f"  Here {case.condition}, so y = ({', '.join(case.decision)}) = {_listed(result.target)}."
     )
-    if math.dist(result.solver_target, result.target) > 1e-6:
+    is_apart = math.dist(result.solver_target, result.target) > 1e-6
+    if is_apart and _listed(result.solver_target) != _listed(result.target):
         print(f"  The solver chose y = {_listed(result.solver_target)}, which costs the same.")
     else:
         print("  The solver, which knows nothing of the theorem, finds the same y.")
@@ -113,6 +125,7 @@ def _case(result: "Explanation") -> None:
 
 def _multipliers(result: "Explanation") -> None:
     print("\n4. The multipliers")
+    print(f"  The solver is {result.solver}, called through {result.backend}.")
     for i, (g, (left, right)) in enumerate(zip(result.slopes, result.slope_intervals, strict=True)):
         kink = f", chosen from {figure(left)} to {figure(right)} at a kink"
         print(f"  g{i} = Φ{i}'(y{i}) = {figure(g)}{kink if figure(left) != figure(right) else ''}")
@@ -152,6 +165,8 @@ def _check(result: "Explanation") -> None:
             for name, residual in result.kkt.residuals._asdict().items()
         ),
     )
+    if not result.kkt.holds:
+        print(f"  The multipliers from {result.solver} aren't accurate enough to prove y optimal.")
 
 
 def _worth(result: "Explanation") -> None:
