@@ -54,7 +54,7 @@ def _checking_solver(method: Method, solver: str | None) -> Callable[..., Optimu
     if method == "cvxpy" or method == "pyomo":
         from dp.exact.chained import solve_chained
 
-        return partial(solve_chained, backend=model_class(method))
+        return partial(solve_chained, backend=model_class(method, solver))
     return None
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from heapq import heappop, heappush
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from optmodels.extension.addition import PLANT, Extension
 from optmodels.grid.form import State
 
 _WHOLE = 1e-6  # lots
-_MOST_BRANCHES = 300
+_MOST_BRANCHES = 2000
 
 
 class Situation(NamedTuple):
@@ -131,7 +132,7 @@ class ExtendedPolicy(CutsPolicy):
         )
 
     def _in_whole_lots(self, situation: Situation, relaxed: Floats, size: float) -> Floats:
-        """Plain rounding where the constraints allow it, and else the nearest that they do."""
+        """Rounded to the nearest, or down, where the constraints allow. Else the best they do."""
         stage, given = self.cuts.stages[situation.period], self.start_of(situation)
         moves = stage.program.moves.tolist()
         counted = [stage.program.extension.readings[name] for name in self.extension.counted]
@@ -139,38 +140,44 @@ class ExtendedPolicy(CutsPolicy):
         rounded = size * np.array([*lots, *np.rint(relaxed[counted] / size)])
         if np.abs(relaxed[moves + counted] - rounded).max() < _WHOLE * size:
             return relaxed
+        fewer = self.whole(
+            np.floor(relaxed[moves] / size + _WHOLE), situation.period, situation.state
+        )
         attempts: list[tuple[Limits, list[int]]] = [
             (_fixed(moves + counted, rounded), []),
+            (_fixed(moves, size * np.array(fewer)), counted),
             ({}, moves + counted),
             ({}, moves),
         ]
         for limits, whole in attempts:
-            if (found := self._dive(situation, limits, whole, size)) is not None:
+            if (found := self._branched(situation, limits, whole, size)) is not None:
                 return found
         broken = stage.breached(given, _fixed(moves, rounded[: len(moves)]))
         step = in_units(self.lot, self.grid.step)
         raise self._broken(situation, broken, f"decision in whole steps of {step}")
 
-    def _dive(
+    def _branched(
         self, situation: Situation, start: Limits, whole: list[int], size: float
     ) -> Floats | None:
-        """Branch on the columns that must be whole, nearer side first, until all of them are."""
+        """Branch and bound on the columns that must be whole, cheapest branch first."""
         stage, given = self.cuts.stages[situation.period], self.start_of(situation)
-        branches = [start]
-        for _ in range(_MOST_BRANCHES):
+        branches: list[tuple[float, int, Limits, Floats]] = []
+        new = [start]
+        for age in range(0, _MOST_BRANCHES, 2):
+            for number, limits in enumerate(new, start=age):
+                if (columns := stage.within(given, limits)) is not None:
+                    cost = round(float(stage.program.matrices.costs @ columns) / stage.price, 9)
+                    heappush(branches, (cost, -number, limits, columns))
             if not branches:
                 break
-            limits = branches.pop()
-            if (columns := stage.within(given, limits)) is None:
-                continue
+            _, _, limits, columns = heappop(branches)
             lots = columns / size
             split = next((c for c in whole if abs(lots[c] - round(lots[c])) > _WHOLE), None)
             if split is None:
                 return columns
             lower, upper = limits.get(split, (-math.inf, math.inf))
             sides = (lower, size * math.floor(lots[split])), (size * math.ceil(lots[split]), upper)
-            farther_first = sides if lots[split] % 1 > 0.5 else sides[::-1]
-            branches += [limits | {split: side} for side in farther_first]
+            new = [limits | {split: side} for side in sides]
         return None
 
     def _broken(self, situation: Situation, names: list[str], decision: str) -> InputError:

@@ -19,15 +19,6 @@ from remanopt.wording import figure, instruction, money, quantity
 if TYPE_CHECKING:
     from verification.theorem_4.explanation import Explanation
 
-Solver = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME",
-        help="An installed LP solver of CVXPY or Pyomo, such as clarabel or glpk.",
-        show_default="HiGHS",
-    ),
-]
-
 
 def explain(
     scenario: options.Scenario,
@@ -40,7 +31,7 @@ def explain(
         str | None, typer.Option(metavar="Z[,Z…]", help="Past demand, latest first.")
     ] = None,
     backend: Annotated[BackendName, typer.Option(help="Whose model to solve.")] = "cvxpy",
-    solver: Solver = None,
+    solver: options.Solver = None,
     ties: options.TieRule = "smallest",
     max_memory: options.MaxMemory = memory.DEFAULT,
     json: options.Json = False,

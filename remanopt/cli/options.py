@@ -49,6 +49,14 @@ Extend = Annotated[
     ),
 ]
 Backend = Annotated[BackendName, typer.Option(help="The library that --extend is written in.")]
+Solver = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="An installed LP solver of CVXPY or Pyomo, such as clarabel or glpk.",
+        show_default="HiGHS",
+    ),
+]
 Seed = Annotated[int, typer.Option(help="The seed of all random draws.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Sheet = Annotated[str | None, typer.Option(help="Which sheet of a workbook.")]

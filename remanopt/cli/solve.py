@@ -38,6 +38,7 @@ def solve(
     seed: options.Seed = 0,
     extend: options.Extend = None,
     backend: options.Backend = "cvxpy",
+    solver: options.Solver = None,
     json: options.Json = False,
 ) -> None:
     """What to do now, the policy and its cost."""
@@ -55,6 +56,7 @@ def solve(
         seed=seed,
         extend=load_extension(extend) if extend else None,
         backend=backend,
+        solver=solver,
     )
     if output:
         remanopt.write_thresholds(solution, output)

@@ -152,7 +152,7 @@ def multipliers_along(result: "Explanation", ax: Axes | None = None) -> Axes:
     edges = np.append(
         np.arange(edges[0] - width, edges[0] - cores[2] - width, -width)[:_POINTS][::-1], edges
     )
-    model = model_class(result.backend)(result.objective)
+    model = model_class(result.backend, result.solver)(result.objective)
     rows = np.array(
         [
             model.solve((level + result.step / 2 + cores).tolist()).multipliers

@@ -177,7 +177,7 @@ def multiplier_ranges(
 
     def extreme(which: int, sign: int) -> float:
         solver.changeColsCost(5, np.arange(5), sign * np.eye(5)[which])
-        return sign * scale * minimum(solver, may_be_unbounded=True) + 0.0
+        return sign * scale * minimum(solver, may_be_infinite=True) + 0.0
 
     lowest, highest = (Multipliers(*(extreme(i, sign) for i in range(5))) for sign in (1, -1))
     unique = all(b - a <= 1e-7 * scale for a, b in zip(lowest, highest, strict=True))
