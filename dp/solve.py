@@ -187,7 +187,7 @@ def _keeps_thresholds(work: Workspace) -> bool:
 
 def _notes(work: Workspace) -> list[str]:
     grid, notes = work.grid, []
-    if why := why_no_thresholds(grid):
+    if not work.extension and (why := why_no_thresholds(grid)):
         notes.append(f"{why[0].upper()}{why[1:]}.")
     if grid.loses_sales and work.problem.terminal.backlog:
         notes.append("Sales are lost, so terminal.backlog has nothing to apply to.")
