@@ -165,7 +165,7 @@ def test_a_lead_time_written_with_carry_matches_the_key(model):
     assert orders.any()
     assert np.array_equal(orders, np.rint(orders))
     assert written.policy.decide(2, (0, 0, 0), [9], carried={"on order": 7}).manufacture == 7
-    with pytest.raises(remanopt.InputError, match="a number for each state.*'on order'"):
+    with pytest.raises(remanopt.InputError, match=r"a number for each state.*'on order'"):
         written.policy.decide(2, (0, 0, 0), [9])
 
 
