@@ -52,8 +52,8 @@ class ExtendedPolicy(CutsPolicy):
 
     @property
     def effort(self) -> int:
-        # A second solve sets the variables to suit the whole moves.
-        solves = 2 if self.extension.constraints or self.extension.readings else 1
+        # A second solve sets the variables to suit the whole moves, and both are read in full.
+        solves = 3 if self.extension.constraints or self.extension.readings else 1
         return solves * super().effort + (self.leader.effort if self.leader else 0)
 
     @property

@@ -10,7 +10,7 @@ from dp.pricing.simulation import Estimate
 from dp.runtime.progress import track
 from optmodels.arrays import Floats
 
-_PROBES = 3000  # states times constraints at which to see whether a multiplier is unique
+_PROBES = 1500  # states times constraints at which to see whether a multiplier is unique
 _MATERIAL = 0.2  # a range that is this share of a constraint's highest price is pointed out
 
 

@@ -148,6 +148,8 @@ class Stage:
 
     def within(self, state: Floats, limits: Limits) -> Floats | None:
         """The optimal columns under narrower bounds, or None if there are none."""
+        if not limits:
+            return self._solved(state)
         columns = np.array(list(limits), np.int32)
         usual = self.program.matrices.bounds[:, columns] / self.unit
         lower, upper = np.reshape(list(limits.values()), (-1, 2)).T
@@ -156,12 +158,15 @@ class Stage:
             return None
         self.solver.changeColsBounds(len(columns), columns, lower, upper)
         try:
-            if self.value(state, may_be_infinite=True) == np.inf:
-                return None
-            self.solution = self.solver.getSolution()
-            return np.array(self.solution.col_value)
+            return self._solved(state)
         finally:
             self.solver.changeColsBounds(len(columns), columns, *usual)
+
+    def _solved(self, state: Floats) -> Floats | None:
+        if self.value(state, may_be_infinite=True) == np.inf:
+            return None
+        self.solution = self.solver.getSolution()
+        return np.array(self.solution.col_value)
 
     def breached(self, state: Floats, limits: Limits) -> list[str]:
         """The constraints that stand in the way, where `within` found nothing."""

@@ -69,6 +69,18 @@ def test_a_window_that_misses_the_orders_widens(window, serviceable):
     assert plain_cost(grid, complete_window(grid)) == least
 
 
+@pytest.mark.parametrize("model", "AB")
+def test_a_price_that_will_rise_is_beaten_by_ordering_for_every_period(model):
+    stock = {"serviceable": 0, "buyback": 0, "normal": 0}
+    problem = paper(periods=3, discount=1, demand=2, normal_returns=0, stock=stock).replace(
+        {"costs.manufacture": [1, 20, 20], "costs.backlog": 30, "buyback_returns.rates": [0, 0.1]}
+    )
+    solution = remanopt.solve(problem, model=model)
+    assert solution.decision.manufacture == 6
+    # Six units, of which four and then two are held. A fifth of a core is bought and stocked.
+    assert solution.expected_cost == approx(6 + 4 + 2 + 0.2 * 2)
+
+
 def test_one_period_orders_up_to_the_newsvendors_fractile():
     # (p − m) / (p + h) = 1/2, and demand is at most 4 with chance 5/9.
     demand = remanopt.DiscreteUniform(low=0, high=8)
