@@ -1,5 +1,6 @@
 """Matplotlib figures. Each function draws on the axes given, or on new ones, and returns them."""
 
+from remanopt.figures.extensions import prices
 from remanopt.figures.history import lag_correlations
 from remanopt.figures.policies import (
     cost_components,
@@ -25,6 +26,7 @@ __all__ = [
     "lag_correlations",
     "multipliers_along",
     "objective_slopes",
+    "prices",
     "save",
     "stock_fan",
     "sweep_costs",

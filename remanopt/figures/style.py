@@ -1,8 +1,10 @@
 """The one style of all figures."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib import pyplot as plt
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -28,18 +30,25 @@ def styled(ax: Axes | None, title: str, x: str, y: str, whole_x: bool = False) -
     return ax
 
 
-def legend(ax: Axes) -> Axes:
-    """A key below the axes, where it hides nothing."""
-    labels = ax.get_legend_handles_labels()[1]
+def legend(ax: Axes, entries: Sequence[Artist] = ()) -> Axes:
+    """A key below the axes, where it hides nothing. By default it lists all that has a label."""
+    handles, labels = ax.get_legend_handles_labels()
+    if entries:
+        handles, labels = list(entries), [str(entry.get_label()) for entry in entries]
     if labels:
         columns = min(max(64 // (max(map(len, labels)) + 4), 1), 5)
-        ax.legend(
+        key = ax.legend(
+            handles,
+            [""] * len(labels),
             loc="upper center",
             bbox_to_anchor=(0.5, -0.17),
             ncols=columns,
             frameon=False,
             fontsize="small",
         )
+        # Set afterwards, as some versions of Matplotlib drop a label that starts with "_".
+        for text, label in zip(key.get_texts(), labels, strict=True):
+            text.set_text(label)
     return ax
 
 

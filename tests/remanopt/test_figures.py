@@ -1,5 +1,8 @@
 """Figures show the numbers that they claim to."""
 
+from dataclasses import replace
+from io import BytesIO
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -55,3 +58,28 @@ def test_components_add_up_to_each_policys_cost(ax):
     assert sum(bar.get_width() for bar in ax.patches) == approx(48.430743, abs=0.2)
     with pytest.raises(remanopt.InputError, match="simulate=True"):
         figures.cost_components(remanopt.compare("paper"), ax)
+
+
+def test_prices_with_intervals_ranges_and_users_names(ax):
+    name = r"_cost in $\oops$"  # Matplotlib would hide it from the key, and fail to parse it
+    solution = replace(
+        remanopt.solve(paper(periods=3)),
+        prices={name: np.array([1.0, 2, -3])},
+        price_ci95={name: np.array([[1, 1], [1.5, 2.5], [-4, -2]])},
+        price_ranges={name: np.array([[1, 1], [0.5, np.inf], [-np.inf, 6]])},
+    )
+    figures.prices(solution, ax).figure.savefig(BytesIO())
+    bottom, top = ax.get_ylim()
+    assert bottom < -4 < 6 < top
+    marked = {line.get_marker(): line.get_xydata().tolist() for line in ax.lines}
+    assert marked["o"] == [[1, 1], [2, 2], [3, -3]]
+    assert (marked["^"], marked["v"]) == ([[2, top]], [[3, bottom]])
+    assert ax.collections[0].get_segments()[1].tolist() == [[2, 1.5], [2, 2.5]]
+    bars = [bar.get_bbox().intervaly.tolist() for bar in ax.patches]
+    assert bars == [approx([0.5, top]), approx([bottom, 6])]
+    assert ax.get_legend().get_texts()[0].get_text() == r"_cost in \$\oops\$"
+
+
+def test_prices_need_an_extension(ax):
+    with pytest.raises(remanopt.InputError, match="no prices; solve with an extend function"):
+        figures.prices(remanopt.solve(paper(periods=1)), ax)
