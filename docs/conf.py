@@ -27,8 +27,8 @@ nb_code_prompt_show = "Show the worked answer"
 nb_code_prompt_hide = "Hide the worked answer"
 
 _INTERNAL = (
-    "act, act_once, details, effort, examine, frozen, grid, kind, model_config, on_grid, "
-    "sales_grid, threshold_policy"
+    "act, act_once, carrying, charges, details, effort, examine, followed, following, frozen, "
+    "grid, is_extended, kind, model_config, on_grid, readings, sales_grid, threshold_policy"
 )
 autodoc_default_options = {"members": True, "undoc-members": True, "exclude-members": _INTERNAL}
 autodoc_member_order = "bysource"
