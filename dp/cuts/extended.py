@@ -187,10 +187,14 @@ class ExtendedPolicy(CutsPolicy):
             moves = (in_units(move, self.grid.step) for move in situation.imposed)
             made = ", ".join(f"{name} {move}" for name, move in zip(PLANT, moves, strict=False))
             return BrokenConstraintError(f"the policy breaks {broken} in {where}; it chose {made}")
-        return BrokenConstraintError(
-            f"no {decision} keeps {broken} in {where}; loosen that, or let a variable with a "
-            "charge make up the difference"
+        fix = "loosen that, or let a variable with a charge make up the difference"
+        rows, ordered = (
+            self.extension.periods[situation.period].constraints,
+            PLANT.index("manufacture"),
         )
+        if not self.grid.has_new_units and any(ordered in rows[n].excess.terms for n in names):
+            fix = "the plant has no new units until costs.manufacture is set"
+        return BrokenConstraintError(f"no {decision} keeps {broken} in {where}; {fix}")
 
     def _described(self, situation: Situation) -> Iterator[str]:
         stock = [in_units(steps, self.grid.step) for steps in situation.state.stock]

@@ -20,6 +20,7 @@ SECONDS_A_SOLVE = 1e-4
 # A part of the mixture with less weight than this is cut as if it had this much.
 _LIGHTEST = 0.01
 _FAR = 1e3  # how far an unbounded LP is let go, to find where a cut is missing
+_ROOM = 2e-7
 _NUDGE = 1e-5  # by which a row is moved, to find its multiplier on either side
 
 #: Narrower bounds for some columns.
@@ -173,8 +174,12 @@ class Stage:
         self.set_strict(False)
         columns = self.within(state, limits)
         self.set_strict(True)
-        breaches = self.program.extension.breaches if columns is not None else {}
-        return [name for at, name in breaches.items() if columns is not None and columns[at] > 1e-9]
+        if columns is None:
+            return []
+        # Those that are broken or that hold against them have multipliers the size of the penalty.
+        rows = self.program.extension.rows
+        strains = {n: abs(self.solution.row_dual[row]) * self._size(row) for n, row in rows.items()}
+        return [name for name, strain in strains.items() if strain > max(strains.values()) / 5]
 
     def multipliers(self, names: Sequence[str]) -> Floats:
         """What raising each named row's limit saves, from the last `within`. 0 if it is absent."""
@@ -188,7 +193,7 @@ class Stage:
         ends = np.zeros((len(names), 2))
         for name, row in self.program.extension.rows.items():
             usual = self.program.matrices.row_bounds[:, row] / self.unit
-            nudge = _NUDGE * np.abs(self.program.matrices.rows[[row]].data).max()
+            nudge = _NUDGE * self._size(row)
             for side, sign in enumerate((1, -1)):
                 self.solver.changeRowBounds(row, *(usual + sign * nudge))
                 is_feasible = self.within(state, {}) is not None
@@ -200,6 +205,17 @@ class Stage:
     def _limit_breaches(self, solver: Any) -> None:
         for column in self.program.extension.breaches:
             solver.changeColBounds(column, 0.0, 0.0 if self.is_strict else np.inf)
+        # At a limit that is just met, the solver may give the price of breaking it, and a cut would
+        # hand that back. So cuts are found with a little room, and more of it in each later period.
+        room = 0.0 if self.is_strict else _ROOM * (self.period + 1)
+        for row in self.program.extension.rows.values():
+            lower, upper = self.program.matrices.row_bounds[:, row] / self.unit
+            solver.changeRowBounds(
+                row, lower - room * self._size(row), upper + room * self._size(row)
+            )
+
+    def _size(self, row: int) -> float:
+        return float(np.abs(self.program.matrices.rows[[row]].data).max())
 
     def _load(self, solver: Any, cut: Cut) -> None:
         """For each part of the mixture, scaled by its share."""

@@ -19,7 +19,10 @@ class Cvxpy:
 
     def relation(self, constraint: Any) -> tuple[Any, bool]:
         if not isinstance(constraint, Equality | Inequality):
-            raise UnsuitableError("is not a CVXPY constraint; compare two sides with <=, >= or ==")
+            raise UnsuitableError(
+                "is not a CVXPY constraint; compare two sides with <=, >= or ==, "
+                'or for Pyomo set the backend to "pyomo"'
+            )
         return constraint.expr, isinstance(constraint, Equality)
 
     def variables_in(self, expression: Any, must_be_affine: bool) -> Iterable[Any]:

@@ -17,11 +17,11 @@ class Placed(NamedTuple):
 
     readings: dict[str, int]  # the columns of the variables, and of the outgoing states
     rows: dict[str, int]
-    breaches: dict[int, str]  # the columns by which each constraint can be broken
+    breaches: list[int]  # the columns by which constraints can be broken
     cost: Linear
 
 
-NOTHING = Placed({}, {}, {}, Linear())
+NOTHING = Placed({}, {}, [], Linear())
 
 
 def place(
@@ -43,13 +43,14 @@ def place(
 
     for excess, is_equality in addition.definitions:
         program.between(0.0 if is_equality else -math.inf, in_program(excess), 0.0)
-    rows, breaches = {}, {}
+    rows, breaches = {}, []
     for name, (excess, is_equality) in addition.constraints.items():
         row, size = in_program(excess), min(map(abs, excess.terms.values()), default=1.0)
         for sign in (1, -1) if is_equality else (1,):
             breach = program.variable()
             program.charge(penalty * breach)
-            row, breaches[breach.column] = row - breach * (sign * size), name
+            breaches.append(breach.column)
+            row -= breach * (sign * size)
         rows[name] = program.between(0.0 if is_equality else -math.inf, row, 0.0)
     program.charge(cost := in_program(addition.cost))
     named = addition.variables | {name: each.outgoing for name, each in addition.carries.items()}

@@ -199,10 +199,21 @@ def test_it_plans_ahead_for_a_constraint_that_it_could_not_keep_later():
     assert remanopt.solve(CERTAIN, extend=extend, **QUICK).decision == (13, 0, 0)
 
 
+def test_the_price_of_breaking_a_constraint_stays_out_of_its_prices():
+    def quota(period):
+        before, left = period.carry("left", 4)
+        period.require("use", left == before - used(period))
+        period.require("quota", left >= 0)
+
+    # One more unit in period 1 saves 5 in each of four periods, discounted, and costs 1.
+    solution = remanopt.solve(CERTAIN.replace({"periods": 4}), extend=quota, **QUICK)
+    assert solution.price_ranges["use"][:, 0] == approx([8.375, 7.75, 6.5, 4], rel=1e-4)
+
+
 def test_other_policies_are_held_to_the_extension_and_charged():
     run = remanopt.simulate(CERTAIN, lambda *_: (8, 0, 0), extend=overtime, paths=2)
     assert run.cost.mean == approx(8 + 4 + 10 + 0.5 * (8 + 4 + 20))
-    with pytest.raises(remanopt.InputError, match=r"breaks '(line|limit)' in period 1, from"):
+    with pytest.raises(remanopt.InputError, match="breaks 'line' and 'limit' in period 1, from"):
         remanopt.simulate(CERTAIN, lambda *_: (10, 0, 0), extend=overtime, paths=2)
     comparison = remanopt.compare(CERTAIN, extend=overtime, **QUICK)
     assert list(comparison.policies) == ["cuts"]
