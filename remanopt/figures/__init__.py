@@ -1,7 +1,7 @@
 """Matplotlib figures. Each function draws on the axes given, or on new ones, and returns them."""
 
 from remanopt.figures.extensions import prices
-from remanopt.figures.history import lag_correlations
+from remanopt.figures.history import demand_forecast, lag_correlations
 from remanopt.figures.policies import (
     cost_components,
     departures,
@@ -22,6 +22,7 @@ from remanopt.figures.sweeps import sweep_costs
 __all__ = [
     "case_map",
     "cost_components",
+    "demand_forecast",
     "departures",
     "lag_correlations",
     "multipliers_along",

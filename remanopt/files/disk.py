@@ -4,6 +4,7 @@ import os
 import shutil
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import TypeAlias
 
@@ -75,3 +76,15 @@ def replacing(path: FilePath) -> Iterator[Path]:
 def write_text(path: FilePath, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, "utf-8", errors="replace", newline="")
+
+
+def keep_copy(path: FilePath) -> Path | None:
+    """Copy a file that is about to be replaced to NAME.bak, or the first free NAME.2.bak, ..."""
+    original = Path(path)
+    if not original.is_file():
+        return None
+    names = (f"{original.name}{f'.{n}' * (n > 1)}.bak" for n in count(1))
+    copy = next(free for name in names if not os.path.lexists(free := original.with_name(name)))
+    with replacing(copy) as draft:
+        shutil.copy2(original, draft)
+    return copy

@@ -41,12 +41,10 @@ def scenario_text(
     `remarks` go beside dotted keys. Keys in `blanks` that have no value become comments.
     """
     document, remarks = tomlkit.document(), remarks or {}
-    for line in comment.splitlines():
-        document.add(tomlkit.comment("".join(c if c.isprintable() else " " for c in line)))
 
     def fill(table: Any, prefix: str, values: Mapping[str, Any]) -> Any:
         for name, value in values.items():
-            item = tomlkit.item(_inline(value))
+            item = tomlkit.item(inline(value))
             table[name] = item.comment(remark) if (remark := remarks.get(prefix + name)) else item
             item.trivia.comment_ws = "  " if remark else ""
         for key, hint in (blanks or {}).items():
@@ -61,14 +59,19 @@ def scenario_text(
             document[key] = [fill(tomlkit.table(), "outcomes.", outcome) for outcome in value]
         elif _is_table(key, value):
             document[key] = fill(tomlkit.table(), f"{key}.", value)
-    return tomlkit.dumps(document)
+    return as_comments(comment) + tomlkit.dumps(document)
+
+
+def as_comments(text: str) -> str:
+    lines = ("".join(c if c.isprintable() else " " for c in line) for line in text.splitlines())
+    return "".join(f"# {line}\n" for line in lines)
 
 
 def _is_table(key: str, value: Any) -> bool:
     return key == "outcomes" or (isinstance(value, Mapping) and "kind" not in value)
 
 
-def _inline(value: Any) -> Any:
+def inline(value: Any) -> Any:
     if hasattr(value, "cdf"):
         raise InputError("a SciPy distribution can't be written to a file; use a named law")
     if isinstance(value, Mapping):
@@ -77,6 +80,6 @@ def _inline(value: Any) -> Any:
         return law
     if isinstance(value, list):
         items = tomlkit.array()
-        items.extend(map(_inline, value))
+        items.extend(map(inline, value))
         return items.multiline(any(isinstance(each, Mapping | list) for each in value))
     return value

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,24 +10,18 @@ import numpy as np
 
 from optmodels.errors import InputError
 from optmodels.problem.laws import Law
-from optmodels.problem.plant import MAX_LAGS, Problem
-from remanopt.files.disk import FilePath, naming, write_text
-from remanopt.files.scenario import Scenario, read_fields
+from optmodels.problem.plant import MAX_LAGS, MAX_PERIODS, Costs, Problem, Stock
+from remanopt.files.disk import FilePath, keep_copy, naming, write_text
+from remanopt.files.scenario import Scenario, read_fields, read_text
 from remanopt.files.toml import scenario_text
-from remanopt.fitting import diagnosis, laws, rates
+from remanopt.fitting import diagnosis, rates
+from remanopt.fitting.demand import laws
+from remanopt.fitting.demand.forecast import DemandChoice, Forecast, forecast
 from remanopt.fitting.diagnosis import Holdout, LagCorrelation
 from remanopt.fitting.history import History
+from remanopt.fitting.writing import plan
 
-_COMMENTS = {
-    "periods": "how far ahead to plan",
-    "discount": "what a cost one period later is worth; 1 for no discounting",
-    "demand": "fitted to sales, which understate demand where stock ran out",
-    "normal_returns": "cores that come in whatever was sold, not counted in the history",
-    "step": "decide in lots of this size, to keep the solve quick",
-    "buyback_returns.rates": "the share of sales that comes back, 1, 2, ... periods later",
-    "buyback_returns.noise": "the returns that the rates leave unexplained",
-    "stock.recent": "sales in the last whole periods, latest first",
-}
+_USUAL_PERIODS = 12
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,7 +36,9 @@ class Fit:
         rate_intervals: The low and high ends of each rate's 95% interval.
         lags_suggested: Whether the number of rates came from the data, not from `lags`.
         noise: The law of the returns that the rates leave unexplained, or 0 for none.
-        demand: The law of one period's demand, fitted to the sales of whole periods.
+        demand: The law of the next period's demand, fitted to the sales of whole periods.
+        demand_by_period: The laws for the next 12 periods. A longer plan gets more.
+        demand_finding: In words, what was found of demand's level, trend and season.
         recent: Sales in the last whole periods, latest first, one for each rate.
         lag_correlations: For each lag from 0, the correlation of returns with earlier sales.
         holdout: Errors in forecasting the last periods' returns with sales and without, or None
@@ -68,12 +64,16 @@ class Fit:
     lags_suggested: bool
     noise: Law | float
     demand: Law
+    demand_by_period: tuple[Law, ...]
+    demand_finding: str
     recent: tuple[float, ...]
     lag_correlations: tuple[LagCorrelation, ...]
     holdout: Holdout | None
     items: dict[str, float] | None
     same_period: str
     warnings: tuple[str, ...]
+    _forecast: Forecast = field(repr=False)
+    _choice: DemandChoice = field(repr=False)
 
     def problem(self, base: Scenario) -> Problem:
         """The base scenario, with the fitted demand, rates, noise and `recent`.
@@ -83,9 +83,7 @@ class Fit:
                 costs, the stock and whatever else a history can't.
 
         Returns:
-            The problem to solve. If the base has no `step` and mean sales are 200 or more, it
-            gets a step of about a fiftieth of that mean, unless it has a capacity, a lead time or
-            lost sales.
+            The problem to solve. Unless demand is steady, it has a law for each period.
 
         Raises:
             InputError: If the base can't be read, is incomplete or invalid, or gives joint
@@ -102,14 +100,18 @@ class Fit:
             True
         """
         with naming(base):
-            return Problem(**self._fields(read_fields(base)))
+            return Problem(**self._fields(self._base_fields(base)))
 
-    def save(self, path: FilePath, base: Scenario | None = None) -> None:
+    def save(self, path: FilePath, base: Scenario | None = None) -> tuple[str, ...]:
         """Write a commented scenario. Without a base, costs and stock are left to fill in.
 
         Args:
-            path: The TOML file to write. An existing file is replaced.
+            path: The TOML file to write. A copy of an existing one is kept beside it.
             base: The scenario that gives the costs and stock, as for `problem`. It may be `path`.
+                Its comments and order are kept.
+
+        Returns:
+            A sentence on each value of the base that was replaced, and on any copy.
 
         Raises:
             InputError: If `problem` refuses the base, if the file can't be written, or if there
@@ -119,25 +121,53 @@ class Fit:
             >>> from pathlib import Path
             >>> _ = Path("history.csv").write_text(remanopt.example("history"))
             >>> fit = remanopt.fit("history.csv", lags=8)
-            >>> fit.save("plan.toml", base="engines")
+            >>> _ = fit.save("plan.toml", base="engines")
             >>> remanopt.load("plan.toml").stock.recent == fit.recent
             True
         """
-        fields = self._fields({}) if base is None else self.problem(base).to_dict()
         if base is None and _has_costs(path):
             raise InputError(f"{path}: its costs would be lost; add --base {path}, or delete it")
-        history = self.history
-        about = f"Fitted by {history.period} to the history from {' to '.join(history.span)}."
-        blanks = {"normal_returns": _COMMENTS["normal_returns"]} | {
-            f"{table}.{name}": "fill this in"
-            for table in ("costs", "stock")
-            for name, field in Problem.model_fields[table].annotation.model_fields.items()  # type: ignore[union-attr]
-            if field.is_required()
-        }
-        write_text(
-            path,
-            scenario_text(fields, "\n".join([about, *self.warnings]), _COMMENTS, blanks),
+        about = (
+            f"Fitted by {self.history.period} to the history from {' to '.join(self.history.span)}."
         )
+        heading = "\n".join([about, *(plan.WARNING + warning for warning in self.warnings)])
+        if base is None:
+            text, notes = scenario_text(self._fields({}), heading, plan.REMARKS, _blanks()), []
+        else:
+            self.problem(base)
+            fields = self._fields(self._base_fields(base))
+            notes = list(plan.replacements(read_fields(base), fields))
+            if isinstance(base, Problem):
+                text = scenario_text(fields, heading, plan.REMARKS)
+            else:
+                text = plan.refitted(self._base_text(base), fields, heading)
+        if copy := keep_copy(path):
+            notes.append(f"The old file is kept as {copy}.")
+        write_text(path, text)
+        return tuple(notes)
+
+    def _changes(self, base: Scenario | None) -> dict[str, Any]:
+        """The fitted values by dotted key, for a base's horizon."""
+        fitted = self._fields({} if base is None else read_fields(base))
+        keys = (key for key in plan.FITTED if key != "demand" or self._choice != "keep")
+        return {key: plan.value_at(fitted, key) for key in keys}
+
+    def _base_text(self, base: FilePath) -> str:
+        text = read_text(base)
+        return text if self._choice == "keep" else plan.without_chosen_step(text)
+
+    def _base_fields(self, base: Scenario) -> dict[str, Any]:
+        fields = read_fields(base)
+        if not isinstance(base, Problem) and self._base_text(base) != read_text(base):
+            del fields["step"]
+        return fields
+
+    def _demand(self, periods: Any) -> Any:
+        """As in a scenario file. An invalid horizon is left for the problem to refuse."""
+        is_valid = isinstance(periods, int | float) and 1 <= periods <= MAX_PERIODS
+        if self._forecast.is_steady or self._choice == "flat" or not is_valid:
+            return self.demand.to_dict()
+        return [law.to_dict() for law in self._forecast.laws(int(periods))]
 
     def _fields(self, base: dict[str, Any]) -> dict[str, Any]:
         def table(name: str) -> dict[str, Any]:
@@ -149,14 +179,13 @@ class Fit:
             raise InputError(
                 "its outcomes can't take a fitted demand; give a base with separate laws"
             )
-        fitted = self.to_dict()
-        returns = {"driven_by": "sales"} | table("buyback_returns") | {"noise": fitted["noise"]}
-        fields = {"periods": 12, "discount": 1} | base
-        mean = self.history.sales[self.history.whole].mean()
-        if mean >= 200 and not _takes_any_volume(base):
-            fields.setdefault("step", int(float(f"{mean / 50:.1g}")))
+        noise = self.noise.to_dict() if isinstance(self.noise, Law) else 0
+        returns = {"driven_by": "sales"} | table("buyback_returns") | {"noise": noise}
+        fields = {"periods": _USUAL_PERIODS, "discount": 1} | base
+        if self._choice == "keep" and "demand" not in base:
+            raise InputError("there is no demand to keep; give a --base that has one")
         return fields | {
-            "demand": fitted["demand"],
+            "demand": base["demand"] if self._choice == "keep" else self._demand(fields["periods"]),
             "buyback_returns": returns | {"rates": list(self.rates)},
             "costs": table("costs"),
             "stock": table("stock") | {"recent": list(self.recent)},
@@ -187,18 +216,27 @@ class Fit:
             "periods": len(history.sales),
             "total_sales": _whole(history.sales.sum()),
             "total_returns": _whole(history.returns.sum()),
-            **{key: value for key, value in vars(self).items() if key != "history"},
+            **{
+                key: value
+                for key, value in vars(self).items()
+                if key != "history" and key[0] != "_"
+            },
             "noise": self.noise.to_dict() if isinstance(self.noise, Law) else 0,
             "demand": self.demand.to_dict(),
+            "demand_by_period": [law.to_dict() for law in self.demand_by_period],
             "lag_correlations": [row._asdict() for row in self.lag_correlations],
             "holdout": self.holdout and self.holdout._asdict(),
         }
 
 
-def _takes_any_volume(base: dict[str, Any]) -> bool:
-    """Such a plant's policies need no coarse step, which would only waste capacity."""
-    has_lead_time = bool(base.get("manufacture_lead_time"))
-    return has_lead_time or "capacity" in base or base.get("unmet_demand") == "lost"
+def _blanks() -> dict[str, str]:
+    """What a history can't tell."""
+    return {"normal_returns": plan.REMARKS["normal_returns"]} | {
+        f"{table}.{name}": "fill this in"
+        for table, model in (("costs", Costs), ("stock", Stock))
+        for name, each in model.model_fields.items()
+        if each.is_required()
+    }
 
 
 def _has_costs(path: FilePath) -> bool:
@@ -207,7 +245,7 @@ def _has_costs(path: FilePath) -> bool:
     return False
 
 
-def fit_history(history: History, lags: int | None) -> Fit:
+def fit_history(history: History, lags: int | None, demand: DemandChoice = "forecast") -> Fit:
     if lags is not None and lags not in range(1, MAX_LAGS + 1):
         raise InputError(f"lags must be from 1 to {MAX_LAGS}, not {lags}")
     for name, series in ("sales", history.sales), ("returns", history.returns):
@@ -224,6 +262,13 @@ def fit_history(history: History, lags: int | None) -> Fit:
     fitted, sales = rates.estimate(history, window, whole.stop), history.sales[whole]
     chance_variance = float(fitted.rates @ (1 - fitted.rates) * sales.mean())
     check = diagnosis.holdout(history, window)
+    outlook = forecast(sales, history.period)
+    coming, finding = outlook.laws(_USUAL_PERIODS), outlook.finding
+    if demand == "flat" and not outlook.is_steady:
+        coming = (laws.demand_law(sales),) * _USUAL_PERIODS
+        finding = (
+            f"Demand has moved or has a season, but every {history.period} gets one law, as asked."
+        )
     return Fit(
         history=history,
         # Rounded down, so that the sum stays within 1.
@@ -231,13 +276,17 @@ def fit_history(history: History, lags: int | None) -> Fit:
         rate_intervals=tuple(map(tuple, fitted.intervals.tolist())),
         lags_suggested=lags is None,
         noise=laws.noise_law(fitted.noise_mean, float(fitted.residuals.var()) - chance_variance),
-        demand=laws.demand_law(sales),
+        demand=coming[0],
+        demand_by_period=coming,
+        demand_finding=finding,
         recent=tuple(map(_whole, sales[::-1][:window])),
         lag_correlations=diagnosis.lag_correlations(history, max(window + 2, 10)),
         holdout=check,
         items=_item_counts(history, window),
         same_period=_same_period(history),
         warnings=tuple(diagnosis.warnings(history, window, check)),
+        _forecast=outlook,
+        _choice=demand,
     )
 
 

@@ -1,10 +1,12 @@
 """Laws for demand and for the noise in returns."""
 
+from functools import cache
+
 import numpy as np
 from scipy import stats
 
 from optmodels.arrays import Floats
-from optmodels.problem.laws import Law, NegativeBinomial, Poisson, Table
+from optmodels.problem.laws import Gamma, Law, NegativeBinomial, Poisson, Table
 
 
 def _rounded(value: float) -> float:
@@ -16,6 +18,13 @@ def _counts(mean: float, variance: float) -> Law:
     if variance <= 1.05 * mean:
         return Poisson(mean=_rounded(mean))
     return NegativeBinomial(mean=_rounded(mean), sd=_rounded(variance**0.5))
+
+
+def law_with(mean: float, variance: float, is_a_count: bool) -> Law:
+    """Counts get a law of counts, unless they vary far less than Poisson's would."""
+    if is_a_count and (variance > mean / 2 or mean < 5):
+        return _counts(mean, variance)
+    return Gamma(mean=_rounded(mean), sd=_rounded(max(variance**0.5, mean / 1000)))
 
 
 def demand_law(sales: Floats) -> Law:
@@ -32,9 +41,14 @@ def demand_law(sales: Floats) -> Law:
             distance = max(
                 (seen - cdf(values)).max(), (cdf(values - 1) - seen + times / count).max()
             )
-            if distance <= stats.kstwo.ppf(0.95, count):
+            if distance <= _critical_distance(count):
                 return law
     return Table(values=tuple(values), probabilities=tuple(np.round(times / count, 12)))
+
+
+@cache
+def _critical_distance(count: int) -> float:
+    return float(stats.kstwo.ppf(0.95, count))
 
 
 def noise_law(mean: float, unexplained_variance: float) -> Law | float:

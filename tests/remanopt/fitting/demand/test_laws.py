@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from remanopt.fitting.laws import demand_law
+from remanopt.fitting.demand.laws import demand_law
 
 
 def test_demand_laws():

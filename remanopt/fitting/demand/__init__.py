@@ -1,0 +1,1 @@
+"""Demand in the coming periods, from past sales."""
