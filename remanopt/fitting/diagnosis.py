@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from optmodels.arrays import Floats
 from optmodels.errors import InputError
 from optmodels.problem.plant import MAX_LAGS
+from remanopt.fitting import plausibility
 from remanopt.fitting.history import History
-from remanopt.fitting.rates import arrivals, estimate, fewest_periods, lagged
+from remanopt.fitting.rates import NORMAL_95, arrivals, estimate, fewest_periods, lagged
 from remanopt.wording import count
 
 
@@ -45,7 +46,7 @@ def lag_correlations(history: History, last_lag: int) -> tuple[LagCorrelation, .
             rows.append(LagCorrelation(lag, None, None, None))
             continue
         centre = np.arctanh(np.clip(r, -1 + 1e-15, 1 - 1e-15))
-        half = stats.norm.ppf(0.975) / (len(sales) - lag - 3) ** 0.5
+        half = NORMAL_95 / (len(sales) - lag - 3) ** 0.5
         rows.append(LagCorrelation(lag, r, *np.tanh([centre - half, centre + half]).tolist()))
     return tuple(rows)
 
@@ -94,11 +95,12 @@ def warnings(history: History, lags: int, check: Holdout | None) -> Iterator[str
         yield f"The last {unit} is partial, so it is left out of the fit and of `recent`."
     if periods < max(lags + 12 if history.items else 4 * lags + 8, 18) or check is None:
         yield f"The history is too short to trust: {periods} whole {unit}s for K = {lags}."
-    if check and check.with_sales >= 0.95 * check.without_sales:
+    if check and _sales_do_not_help(history, lags, check):
         yield "Sales don't help: on held-out periods, ignoring them forecasts about as well."
     if not np.ptp(sales):
         yield "Sales are constant, so they have no correlation with returns."
     yield from _silences(sales, unit)
+    yield from plausibility.doubts(history)
 
     trends = [_pearson(np.arange(periods, dtype=float), series) or 0 for series in (sales, returns)]
     drifts = [_pearson(series[1:], series[:-1]) or 0 for series in (sales, returns)]
@@ -108,6 +110,34 @@ def warnings(history: History, lags: int, check: Holdout | None) -> Iterator[str
     is_peak = all((row.correlation or 0) < (same.correlation or 0) for row in later)
     if not history.items and is_peak and (same.low or 0) > 0:
         yield f"Returns follow the same {unit}'s sales best, and the model has no such lag."
+
+
+def _sales_do_not_help(history: History, lags: int, check: Holdout) -> bool:
+    """A tie on a few held-out periods is no evidence: steady sales give one even in the model."""
+    if check.with_sales < 0.95 * check.without_sales:
+        return False
+    # Periods with no returns say little about either forecast's error.
+    telling = int(np.count_nonzero(history.returns[history.whole][-check.periods :]))
+    chance_ratio = special.fdtri(telling, telling, 0.995) ** 0.5
+    if telling >= 3 and check.with_sales > chance_ratio * check.without_sales:
+        return True
+    return not history.items and _most_returns_ignore_sales(history, lags)
+
+
+def _most_returns_ignore_sales(history: History, lags: int) -> bool:
+    """Whether the rates' sum is clearly too small to give half of the returns."""
+    sales, returns = history.sales[history.whole], history.returns[history.whole]
+    window = max(lags, min(len(sales) // 8, 8))  # K may stop short of the lags that matter
+    past, returns = lagged(sales, window)[window:], returns[window:]
+    x, y = past - past.mean(axis=0), returns - returns.mean()
+    spare = len(y) - window - 1
+    if spare < 1 or np.linalg.matrix_rank(x) < window:
+        return False
+    inverse = np.linalg.inv(x.T @ x)
+    rates = inverse @ x.T @ y
+    error = np.sqrt(np.sum((y - x @ rates) ** 2) / spare * inverse.sum())
+    highest_sum = rates.sum() + special.stdtrit(spare, 0.95) * error
+    return bool(highest_sum * past.mean() < returns.mean() / 2)
 
 
 def _silences(sales: Floats, unit: str) -> Iterator[str]:

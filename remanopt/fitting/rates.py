@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special
 
 from optmodels.arrays import Floats
 from optmodels.errors import InputError
 from remanopt.fitting.history import History, Items
+
+NORMAL_95 = float(special.ndtri(0.975))  #: standard errors in half of a 95% interval
 
 
 class Rates(NamedTuple):
@@ -42,6 +44,9 @@ def estimate(history: History, lags: int, stop: int) -> Rates:
     """From the periods before `stop`."""
     past, returns = lagged(history.sales, lags)[:stop], arrivals(history)[:stop]
     if history.items:
+        # Sales that were left out of the items have no arrivals to explain.
+        first = int(history.items.sold.min())
+        past, returns = lagged(history.sales[first:], lags)[: stop - first], returns[first:]
         rates, intervals = _from_cohorts(history.items, lags, stop)
     else:
         past, returns = past[history.whole.start + lags :], returns[history.whole.start + lags :]
@@ -65,7 +70,7 @@ def _from_cohorts(items: Items, lags: int, stop: int) -> tuple[Floats, Floats]:
             rates[k - 1] = items.units[old & (lag == k)].sum() / total
             # The units of one row come back together, so they are less than independent trials.
             counts[k - 1] = total**2 / (items.units[old] ** 2).sum()
-    pull = stats.norm.ppf(0.975) ** 2 / counts
+    pull = NORMAL_95**2 / counts
     half = np.sqrt(pull * rates * (1 - rates) + pull**2 / 4)
     intervals = np.column_stack([rates + pull / 2 - half, rates + pull / 2 + half]) / (
         1 + pull[:, None]
@@ -90,7 +95,7 @@ def _from_totals(past: Floats, returns: Floats) -> tuple[Floats, Floats]:
     free, influence = inverse @ moment, x @ inverse
     leverage = np.minimum(1 / len(x) + (influence * x).sum(axis=1), 1 - 1e-9)
     errors = np.sqrt(((y - x @ free) / (1 - leverage)) ** 2 @ influence**2)
-    half = stats.t.ppf(0.975, len(x) - lags - 1) * errors
+    half = special.stdtrit(len(x) - lags - 1, 0.975) * errors
 
     level = past.mean() or 1.0
     limits = (
