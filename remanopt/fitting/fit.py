@@ -14,7 +14,7 @@ from optmodels.problem.plant import MAX_LAGS, MAX_PERIODS, Costs, Problem, Stock
 from remanopt.files.disk import FilePath, keep_copy, naming, write_text
 from remanopt.files.scenario import Scenario, read_fields, read_text
 from remanopt.files.toml import scenario_text
-from remanopt.fitting import diagnosis, rates
+from remanopt.fitting import diagnosis, plausibility, rates
 from remanopt.fitting.demand import laws
 from remanopt.fitting.demand.forecast import DemandChoice, Forecast, forecast
 from remanopt.fitting.diagnosis import Holdout, LagCorrelation
@@ -248,6 +248,7 @@ def _has_costs(path: FilePath) -> bool:
 def fit_history(history: History, lags: int | None, demand: DemandChoice = "forecast") -> Fit:
     if lags is not None and lags not in range(1, MAX_LAGS + 1):
         raise InputError(f"lags must be from 1 to {MAX_LAGS}, not {lags}")
+    history = plausibility.checked(history)
     for name, series in ("sales", history.sales), ("returns", history.returns):
         if not series.any():
             raise InputError(
