@@ -9,15 +9,26 @@ import pandas as pd
 
 from optmodels.arrays import Days, Floats
 from optmodels.errors import InputError, require_choice
+from remanopt.files.tables.error_cells import ERROR_TEXT, complaint_about
 
 Column: TypeAlias = "pd.Series[Any]"
 
 _NUMBERS = {
-    mark: re.compile(rf"[+-]?([1-9]\d{{0,2}}(\{group}\d{{3}})+|\d*)(\{mark}\d*)?(e[+-]?\d+)?", re.I)
+    mark: re.compile(
+        rf"[+-]?([1-9]\d{{0,2}}(\{group}\d{{3}})+(\{mark}\d*)?|\d*(\{mark}\d*)?(e[+-]?\d+)?)", re.I
+    )
     for mark, group in (".,", ",.")
 }
 _MISSING = {"", "-", "na", "n/a", "nan", "nat", "none", "null"}
-_TIME = r"[T\s]+\d{1,2}:\d\d.*$"
+_TIME_OR_ZONE = r"[T\s]+\d{1,2}:\d\d.*$|(?<=\d)\s*(Z|[+-]\d\d:\d\d|\+\d{4})$"
+_ZONES = {"%z": r"\s*-\d{4}$", "%Z": r"\s*[A-Za-z/_]+$"}
+_RESPELLINGS = (
+    (r"(?i)(?<![a-z])sept(?![a-z])", "Sep"),
+    (r"(?i)(?<=\d)(st|nd|rd|th)\b", ""),
+    (r"(?i)(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d)", "-"),  # 2024Jan, 31JAN2024
+    (r"(?i)(?<=^\d{4})[ -]?M(?=\d)", "-"),  # 2024M01
+    (r"[\s/.,'_年月日년월일-]+", "-"),
+)
 # Separators are made hyphens first.
 _UNAMBIGUOUS = (
     *("%Y-%m-%d", "%Y-%m", "%m-%Y", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y"),
@@ -30,7 +41,20 @@ def refuse(column: Column, bad: Any, complaint: str) -> NoReturn:
     """Name the first row that a mask marks."""
     first = int(np.argmax(bad))
     value = repr(column.iloc[first][:40]) if column.iloc[first] else "an empty cell"
+    complaint = complaint_about(column.iloc[first]) or complaint
     raise InputError(f"row {column.index[first]}, column {column.name}: {value} {complaint}")
+
+
+def refuse_errors(column: Column) -> None:
+    """For a column that is read as text. `numbers` and `dates` refuse errors themselves."""
+    if (bad := column.str.fullmatch(ERROR_TEXT)).any():
+        refuse(column, bad, "is a spreadsheet error")
+
+
+def number_readings(text: str) -> dict[str, float]:
+    """A cell's number under each decimal mark that makes it one."""
+    readings = {mark: _number(_unadorned(text), mark) for mark in _NUMBERS}
+    return {mark: value for mark, value in readings.items() if not np.isnan(value)}
 
 
 def numbers(column: Column, separator: str | None, decimal: str | None = None) -> Floats:
@@ -73,7 +97,7 @@ def dates(columns: list[Column], date_format: str | None = None) -> list[Days]:
     """Columns of dates in one format, as days. Times are dropped, and a missing date is NaT."""
     codes, stamps = pd.factorize(pd.concat(columns))
     more_codes, values = pd.factorize(
-        pd.Series(stamps, dtype=object).str.replace(_TIME, "", regex=True)
+        pd.Series(stamps, dtype=object).str.replace(_TIME_OR_ZONE, "", regex=True)
     )
     texts = pd.Series([unicodedata.normalize("NFKC", value) for value in values], dtype=object)
     ends = np.cumsum([len(column) for column in columns])[:-1]
@@ -85,11 +109,14 @@ def dates(columns: list[Column], date_format: str | None = None) -> list[Days]:
                 refuse(column, np.asarray(bad)[position], complaint)
 
     if date_format:
-        days = _parsed(texts, re.sub(r"[T\s]+%[HI].*", "", date_format))
+        days = _as_stated(texts, date_format)
     else:
-        two_digits = texts.str.fullmatch(r"\d\d-\d\d-\d\d")
-        check(two_digits, "may start with the year or not; give --date-format, such as %y-%m-%d")
         days, day_first, month_first = _recognised(texts)
+        two_digits = texts.str.fullmatch(r"\d\d-\d\d-\d\d")
+        if two_digits.any() and not _years_come_last(texts, two_digits):
+            check(
+                two_digits, "may start with the year or not; give --date-format, such as %y-%m-%d"
+            )
         # A reading that fits more values wins; so does one that makes every date a first.
         fits = [(~np.isnat(each)).sum() for each in (day_first, month_first)]
         if fits[0] == fits[1]:
@@ -107,12 +134,44 @@ def dates(columns: list[Column], date_format: str | None = None) -> list[Days]:
     return [days[position] for position in positions]
 
 
+def _as_stated(texts: Column, date_format: str) -> Days:
+    """A zone is dropped like a time, since converting it could move the day."""
+    pattern = re.sub(r"[T\s]+%[HI].*", "", date_format)
+    for directive, zone in _ZONES.items():
+        if pattern.endswith(directive):
+            pattern = pattern.removesuffix(directive).rstrip()
+            # What follows a whole date is a zone, but the end of 31-01-2024 is not.
+            bare = _parsed(texts, pattern)
+            cut = _parsed(texts.str.replace(zone, "", regex=True), pattern)
+            return np.where(np.isnat(bare), cut, bare)
+    if "%b" in pattern:
+        texts = texts.str.replace(*_RESPELLINGS[0], regex=True)
+    days = _parsed(texts, pattern)
+    unread = np.isnat(days)
+    days[unread] = _parsed(texts[unread], pattern.removesuffix("Z"))
+    return days
+
+
+def _years_come_last(texts: Column, two_digits: Column) -> bool:
+    """Whether dates such as 01/20/2024 show that only the last part of 01-02-24 is its year."""
+    years = texts.str.extract(r"^\d\d?[/.-]\d\d?[/.-]\d\d(\d\d)$")[0].dropna().astype(int)
+    if years.empty:
+        return False
+    first, last = (
+        part.astype(int).between(years.min() - 1, years.max() + 1).all()
+        for part in (texts[two_digits].str[:2], texts[two_digits].str[-2:])
+    )
+    return bool(last and not first)
+
+
 def _recognised(texts: Column) -> tuple[Days, Days, Days]:
     """What can be read in one way only, and the rest read day first and month first."""
     texts = texts.str.replace(r"^(\d{4})(\d\d)(\d\d)?$", r"\1-\2-\3", regex=True)
     serial = pd.to_numeric(texts.where(texts.str.fullmatch(r"\d{5}(\.\d+)?")))
     days = np.datetime64("1899-12-30") + np.floor(serial.to_numpy(float)).astype("timedelta64[D]")
-    texts = texts.str.replace(r"[\s/.,-]+", "-", regex=True).str.strip("-")
+    for spelling, usual in _RESPELLINGS:
+        texts = texts.str.replace(spelling, usual, regex=True)
+    texts = texts.str.strip("-")
     attempts = [(texts, pattern) for pattern in _UNAMBIGUOUS] + [(texts + "-1", "%G-W%V-%u")]
     for attempt, pattern in attempts:
         unread = np.isnat(days)
@@ -127,8 +186,12 @@ def _recognised(texts: Column) -> tuple[Days, Days, Days]:
 
 
 def _parsed(texts: Column, pattern: str) -> Days:
+    texts = texts.mask(texts.isin(["today", "now"]), "")  # pandas would read the clock
     try:
-        return np.array(pd.to_datetime(texts, format=pattern, errors="coerce"), "datetime64[D]")
+        stamps = pd.to_datetime(texts, format=pattern, errors="coerce")
+        return np.array(stamps.dt.tz_localize(None), "datetime64[D]")
+    except re.error:
+        raise InputError("--date-format is not valid: give each part, such as %m, once") from None
     except ValueError as error:
         raise InputError(f"--date-format is not valid: {error}") from None
 

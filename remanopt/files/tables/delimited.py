@@ -13,8 +13,8 @@ from remanopt.files.tables.table import Table
 from remanopt.files.text import decode
 
 
-def from_text(content: bytes, is_header: IsHeader) -> Table:
-    text, guess = decode(content)
+def from_text(content: bytes, is_header: IsHeader, encoding: str | None) -> Table:
+    text, guess = decode(content, encoding)
     text = text.replace("\0", "")
     if not text.strip():
         raise InputError("the file is empty; export it again")
@@ -46,6 +46,26 @@ def from_text(content: bytes, is_header: IsHeader) -> Table:
         raise InputError(
             f"not a readable table ({cause}); check its quotes and separators"
         ) from None
-    notes = (f"The file is not Unicode, so its text was read as {guess}.",) if guess else ()
     table = below_header(header, cells.apply(lambda column: column.map(str.strip)))
-    return Table(table, separator, notes)
+    swallowed = _swallowed_rows(table, separator) if '"' in text else None
+    return Table(table, separator, tuple(filter(None, (guess, swallowed))), guess)
+
+
+def _swallowed_rows(table: pd.DataFrame, separator: str) -> str | None:
+    """A warning if cells hold what look like rows, as all between two stray quotes does."""
+    per_row = table.shape[1] - 1
+    suspects = [
+        (row, breaks)
+        for _, column in table.items()
+        for row, cell in zip(table.index.tolist(), column.tolist(), strict=True)
+        if (breaks := cell.count("\n"))
+        and cell.count(separator) >= max(breaks // 2, 1) * per_row
+        and cell[0] + cell[-1] not in ("[]", "{}")
+    ]
+    if not suspects:
+        return None
+    return (
+        f"A quote in row {min(suspects)[0]} runs on over line ends, so "
+        f"{sum(breaks for _, breaks in suspects):,} lines that look like rows were read as part "
+        "of a cell; if they are rows, remove the stray quotes."
+    )

@@ -18,13 +18,18 @@ class Table:
     cells: pd.DataFrame
     separator: str | None = None
     notes: tuple[str, ...] = ()
+    #: The note on a guessed code page, which may be why a column is not found.
+    encoding_note: str | None = None
+    #: The row number and column position of each of a workbook's errors. Its cell has its text.
+    error_cells: tuple[tuple[int, int], ...] = ()
 
     def find(self, name: str) -> str:
         """The one column with this name, whatever its case and punctuation."""
         columns = list(self.cells.columns)
         found = [c for c in columns if c == name] or [c for c in columns if plain(c) == plain(name)]
         if not found:
-            raise InputError(f"no column {name!r}; {suggest(name, columns[:30])}")
+            cause = f" ({self.encoding_note})" if self.encoding_note else ""
+            raise InputError(f"no column {name!r}; {suggest(name, columns[:30])}{cause}")
         if len(found) > 1:
             raise InputError(f"{len(found)} columns are called {name!r}; rename all but one")
         return str(found[0])

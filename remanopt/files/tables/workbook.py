@@ -2,12 +2,15 @@
 
 import io
 import zipfile
+from collections import Counter
 from typing import Any, NamedTuple
+from xml.etree.ElementTree import ParseError
 
 import pandas as pd
 
 from optmodels.errors import InputError, require_choice
 from remanopt.files.tables.cell_text import cell_text
+from remanopt.files.tables.error_cells import error_cells
 from remanopt.files.tables.header import TOP_ROWS, IsHeader, below_header, header_row
 from remanopt.files.tables.table import MAX_BYTES, Table
 
@@ -19,22 +22,54 @@ class _Sheet(NamedTuple):
 
 
 def from_workbook(content: bytes, is_header: IsHeader, sheet: str | None) -> Table:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
         _check_unpacked_size(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if sheet is not None:
             require_choice("sheet", sheet, book.sheet_names)
-        chosen = _best_sheet(book, book.sheet_names if sheet is None else [sheet], is_header)
-    except (CalamineError, zipfile.BadZipFile) as error:
+        visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+        names = (visible or book.sheet_names) if sheet is None else [sheet]
+        chosen = _best_sheet(book, names, is_header)
+        errors = error_cells(content, chosen.name)
+    except (CalamineError, zipfile.BadZipFile, ParseError, KeyError) as error:
         raise InputError(
             f"not a readable workbook ({error}); save it again as xlsx or CSV"
         ) from None
     note = f"Read sheet {chosen.name!r} of {len(book.sheet_names)}; --sheet chooses another."
-    notes = (note,) if sheet is None and len(book.sheet_names) > 1 else ()
-    cells = pd.DataFrame(chosen.rows, dtype=object).map(cell_text)
-    return Table(below_header(header_row(chosen.top, is_header), cells), None, notes)
+    notes = [note] if sheet is None and len(book.sheet_names) > 1 else []
+    if errors is None:
+        notes.append("In this format a cell with an error may read as blank; xlsx shows them.")
+    header = header_row(chosen.top, is_header)
+    cells = below_header(header, pd.DataFrame(chosen.rows, dtype=object).map(cell_text))
+    in_table = {
+        (row + 1, column): text
+        for (row, column), text in (errors or {}).items()
+        if row > header and column < cells.shape[1]
+    }
+    return _with_errors(cells, in_table, notes)
+
+
+def _with_errors(
+    cells: pd.DataFrame, errors: dict[tuple[int, int], str], notes: list[str]
+) -> Table:
+    """Put each error's text in its cell, for whoever reads that column to refuse."""
+    if not errors:
+        return Table(cells, None, tuple(notes))
+    # A formula that was filled down past the data makes no rows.
+    last_row, counts = max(cells.index, default=0), Counter(row for row, _ in errors)
+    past = {row for row, count in counts.items() if row > last_row and 2 * count < cells.shape[1]}
+    if past:
+        notes = [*notes, f"Left out rows of only errors and blanks, from row {min(past)} on."]
+    kept = {place: text for place, text in errors.items() if place[0] not in past}
+    rows = sorted({*cells.index, *counts} - past)
+    texts = cells.reindex(rows, fill_value="").to_numpy(object, copy=True)
+    position = {row: i for i, row in enumerate(rows)}
+    for (row, column), text in kept.items():
+        texts[position[row], column] = text
+    filled = pd.DataFrame(texts, rows, cells.columns)
+    return Table(filled, None, tuple(notes), error_cells=tuple(kept))
 
 
 def _check_unpacked_size(content: bytes) -> None:
