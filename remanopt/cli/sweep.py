@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SHOWN_BESIDE_A_FILE = 10
+_WIDEST_CELL = 30
+_WIDEST_KEY_VALUE = 20
 
 
 def sweep(
@@ -79,6 +81,8 @@ def sweep(
     errors = results.error.dropna()
     print_notes(results.attrs["notes"])
     print_notes((f"variant {n}: {error}" for n, error in errors[:5].items()), "Failed")
+    if len(errors) > 5:
+        print_notes([f"{len(errors) - 5:,} more; see `error` in --output or --json"], "Failed")
     if len(errors) == len(results):
         raise typer.Exit(2)
 
@@ -92,7 +96,23 @@ def _print_rows(results: "pd.DataFrame", output: Path | None) -> None:
     )
     shown = results[: _SHOWN_BESIDE_A_FILE if output else None].drop(columns="error")
     shown = shown.dropna(axis=1, how="all").reset_index().astype(object)
-    cells = shown.where(shown.notna(), "").map(lambda v: f"{v:.8g}" if isinstance(v, float) else v)
-    print_table(list(shown), cells.to_numpy().tolist(), left=0)
+    cells = shown.where(shown.notna(), "").map(_text)
+    is_long = cells.map(len).max() > _WIDEST_KEY_VALUE
+    left_out = [key for key in results.attrs["keys"] if key in cells and is_long[key]]
+    if len(results.attrs["keys"]) == 1 and results.columns[0] in left_out:
+        left_out = []  # nothing else tells the rows apart
+    cells = cells.drop(columns=left_out).map(_shortened)
+    print_table(list(cells), cells.to_numpy().tolist(), left=0)
     if len(shown) < len(results):
         print("  ...")
+    if left_out:
+        print(f"Too long to show: {', '.join(left_out)}. --output and --json hold every cell.")
+
+
+def _text(value: object) -> str:
+    return f"{value:.8g}" if isinstance(value, float) else " ".join(str(value).splitlines())
+
+
+def _shortened(text: str) -> str:
+    """Both ends are kept, since names often differ only in their last letters."""
+    return text if len(text) <= _WIDEST_CELL else f"{text[: _WIDEST_CELL - 11]}...{text[-8:]}"

@@ -39,16 +39,15 @@ class Results:
         if self.path:
             try:
                 with self.path.open("a", encoding="utf-8", newline="") as file:
-                    file.write(_lines([self._cells(number)]))
+                    file.write(_lines([self._line(number)]))
             except OSError as error:
                 raise InputError(f"{self.path}: cannot write it ({error.strerror})") from None
 
     def rewrite(self) -> None:
         """The whole file, in order. The byte-order mark tells Excel that it is UTF-8."""
         if self.path:
-            write_text(
-                self.path, "\ufeff" + _lines([self.header, *map(self._cells, sorted(self.rows))])
-            )
+            header = list(map(_cell, self.header))
+            write_text(self.path, "\ufeff" + _lines([header, *map(self._line, sorted(self.rows))]))
 
     def frame(self) -> pd.DataFrame:
         frame = pd.DataFrame(map(self._cells, sorted(self.rows)), columns=self.header)
@@ -67,6 +66,14 @@ class Results:
     def _cells(self, number: int) -> list[Any]:
         given, result = self.study.variants[number - 1], self.rows[number]
         return [number, *given.values(), *map(result.get, self.columns), self.study.mark]
+
+    def _line(self, number: int) -> list[str]:
+        """A label that came guarded against being run as a formula needs no second guard."""
+        labels = range(1, 1 + len(self.study.variants[0]))
+        return [
+            value if position in labels and _is_guarded(value) else _cell(value)
+            for position, value in enumerate(self._cells(number))
+        ]
 
     def _resume(self, path: Path) -> None:
         try:
@@ -103,9 +110,14 @@ def _is_cut_short(row: list[str], width: int, mark: str) -> bool:
     return len(row) < width or (len(row) == width and row[-1] != mark and mark.startswith(row[-1]))
 
 
-def _lines(rows: Iterable[list[Any]]) -> str:
+def _is_guarded(value: Any) -> bool:
+    is_quoted = isinstance(value, str) and value.startswith("'")
+    return is_quoted and value[1:].lstrip(" ").startswith(_FORMULA_STARTS)
+
+
+def _lines(rows: Iterable[list[str]]) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows(map(_cell, row) for row in rows)
+    csv.writer(text).writerows(rows)
     return text.getvalue()
 
 
@@ -122,4 +134,6 @@ def _value(column: str, cell: str) -> Any:
         return cell.removeprefix("'")
     with suppress(ValueError):
         return int(cell)
-    return cell == "True" if column == "exact" else float(cell)
+    if column == "exact":  # a spreadsheet saves TRUE, and any other word is an edit
+        return bool(["false", "true"].index(cell.lower()))
+    return float(cell)

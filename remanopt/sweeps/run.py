@@ -1,6 +1,6 @@
 """A sweep from start to finish."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,12 +12,19 @@ from dp.runtime.progress import track
 from optmodels.errors import InputError
 from remanopt.files.disk import FilePath, naming
 from remanopt.files.tables.read import read_table
-from remanopt.sweeps.keys import FIRST_KEYS, KEYS
+from remanopt.files.tables.table import Table
+from remanopt.sweeps.columns.headers import has_key, has_plain_key
+from remanopt.sweeps.columns.released import released_variants
 from remanopt.sweeps.results import Results
 from remanopt.sweeps.study import Study
-from remanopt.sweeps.variants import crossed, doubtful_labels, is_header, table_variants
+from remanopt.sweeps.variants import crossed, table_variants
 from remanopt.sweeps.work import Job
 from remanopt.sweeps.workers import locally, on_cluster
+
+_AS_BEGUN = (
+    "The table is read as when this sweep began: a column with a plain header, a newer key or the "
+    "name skip is only a label, and a workbook's error is blank. Another --output starts afresh."
+)
 
 
 def study_of(
@@ -26,29 +33,50 @@ def study_of(
     table: FilePath | pd.DataFrame | None,
     sheet: str | None,
     output: FilePath | None,
+    encoding: str | None = None,
 ) -> tuple[Study, tuple[str, ...]]:
     """The job with its keys and variants, and any notes from reading the table."""
     if table is None:
+        if encoding is not None:
+            raise InputError("--encoding is for a table; give --table FILE, or leave it out")
         if not vary:
             raise InputError("nothing varies; give --vary KEY=VALUE,VALUE or --table FILE")
         return Study(replace(job, keys=tuple(vary)), crossed([{}], vary)), ()
 
-    def read_with(known: list[str]) -> Study:
-        with naming(table):
-            keys, rows = table_variants(cells, known)
-        return Study(replace(job, keys=(*keys, *vary)), crossed(rows, vary))
-
+    vary = {key: list(v) if isinstance(v, Iterator) else v for key, v in vary.items()}
     with naming(table):
-        cells = read_table(table, is_header, sheet)
-    # To release 0.1.0 a column such as `capacity` was a label, and a sweep ends as it began.
-    later = [name for name in cells.cells.columns if name.lower() in set(KEYS) - set(FIRST_KEYS)]
-    if later and output is not None:
+        cells = read_table(table, has_key, sheet, encoding)
+        if not has_key(list(cells.cells.columns)):
+            cells = read_table(table, has_plain_key, sheet, encoding)
+    begun = _begun_by_release(job, vary, cells, output)
+    try:
+        with naming(table):
+            read = table_variants(cells)
+        variants = crossed(read.rows, vary)
+    except InputError:
+        if begun is None:
+            raise
+        return begun, (*cells.notes, _AS_BEGUN)
+    each = len(variants) // len(read.rows)
+    unsolved = {row * each + k + 1: why for row, why in read.unsolved.items() for k in range(each)}
+    study = Study(replace(job, keys=(*read.keys, *vary)), variants, unsolved)
+    if begun is not None and begun.digest != study.digest:
+        return begun, (*cells.notes, _AS_BEGUN)
+    return study, (*cells.notes, *read.notes)
+
+
+def _begun_by_release(
+    job: Job, vary: Mapping[str, Iterable[Any]], table: Table, output: FilePath | None
+) -> Study | None:
+    """The study as release 0.1.0 read it, if that is what the results file holds."""
+    if output is not None:
         with suppress(InputError, OSError):
-            if (study := read_with(FIRST_KEYS)).digest.encode() in Path(output).read_bytes():
-                note = f"The column {later[0]} is only a label, as it was when this sweep began."
-                return study, (*cells.notes, note)
-    study = read_with(KEYS)
-    return study, (*cells.notes, *doubtful_labels(study.variants[0]))
+            stored = Path(output).read_bytes()
+            keys, rows = released_variants(table)
+            if rows:
+                study = Study(replace(job, keys=(*keys, *vary)), crossed(rows, vary))
+                return study if study.digest.encode() in stored else None
+    return None
 
 
 def run(
@@ -57,6 +85,8 @@ def run(
     if workers is not None and (scheduler or workers < 1):
         raise InputError("workers must be at least 1, and is for local sweeps only")
     results = Results(study, output)
+    resumed = len(results.rows.keys() - study.unsolved.keys())
+    results.rows |= {number: {"error": why} for number, why in study.unsolved.items()}
     todo = [item for item in enumerate(study.variants, start=1) if item[0] not in results.rows]
     if todo:
         job = study.job
@@ -64,7 +94,7 @@ def run(
         with closing(work):
             for number, result in track(work, "Sweep", len(todo)):
                 results.add(number, result or {})
-        results.rewrite()
+    results.rewrite()
     frame = results.frame()
-    frame.attrs = {"keys": study.job.keys, "resumed": len(study.variants) - len(todo)}
+    frame.attrs = {"keys": study.job.keys, "resumed": resumed}
     return frame

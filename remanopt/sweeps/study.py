@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,8 @@ class Study:
     job: Job
     #: For each variant: its labels, and its value for each key, or None to keep the base's.
     variants: tuple[dict[str, Any], ...]
+    #: The error of each variant that is not to be solved, by its number.
+    unsolved: dict[int, str] = field(default_factory=dict)
 
     @cached_property
     def mark(self) -> str:
@@ -30,6 +32,8 @@ class Study:
         asked: tuple[Any, ...] = job.base, job.method, job.policies, *options
         if settings.within is not None:
             asked = *asked, settings.within
+        if self.unsolved:
+            asked = *asked, sorted(self.unsolved)
         text = json.dumps([asked, self.variants], sort_keys=True, default=_described)
         return hashlib.sha256(text.encode()).hexdigest()[:12]
 

@@ -2,62 +2,64 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from optmodels.errors import InputError, LimitError
 from optmodels.problem.schema import native
+from remanopt.files.tables.cells import number_readings
 from remanopt.files.tables.table import Table
-from remanopt.sweeps.keys import FIRST_KEYS, KEYS, require_key, resembles_key, suggest_key
-from remanopt.sweeps.values import value_of
+from remanopt.sweeps.columns.headers import SKIP, column_names
+from remanopt.sweeps.keys import KEYS, require_key
+from remanopt.sweeps.values import TWO_WAYS, CellError, cell_value
 
 MAX_VARIANTS = 1_000_000
 
 
-def is_header(row: Sequence[str]) -> bool:
-    return any(cell.strip().lower() in KEYS for cell in row)
+class TableVariants(NamedTuple):
+    keys: list[str]
+    rows: list[dict[str, Any]]
+    unsolved: dict[int, str]  #: why a row is not to be solved, by its position
+    notes: list[str]
 
 
-def table_variants(table: Table, known: list[str]) -> tuple[list[str], list[dict[str, Any]]]:
+def table_variants(table: Table) -> TableVariants:
     """The keys among a table's columns, and its rows. Other columns are labels."""
-    names = [name.lower() if name.lower() in known else name for name in table.cells.columns]
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f"two columns are called {name!r}; rename one")
-        if resembles_key(name, FIRST_KEYS) and name.lower() not in set(KEYS) - set(known):
-            require_key(name)
-    if not (keys := [name for name in names if name in known]):
+    names, notes = column_names(table.cells)
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two columns are called {twice[0]!r}; rename one")
+    if not (keys := [name for name in names if name in KEYS]):
         raise InputError("no column is a scenario key; head them like costs.backlog or demand.mean")
     if table.cells.empty:
         raise InputError("there are no rows below the header")
 
-    def read(name: str, cell: str) -> Any:
-        return _key_value(name, cell, table.separator) if name in keys else cell
-
-    rows = table.cells.to_numpy().tolist()
-    return keys, [
-        {name: read(name, cell) for name, cell in zip(names, row, strict=True)} for row in rows
-    ]
-
-
-def doubtful_labels(names: Iterable[str]) -> list[str]:
-    """A note on each label that may have been meant for a key."""
-    return [
-        f"The column {name} is only a label; {suggest_key(name)}"
-        for name in names
-        if name not in KEYS and resembles_key(name, KEYS)
-    ]
+    rows = [dict(zip(names, row, strict=True)) for row in table.cells.to_numpy().tolist()]
+    unsolved = {i: row[SKIP] for i, row in enumerate(rows) if row.get(SKIP)}
+    for key in keys:
+        heading = table.cells.columns[names.index(key)]
+        decimal = _decimal_mark(key, [row[key] for row in rows], table.separator)
+        for i, row in enumerate(rows):
+            try:
+                row[key] = cell_value(key, row[key], decimal)
+            except CellError as complaint:
+                place = f"row {table.cells.index[i]}, column {heading}"
+                unsolved.setdefault(i, f"{place}: {row[key][:40]!r} {complaint}")
+    return TableVariants(keys, rows, unsolved, notes)
 
 
-def _key_value(key: str, cell: str, separator: str | None) -> Any:
-    """An empty cell gives None, which keeps the base's value."""
-    if separator == ";":  # where the comma is the decimal mark
-        if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell):
-            fix = "leave out a thousands mark, or add a 0 to a decimal"
-            raise InputError(f"column {key}: {cell} can be read two ways; {fix}")
-        cell = re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", cell)
-    return value_of(cell) if cell else None
+def _decimal_mark(key: str, cells: list[str], separator: str | None) -> str | None:
+    """What a column's other numbers show, or else its file's separator."""
+    if separator == ";":
+        for cell in cells:
+            if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell):
+                raise InputError(f"column {key}: {cell} {TWO_WAYS}")
+        return ","
+    readings = map(number_readings, set(cells))
+    shown = {mark for each in readings if len(each) == 1 for mark in each}
+    if "," in shown:  # a comma may also part the entries of a list, so it settles nothing
+        return None
+    return "." if shown or separator == "," else None
 
 
 def crossed(

@@ -1,0 +1,119 @@
+"""Which of a table's columns are scenario keys, be they dotted or in plain words."""
+
+import re
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+import pandas as pd
+
+from optmodels.errors import InputError
+from remanopt.sweeps.keys import FIRST_KEYS, KEYS, require_key, resembles_key, suggest_key
+
+#: The column whose text, where there is any, says why a row is not to be solved.
+SKIP = "skip"
+
+_FILLERS = {"per", "of", "the", "in", "unit", "units", "period", "core", "cores", "pcs"}
+_CURRENCIES = {"usd", "eur", "gbp"}
+_SYNONYMS = {
+    "costs": "cost",
+    "returns": "return",
+    "rates": "rate",
+    "average": "mean",
+    "avg": "mean",
+    "backorder": "backlog",
+    "inventory": "stock",
+    "scrap": "disposal",
+    "remanufacturing": "remanufacture",
+    "manufacturing": "manufacture",
+}
+_OTHER_NAMES = {
+    "buyback price": "costs.buyback_price",
+    "normal price": "costs.normal_price",
+    "return rate": "buyback_returns.rates",
+    "discount factor": "discount",
+    "horizon": "periods",
+    "recent sales": "stock.recent",
+    "recent demand": "stock.recent",
+}
+_NAMING_WORDS = {"code", "id", "no", "number", "name", "sku", "item", "part", "note", "notes"}
+_PLANNING_WORDS = {
+    *("cost", "price", "stock", "demand", "return", "rate", "holding", "backlog", "buyback"),
+    *("disposal", "discount", "capacity", "lead", "serviceable", "remanufacture", "manufacture"),
+    *("shortage", "penalty", "forecast", "sales", "hand", "horizon", "periods"),
+}
+
+
+def _words(name: str) -> frozenset[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    words = re.findall(r"[^\W_]+", re.sub(r"\b(buy|back)[ _-](back|order)", r"\1\2", spaced))
+    return frozenset(_SYNONYMS.get(word, word) for word in words) - _FILLERS - _CURRENCIES
+
+
+_KEY_BY_WORDS = {
+    _words(name): key
+    for name, key in ({key: key for key in KEYS} | _OTHER_NAMES).items()
+    if key not in ("costs", "stock", "terminal", "buyback_returns")  # no one figure fills these
+}
+
+
+def has_key(row: Sequence[str]) -> bool:
+    return any(cell.strip().lower() in KEYS for cell in row)
+
+
+def has_plain_key(row: Sequence[str]) -> bool:
+    """A cell on its own is more likely a title."""
+    return sum(map(bool, row)) > 1 and any(map(_plain_key, row))
+
+
+def column_names(cells: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """Each column's key, or its own name if it is a label; and notes on how that was decided."""
+    exact = [name.lower() if name.lower() in KEYS else name for name in cells.columns]
+    names: list[str] = []
+    notes = []
+    for position, name in enumerate(exact):
+        key = None if name in KEYS else _plain_key(name)
+        if key and key in exact:
+            notes.append(f"The column {name} is only a label, as there is a column {key}.")
+        elif key:
+            if key in names:
+                first = exact[names.index(key)]
+                raise InputError(f"the columns {first!r} and {name!r} both mean {key}; rename one")
+            notes.append(f"The column {name} was taken for {key}.")
+            names.append(key)
+            continue
+        elif name not in (*KEYS, SKIP):
+            if resembles_key(name, FIRST_KEYS) and not _words(name) & _NAMING_WORDS:
+                require_key(name)
+            has_figures = position > 0 and _holds_figures(cells.iloc[:, position])
+            if doubt := _doubt(name, has_figures):
+                notes.append(f"The column {name} is only a label; {doubt}")
+        names.append(name)
+    return names, notes
+
+
+def _plain_key(name: str) -> str | None:
+    """None too for a name such as stock_buyback, which is also the end of another key."""
+    key = _KEY_BY_WORDS.get(_words(name))
+    ends = [other for other in KEYS if other.endswith(f".{name.lower()}")]
+    return key if not ends or key in ends else None
+
+
+def _holds_figures(column: "pd.Series[str]") -> bool:
+    filled = column[column != ""]
+    return len(filled) > 0 and bool(filled.str.fullmatch(r"[-+$€£]?[\d., ]+[%€]?").all())
+
+
+def _doubt(label: str, has_figures: bool) -> str | None:
+    """What to add to the note on a label that might have been meant for a key."""
+    words = _words(label)
+    if label.lower() == SKIP:
+        return f"call it {SKIP} to leave rows out."
+    if words & _NAMING_WORDS:
+        return None
+    if resembles_key(label, KEYS):
+        return suggest_key(label)
+    near = {match for word in words for match in get_close_matches(word, _PLANNING_WORDS, 1, 0.85)}
+    closest = max(_KEY_BY_WORDS, key=lambda known: len(known & near) / len(known | near))
+    if closest & near:
+        return f"to use it, head it with a key, such as {_KEY_BY_WORDS[closest]}."
+    return "to use it, head it with a key." if near or has_figures else None
