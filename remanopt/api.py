@@ -452,6 +452,7 @@ def sweep(
     *,
     table: "FilePath | pd.DataFrame | None" = None,
     sheet: str | None = None,
+    encoding: str | None = None,
     output: FilePath | None = None,
     policies: Collection[str] = (),
     workers: int | None = None,
@@ -470,8 +471,10 @@ def sweep(
         scenario: What the variants change: a `Problem`, a file's path or a built-in name.
         vary: The values to try, by dotted scenario key.
         table: A CSV, TSV or xlsx file, or a DataFrame, with a row a variant. Columns are dotted
-            scenario keys, and any others are labels.
+            scenario keys or plain names for them, and any others are labels. A row with text in a
+            column `skip` is not solved.
         sheet: Which sheet of a workbook to read.
+        encoding: The encoding of a text table, such as "gbk", in place of a guess.
         output: A CSV file that grows as rows finish, and from which a second call resumes.
         policies: Standard policies whose costs to add, named as for `compare`.
         workers: How many local processes to use; by default one for each core.
@@ -507,7 +510,7 @@ def sweep(
         check_output(output, scenario, table, suffixes=[".csv"])
     base = load(scenario).as_model(model).to_dict()
     job = Job(base, (), method, tuple(policy_names(policies)), settings)
-    study, notes = study_of(job, vary or {}, table, sheet, output)
+    study, notes = study_of(job, vary or {}, table, sheet, output, encoding)
     if model and "buyback_returns.driven_by" in study.job.keys:
         raise InputError("the model is both set and varied; leave out --model")
     results = run(study, output, workers, scheduler)

@@ -29,6 +29,9 @@ def sweep(
         Path | None, typer.Option(metavar="FILE", help="A row a variant, with keys as columns.")
     ] = None,
     sheet: options.Sheet = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The table's encoding, such as gbk.")
+    ] = None,
     output: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write rows as they finish, or resume.")
     ] = None,
@@ -58,6 +61,7 @@ def sweep(
         {key: values_of(text) for key, text in varied.items()},
         table=table,
         sheet=sheet,
+        encoding=encoding,
         output=output,
         policies=policies or (),
         workers=workers,
