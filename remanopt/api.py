@@ -393,11 +393,19 @@ def fit(
     sheet: str | None = None,
     date_format: str | None = None,
     decimal: str | None = None,
+    returned_quantity: str | None = None,
+    kind: str | None = None,
+    sale_kind: str | Sequence[str] | None = None,
+    return_kind: str | Sequence[str] | None = None,
+    ignore: str | Sequence[str] | None = None,
+    returns_from: "FilePath | pd.DataFrame | None" = None,
+    through: str | None = None,
 ) -> "Fit":
     """Return rates, noise and demand from a history of sales and returns.
 
     A row is a period (`date`, `sales`, `returns`), an item (`sold_on`, `returned_on`) or a
-    transaction (`date`, `quantity`). Name the columns whose names aren't obvious.
+    transaction (`date`, `quantity`). Periods may also run across the headings. Name the columns
+    whose names aren't obvious.
 
     Args:
         history: A CSV, TSV or xlsx file, or a DataFrame.
@@ -413,6 +421,13 @@ def fit(
         sheet: Which sheet of a workbook to read.
         date_format: How dates are written, such as "%d/%m/%Y", where that is ambiguous.
         decimal: The decimal mark, "." or ",", where that is ambiguous.
+        returned_quantity: The column with how many units of an item row's lot came back.
+        kind: The column that says whether a transaction is a sale or a return.
+        sale_kind: The value or values of that column that mean a sale.
+        return_kind: The value or values that mean a return.
+        ignore: A column or columns that have no bearing on the answer.
+        returns_from: A second file, DataFrame or sheet's name with the returns.
+        through: The last day that the export covers, such as "2024-01-31".
 
     Returns:
         The estimates and their diagnostics. Its `problem` and `save` make a scenario of them.
@@ -430,20 +445,28 @@ def fit(
         >>> round(sum(fitted.rates), 1)
         0.8
     """
-    from remanopt.files.tables.read import read_table
     from remanopt.fitting.fit import fit_history
-    from remanopt.fitting.reading.names import is_header
-    from remanopt.fitting.reading.read import read_history
-    from remanopt.fitting.reading.rows import Conventions
+    from remanopt.fitting.reading.read import open_export, read_history
+    from remanopt.fitting.reading.rows import Conventions, last_day, several
 
     require_choice("period", period or "month", get_args(PeriodName))
     parts = {"date": date, "sales": sales, "returns": returns, "quantity": quantity}
     parts |= {"sold_on": sold_on, "returned_on": returned_on}
-    given = {part: str(name) for part, name in parts.items() if name is not None}
+    parts |= {"returned_quantity": returned_quantity, "kind": kind}
+    conventions = Conventions(
+        period,
+        date_format,
+        decimal,
+        through=last_day(through),
+        sale_kinds=several(sale_kind),
+        return_kinds=several(return_kind),
+        ignore=several(ignore),
+    )
     with naming(history):
-        table = read_table(history, partial(is_header, given=given), sheet)
-        conventions = Conventions(period, date_format, decimal)
-        return fit_history(read_history(table, given, where or {}, conventions), lags)
+        export = open_export(
+            history, parts, where, conventions, sheet=sheet, returns_from=returns_from
+        )
+        return fit_history(read_history(*export), lags)
 
 
 def sweep(

@@ -16,7 +16,13 @@ from remanopt.wording import count
 if TYPE_CHECKING:
     from remanopt.fitting.fit import Fit
 
-_SHAPES = {"totals": "a period", "items": "an item", "transactions": "a transaction"}
+_SHAPES = {
+    "totals": "a period",
+    "items": "an item",
+    "transactions": "a transaction",
+    "across": "a series, with periods across",
+    "cohorts": "a period's shipments, with returns across",
+}
 
 
 def _column(help: str) -> Any:
@@ -40,6 +46,21 @@ def fit(
     sold_on: Annotated[str | None, _column("The date an item was sold.")] = None,
     returned_on: Annotated[str | None, _column("The date it came back, or blank.")] = None,
     quantity: Annotated[str | None, _column("Negative for a returning transaction.")] = None,
+    returned_quantity: Annotated[str | None, _column("The units of a lot that came back.")] = None,
+    kind: Annotated[str | None, _column("Says sale or return.")] = None,
+    sale_kind: Annotated[
+        list[str] | None, typer.Option(metavar="VALUE", help="A kind that is a sale.")
+    ] = None,
+    return_kind: Annotated[
+        list[str] | None, typer.Option(metavar="VALUE", help="A kind that is a return.")
+    ] = None,
+    ignore: Annotated[list[str] | None, _column("Has no bearing on the answer.")] = None,
+    returns_from: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A second file or sheet, with the returns.")
+    ] = None,
+    through: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The last day that the export covers.")
+    ] = None,
     where: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows.")
     ] = None,
@@ -69,6 +90,13 @@ def fit(
         sheet=sheet,
         date_format=date_format,
         decimal=decimal,
+        returned_quantity=returned_quantity,
+        kind=kind,
+        sale_kind=sale_kind,
+        return_kind=return_kind,
+        ignore=ignore,
+        returns_from=returns_from,
+        through=through,
     )
     if output:
         result.save(output, base)

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from optmodels.arrays import Floats, Ints
 
-Shape: TypeAlias = Literal["items", "totals", "transactions"]
+Shape: TypeAlias = Literal["items", "totals", "transactions", "across", "cohorts"]
 
 
 class Items(NamedTuple):

@@ -1,14 +1,15 @@
 """What every layout is read into, units placed in periods, and their sums as a history."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from optmodels.arrays import Floats, Ints
 from optmodels.errors import InputError
 from remanopt.fitting.history import History, Items, Shape
-from remanopt.fitting.periods import PeriodName, period_label
+from remanopt.fitting.periods import PeriodName, period_label, period_numbers, whole_periods
 from remanopt.fitting.reading.rows import Rows
 
 MAX_SPAN = 20_000  # periods
@@ -37,10 +38,57 @@ class Movements:
     items: Items | None = None
 
 
+#: Reads any of the rows of a table whose dates have been parsed.
+Reader: TypeAlias = Callable[[Rows], Movements]
+
+
+def joined(sales: Movements, returns: Movements, rows: Rows) -> Movements:
+    """Sales from one table and returns from another. Periods are whole only while sales run."""
+    period, last, whole = sales.timeline
+    if returns.timeline.period != period:
+        raise InputError("its periods differ from those of the sales; give --period")
+    last_sale = int(sales.sales.when.max())
+    if returns.timeline.last == last:
+        # Sales dated once a period, as on its first day, stand for all of it.
+        is_one_a_period = len(np.unique(sales.sales.when)) == len(sales.sales.when)
+        if is_one_a_period:
+            whole = range(whole.start, max(whole.stop, returns.timeline.whole.stop))
+    elif returns.timeline.last > last:
+        rows.notes.append(
+            f"Sales end in {label(last_sale, period)}; later returns count only in the totals."
+        )
+    elif returns.timeline.last < whole.stop - 1:
+        rows.notes.append(
+            f"Returns end in {label(returns.timeline.last, period)}, and later periods count as "
+            "having none; if their export ends there, give --through."
+        )
+    when, units = returns.returns
+    if (is_early := when < sales.sales.when.min()).any():
+        rows.notes.append(f"Left out {units[is_early].sum():,g} returned before the first sale.")
+    timeline = Timeline(period, max(last, returns.timeline.last), whole)
+    return Movements(timeline, sales.sales, Flow(when[~is_early], units[~is_early]))
+
+
+def _through(timeline: Timeline, day: np.datetime64, rows: Rows) -> Timeline:
+    period, last, whole = timeline
+    if period is None:
+        raise InputError("--through needs dated rows; leave it out, and delete any partial period")
+    end = int(period_numbers(np.array([day]), period)[0])
+    stop = whole_periods(day, day, period).stop
+    if stop > last + 1:
+        raise InputError(f"there is no row for {label(last + 1, period)}; check --through")
+    if end < last:
+        rows.notes.append(f"Left out the periods after {label(end, period)}, as --through says.")
+    return Timeline(period, min(last, end), range(whole.start, min(whole.stop, stop)))
+
+
 def add_up(movements: Movements, shape: Shape, rows: Rows) -> History:
     """Sales and returns in each period, counted from the first in which sales are recorded."""
-    period, last, whole = movements.timeline
+    timeline, through = movements.timeline, rows.conventions.through
+    period, last, whole = timeline if through is None else _through(timeline, through, rows)
     first = int(movements.sales.when.min())
+    if first > last:
+        raise InputError("nothing was sold by the date of --through; check it")
     length = last - first + 1
     start, end = label(first, period), label(last, period)
     if length > MAX_SPAN:
@@ -50,8 +98,13 @@ def add_up(movements: Movements, shape: Shape, rows: Rows) -> History:
         )
 
     def by_period(flow: Flow) -> Floats:
-        return np.bincount(flow.when - first, flow.units, length).astype(float)
+        return np.bincount(flow.when - first, flow.units, length)[:length].astype(float)
 
+    items = movements.items
+    if items is not None and last < timeline.last:
+        kept = items.sold < length
+        sold, lag, units = items.sold[kept], items.lag[kept], items.units[kept]
+        items = Items(sold, np.where(sold + lag < length, lag, -1), units)
     return History(
         shape=shape,
         columns=rows.columns,
@@ -60,7 +113,7 @@ def add_up(movements: Movements, shape: Shape, rows: Rows) -> History:
         sales=by_period(movements.sales),
         returns=by_period(movements.returns),
         whole=range(max(whole.start - first, 0), min(whole.stop - first, length)),
-        items=movements.items,
+        items=items,
         notes=tuple(rows.notes),
     )
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from remanopt.files.tables.table import plain
+from remanopt.fitting.reading.across import period_headings
+from remanopt.fitting.reading.contents import says
 
 _DATES = (
     "date month week day period yearmonth timestamp datetime time weekstart weekending monthend "
@@ -19,6 +21,8 @@ _NAMES = {
     "returned_on": "returnedon returnedat datereturned returneddate returndate dateofreturn "
     "corereturndate dateback",
     "quantity": "quantity qty units",
+    "returned_quantity": "",  # these two are found by their contents
+    "kind": "",
 }
 
 PARTS = tuple(_NAMES)
@@ -32,8 +36,15 @@ def flag(part: str) -> str:
     return "--" + part.replace("_", "-")
 
 
-def is_header(row: Sequence[str], given: Mapping[str, str]) -> bool:
+def is_header(row: Sequence[str], given: Mapping[str, str], is_one_side: bool = False) -> bool:
+    """`is_one_side` is for a table of sales alone or returns alone, which lacks some columns."""
     names = set(map(plain, row))
+    if len(period_headings(row)) > max(len(row) / 2, 3):
+        return True
+    if is_one_side:
+        return sum(map(bool, row)) > 1 and any(
+            says("count", name) or any(is_name_for(part, name) for part in PARTS) for name in row
+        )
     if given:
         return all(plain(name) in names for name in given.values())
     return sum(not names.isdisjoint(known.split()) for known in _NAMES.values()) >= 2

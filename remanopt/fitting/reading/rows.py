@@ -1,18 +1,22 @@
 """The rows of a history that are still being read, and notes on those that were left out."""
 
+import copy
+import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from optmodels.arrays import Floats
+from optmodels.arrays import Floats, Ints
 from optmodels.errors import InputError, suggest
 from remanopt.files.tables import cells
-from remanopt.files.tables.table import Table
+from remanopt.files.tables.table import Table, plain
 from remanopt.fitting.periods import PeriodName
+from remanopt.fitting.reading.across import period_headings
 
 #: True or false for each row that is still being read, as a Series or an array.
 Mask: TypeAlias = Any
@@ -27,6 +31,25 @@ class Conventions:
     period: PeriodName | None = None
     date_format: str | None = None
     decimal: str | None = None
+    through: np.datetime64 | None = None  #: the last day that the export covers
+    sale_kinds: tuple[str, ...] = ()
+    return_kinds: tuple[str, ...] = ()
+    ignore: tuple[str, ...] = ()  #: columns that have no bearing on the answer
+
+
+def last_day(through: object) -> np.datetime64 | None:
+    """The day that --through names. A month alone stands for its last day."""
+    if through is None:
+        return None
+    with suppress(ValueError):
+        if re.fullmatch(r"(19|20|21)\d\d-\d\d(-\d\d)?", text := str(through)[:10]):
+            day: np.datetime64 = (np.datetime64(text) + 1).astype("datetime64[D]") - 1
+            return day
+    raise InputError(f"--through must be a date such as 2024-01-31, not {through!r}")
+
+
+def several(values: str | Sequence[str] | None) -> tuple[str, ...]:
+    return (values,) if isinstance(values, str) else tuple(map(str, values or ()))
 
 
 class Rows:
@@ -37,6 +60,33 @@ class Rows:
         self.cells = table.cells.loc[:, ~table.cells.columns.duplicated()]
         self.notes = list(table.notes)
         self._parsed: dict[str, Floats] = {}
+        self.named: set[str] = set()  #: the parts whose column the user named
+        self.by: str | None = None  #: the column of products, if each is read apart
+        self.is_across = False  #: whether each row was a cell under a period's heading
+
+    def unused(self) -> list[str]:
+        """The columns that play no part and that the user has not dismissed."""
+        ignored = set(map(plain, self.conventions.ignore))
+        used = {*self.columns.values(), *period_headings(self.cells.columns)}
+        return [n for n in self.cells.columns if n not in used and plain(n) not in ignored]
+
+    def part(self, positions: Ints) -> "Rows":
+        """Some of the rows, with notes of their own."""
+        some = copy.copy(self)
+        some.cells, some.notes = self.cells.iloc[positions], list(self.notes)
+        some._parsed = {part: values[positions] for part, values in self._parsed.items()}
+        return some
+
+    def split(self) -> dict[str, "Rows"]:
+        """Each product's rows, in the file's order."""
+        self.leave_out(self.cells[self.by] == "", f"with no {self.by}")
+        for part in self.columns.keys() & {"sales", "returns", "quantity"}:
+            with suppress(InputError):  # then only the product with the bad cell is refused
+                self.numbers(part)
+        positions = self.cells.groupby(self.by, sort=False).indices
+        return {
+            name: self.part(np.asarray(positions[name])) for name in self.cells[self.by].unique()
+        }
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -71,10 +121,12 @@ class Rows:
             raise InputError(f"no row has {name} = {value}; {suggest(value, present[:20])}")
         return self.cells[name].isin(spellings)
 
-    def leave_out(self, mask: Mask, why: str) -> None:
+    def leave_out(self, mask: Mask, why: str, name_each: bool = False) -> None:
         if count := int(mask.sum()):
             first = self.cells.index[np.argmax(mask)]
             which = f"row {first}" if count == 1 else f"{count:,} rows, from row {first} on,"
+            if name_each and 1 < count <= 10:
+                which = "rows " + ", ".join(map(str, self.cells.index[np.asarray(mask)]))
             self.notes.append(f"Left out {which} {why}.")
             self.cells = self.cells[~np.asarray(mask)]
             self._parsed.clear()  # a row that is gone must not settle the decimal mark

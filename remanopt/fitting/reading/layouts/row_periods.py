@@ -25,7 +25,8 @@ class Placed(NamedTuple):
 def place_rows(rows: Rows) -> Placed:
     if "date" not in rows.columns:
         rows.notes.append("With no --date column, rows are taken as periods, oldest first.")
-        return _consecutive(rows, np.arange(len(rows)) + 1, period=None)
+        order = rows.cells.groupby(rows.by).cumcount() if rows.by else np.arange(len(rows))
+        return _consecutive(rows, np.asarray(order) + 1, period=None)
 
     column = rows.column("date")
     heading = plain(str(column.name))
@@ -33,7 +34,7 @@ def place_rows(rows: Rows) -> Placed:
     is_numbered = not rows.conventions.date_format and column.str.fullmatch(_PERIOD_NUMBER).all()
     is_month_beside_year = heading == "month" and years is not None
     if is_numbered:
-        numbers = _running_numbers(column, years, rows.table.separator)
+        numbers = _running_numbers(column, years, rows)
         if heading in get_args(PeriodName) and rows.conventions.period not in (None, heading):
             raise InputError(f"the rows are numbered {heading}s; give dates, or leave out --period")
         if not is_month_beside_year:
@@ -47,17 +48,18 @@ def place_rows(rows: Rows) -> Placed:
     return _by_date(rows, days)
 
 
-def _running_numbers(
-    column: cells.Column, years: "cells.Column | None", separator: str | None
-) -> Ints:
+def _running_numbers(column: cells.Column, years: "cells.Column | None", rows: Rows) -> Ints:
     """Period numbers that run on across years. Out of order, they may wrap round unseen."""
     numbers: Ints = column.astype(float).to_numpy().astype(np.int64)
     if years is not None:
-        year = cells.numbers(years, separator)
+        year = cells.numbers(years, rows.table.separator)
         for earlier, later in pairwise(np.unique(year)):
             shift = numbers[year == earlier].max() + 1 - numbers[year == later].min()
             numbers = np.where(year == later, numbers + shift, numbers)
     steps = np.sign(np.diff(numbers))
+    if rows.by:  # each product may start again
+        products = rows.cells[rows.by].to_numpy()
+        steps[products[1:] != products[:-1]] = 0
     if steps.any():
         direction = steps[steps != 0][0]
         turns_back = steps == -direction
@@ -108,7 +110,7 @@ def _calendar_period(gaps: Ints, usual_gap: int) -> PeriodName | None:
 def _consecutive(rows: Rows, when: Ints, period: PeriodName | None) -> Placed:
     """Rows that are periods already must have no gap, and may repeat only if they are dated."""
     present = np.unique(when)
-    if len(present) < len(when):
+    if len(present) < len(when) and not (rows.by or rows.is_across):
         if period is None:
             raise InputError("period numbers repeat; give dates, or pick one product with --where")
         rows.notes.append(f"Rows of the same {period} were added up; --where picks among them.")

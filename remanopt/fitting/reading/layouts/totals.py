@@ -1,28 +1,36 @@
 """A row a period: the units sold in it, and the units returned."""
 
 import numpy as np
+import pandas as pd
 
 from optmodels.arrays import Floats
 from optmodels.errors import InputError
 from remanopt.fitting.reading.layouts.row_periods import place_rows
-from remanopt.fitting.reading.movements import Flow, Movements
+from remanopt.fitting.reading.movements import Flow, Movements, Reader
 from remanopt.fitting.reading.rows import Mask, Rows
 
 
-def read(rows: Rows, wanted: Mask) -> Movements:
+def prepare(rows: Rows, wanted: Mask) -> Reader:
     rows.keep_only(wanted)
     if "date" in rows.columns:
         rows.leave_out(rows.column("date") == "", "with no date")
     if not len(rows):
         raise InputError("no row has a date; name the right column with --date")
-    if _ends_with_sums(rows):
+    if rows.by is None and _ends_with_sums(rows):
         is_last = np.arange(len(rows)) == len(rows) - 1
         rows.leave_out(is_last, "with the sums of the others")
 
-    when, timeline = place_rows(rows)
-    return Movements(
-        timeline, sales=Flow(when, rows.counts("sales")), returns=Flow(when, _returns(rows))
-    )
+    placed, timeline = place_rows(rows)
+    periods = pd.Series(placed, rows.cells.index)
+
+    def read(rows: Rows) -> Movements:
+        when = periods.loc[rows.cells.index].to_numpy()
+        missing = timeline.last + 1 - when.min() - len(np.unique(when))
+        if rows.by and missing:
+            rows.notes.append(f"Periods with no row count as zero: {missing:,}.")
+        return Movements(timeline, Flow(when, rows.counts("sales")), Flow(when, _returns(rows)))
+
+    return read
 
 
 def _ends_with_sums(rows: Rows) -> bool:
