@@ -22,7 +22,8 @@ _WORDS = {
     "cancelled": r"^(order )?(cancell?ed|cancell?ation|cancel|void|voided)( order)?$",
     "neither": r"\b(adjust\w*|transfer\w*|scrap\w*|write off|stock\w*|balance|net|rate)\b",
     "label": r"\b(id|no|nr|number|code|serial|sku|year|month|week|days?|months|age|lag|line|"
-    r"store|plant|part|model|customer|region|zip)\b|#",
+    r"store|plant|part|model|customer|region|zip|"
+    r"warehouse|site|weight|kg|mileage|km|hours|grade|forecast)\b|#",
     "pack": r"^(box|boxes|case|cs|carton|ctn|pallet|pack|dozen|dz)$",
 }
 
@@ -55,6 +56,8 @@ def holds_money(column: Column) -> bool:
 
 def holds_counts(column: Column) -> bool:
     """Numbers headed as a count, or whole ones that don't look like money, serials or codes."""
+    if says("neither", str(column.name)):  # a stock or a balance is no flow
+        return False
     filled = column[column != ""]
     if filled.empty or holds_money(column) or rough_numbers(filled.head(20)).isna().all():
         return False

@@ -111,7 +111,9 @@ def _is_priced(rows: Rows, part: str, other: str) -> bool:
     if len(prices) < 4 or prices.abs().median() < 2:
         return False
     is_steady = prices.std() < 0.3 * prices.mean() * values.std() / values.abs().mean()
-    return bool(is_steady or says("count", other))
+    units = rough_numbers(rows.cells[other])
+    moves_with_units = units.nunique() > 1 and values.nunique() > 1 and values.corr(units) > 0.5
+    return bool(is_steady or (says("count", other) and moves_with_units))
 
 
 def note_what_is_pooled(rows: Rows) -> None:

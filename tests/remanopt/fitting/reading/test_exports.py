@@ -63,6 +63,7 @@ READ = {
         extra="2022-03-05,Sale,6\n2022-04-02,Sale,-6",
     ),
     "lots": export("Sold on,Lot Qty,Returned on,Pcs Back", "{m}-01,{s},{m}-28,{r}"),
+    "stock beside sales": export("Month,Sales,Returns,Stock Qty", "{m},{s},{r},{r1}"),
     "across": across(["", *MONTHS], ["Shipped", *SOLD], ["Cores", *BACK]),
     "across with a title": across(
         ["Pump report"],
