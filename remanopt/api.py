@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any, get_args, overload
 
 from dp import compare as comparing
 from dp import solve as solving
@@ -27,6 +27,7 @@ from optmodels.subproblem.thresholds import Ties
 from remanopt import memory
 from remanopt.files.disk import FilePath, check_output, naming, write_text
 from remanopt.files.scenario import Scenario, load, loaded, read_text
+from remanopt.fitting.demand import DemandChoice
 from remanopt.fitting.periods import PeriodName
 from remanopt.memory import parse_memory
 
@@ -34,6 +35,7 @@ if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
     import pandas as pd
 
     from remanopt.fitting.fit import Fit
+    from remanopt.fitting.products import Products
     from verification.claims.claim import Claim
     from verification.claims.search import Verification
     from verification.tables.reproduction import Reproduction
@@ -378,7 +380,11 @@ def reproduce(table: int | None = None, *, seed: int = 0) -> "Reproduction":
     return reproduction.reproduce(table, Settings(seed=seed))
 
 
-def fit(
+@overload
+def fit(history: "FilePath | pd.DataFrame", *, by: None = None, **options: Any) -> "Fit": ...
+@overload
+def fit(history: "FilePath | pd.DataFrame", *, by: str, **options: Any) -> "Products": ...
+def fit(  # type: ignore[misc]  # the overloads leave the other options to this signature
     history: "FilePath | pd.DataFrame",
     *,
     lags: int | None = None,
@@ -400,7 +406,10 @@ def fit(
     ignore: str | Sequence[str] | None = None,
     returns_from: "FilePath | pd.DataFrame | None" = None,
     through: str | None = None,
-) -> "Fit":
+    encoding: str | None = None,
+    demand: DemandChoice = "forecast",
+    by: str | None = None,
+) -> "Fit | Products":
     """Return rates, noise and demand from a history of sales and returns.
 
     A row is a period (`date`, `sales`, `returns`), an item (`sold_on`, `returned_on`) or a
@@ -428,9 +437,14 @@ def fit(
         ignore: A column or columns that have no bearing on the answer.
         returns_from: A second file, DataFrame or sheet's name with the returns.
         through: The last day that the export covers, such as "2024-01-31".
+        encoding: A text file's encoding, in place of a guess.
+        demand: "forecast" gives a law for each coming period, "flat" one law for all, and "keep"
+            leaves a base scenario's own.
+        by: The column that names products, to fit each on its own.
 
     Returns:
         The estimates and their diagnostics. Its `problem` and `save` make a scenario of them.
+        With `by`, these by product, whose `save` writes a table for `sweep`.
 
     Raises:
         InputError: The history can't be read, is ambiguous or is too short, or an option is not
@@ -446,10 +460,12 @@ def fit(
         0.8
     """
     from remanopt.fitting.fit import fit_history
-    from remanopt.fitting.reading.read import open_export, read_history
+    from remanopt.fitting.products import fit_products
+    from remanopt.fitting.reading.read import open_export, read_histories, read_history
     from remanopt.fitting.reading.rows import Conventions, last_day, several
 
     require_choice("period", period or "month", get_args(PeriodName))
+    require_choice("demand", demand, get_args(DemandChoice))
     parts = {"date": date, "sales": sales, "returns": returns, "quantity": quantity}
     parts |= {"sold_on": sold_on, "returned_on": returned_on}
     parts |= {"returned_quantity": returned_quantity, "kind": kind}
@@ -464,9 +480,18 @@ def fit(
     )
     with naming(history):
         export = open_export(
-            history, parts, where, conventions, sheet=sheet, returns_from=returns_from
+            history,
+            parts,
+            where,
+            conventions,
+            sheet=sheet,
+            returns_from=returns_from,
+            encoding=encoding,
         )
-        return fit_history(read_history(*export), lags)
+        if by is None:
+            return fit_history(read_history(*export), lags, demand)
+        histories = read_histories(export.table, by, *export[1:])
+        return fit_products(export.table.find(by), histories, lags, demand)
 
 
 def sweep(

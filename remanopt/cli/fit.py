@@ -1,5 +1,8 @@
 """`remanopt fit`."""
 
+from collections import Counter
+from collections.abc import Callable, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,15 +10,20 @@ import typer
 
 import remanopt
 from optmodels.errors import InputError
+from optmodels.problem.laws import atoms
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_notes, print_table
 from remanopt.files.disk import PICTURES, check_output
+from remanopt.fitting.demand import DemandChoice
 from remanopt.fitting.periods import PeriodName
+from remanopt.fitting.writing.plan import in_brief
 from remanopt.wording import count
 
 if TYPE_CHECKING:
     from remanopt.fitting.fit import Fit
+    from remanopt.fitting.products import Products
 
+_MOST_PRODUCTS = 20
 _SHAPES = {
     "totals": "a period",
     "items": "an item",
@@ -35,10 +43,17 @@ def fit(
     period: Annotated[
         PeriodName | None, typer.Option(help="[default: the rows', or month]")
     ] = None,
-    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a scenario.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a scenario, or with --by a table for sweep."),
+    ] = None,
     base: Annotated[
         str | None, typer.Option(metavar="SCENARIO", help="Take costs and stock from this.")
     ] = None,
+    demand: Annotated[
+        DemandChoice, typer.Option(help="A law for each coming period, one for all, or the base's.")
+    ] = "forecast",
+    by: Annotated[str | None, _column("Names the products, to fit each on its own.")] = None,
     plot: options.Plot = None,
     date: Annotated[str | None, _column("Of a period or a transaction.")] = None,
     sales: Annotated[str | None, _column("Units sold in a period.")] = None,
@@ -67,16 +82,20 @@ def fit(
     sheet: options.Sheet = None,
     date_format: Annotated[str | None, typer.Option(help="Such as %d/%m/%Y.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")] = None,
+    encoding: options.Encoding = None,
     json: options.Json = False,
 ) -> None:
     """Estimate return rates and demand from a history, and write a scenario."""
     if base and not output:
         raise InputError("--base is for the scenario that --output writes; add --output plan.toml")
     if output:
-        check_output(output, history, suffixes=[".toml"])
+        check_output(output, history, returns_from, suffixes=[".csv" if by else ".toml"])
+    if plot and by:
+        raise InputError(f"--plot is for one product; choose it with --where {by}=NAME, not --by")
     if plot:
         check_output(plot, history, suffixes=PICTURES)
-    result = remanopt.fit(
+    fit_with: Callable[..., Fit | Products] = remanopt.fit
+    result = fit_with(
         history,
         lags=lags,
         period=period,
@@ -97,22 +116,68 @@ def fit(
         ignore=ignore,
         returns_from=returns_from,
         through=through,
+        encoding=encoding,
+        demand=demand,
+        by=by,
     )
-    if output:
-        result.save(output, base)
-    if plot:
-        from remanopt import figures
+    changes = result.save(output, base) if output else ()
+    if isinstance(result, Mapping):
+        _show_products(result, json, output, base)
+    else:
+        _show(result, json, plot)
+        if output and not json:
+            then = "Next:" if base else "Fill in its costs and stock, and then:"
+            print(f"\nWrote {output}. {then} remanopt solve {output}")
+    if json:
+        print_notes(changes)
+    else:
+        print(*(f"  {change}\n" for change in changes), sep="", end="")
+    if not isinstance(result, Mapping):
+        print_notes(result.warnings, "Warning")
 
-        figures.save(figures.lag_correlations(result), plot)
+
+def _show(result: "Fit", json: bool, plot: Path | None) -> None:
+    if plot:
+        from remanopt.figures import history, save
+
+        save(history.fit_overview(result), plot)
     if json:
         print_json(result.to_dict())
     else:
         _print_reading(result)
         _print_estimates(result)
-        if output:
-            then = "Next:" if base else "Fill in its costs and stock, and then:"
-            print(f"\nWrote {output}. {then} remanopt solve {output}")
-    print_notes(result.warnings, "Warning")
+
+
+def _show_products(products: "Products", json: bool, output: Path | None, base: str | None) -> None:
+    if json:
+        print_json(products.to_dict())
+        return
+    fitted, skipped = len(products), len(products.skipped)
+    print(f"Fitted {fitted:,} of {count(fitted + skipped, 'product')}.")
+    rows = [
+        [
+            name,
+            f"{fit.history.sales.sum():,.0f}",
+            f"{fit.history.returns.sum():,.0f}",
+            f"{sum(fit.rates):.1%}",
+            str(len(fit.rates)),
+            f"{atoms(fit.demand).mean:,.1f}",
+            str(len(fit.warnings) or ""),
+        ]
+        for name, fit in islice(products.items(), _MOST_PRODUCTS)
+    ]
+    header = [products.column, "Sold", "Returned", "Come back", "Lags", "Next demand", "Warnings"]
+    print_table(header, rows + [["..."] + [""] * 6] * (fitted > _MOST_PRODUCTS))
+    for name, reason in islice(products.skipped.items(), _MOST_PRODUCTS):
+        print(f"Left out {name}: {reason}.")
+    notes = Counter(note for fit in products.values() for note in fit.history.notes)
+    print_notes([note for note, times in notes.items() if times == fitted])
+    print(f"--where {products.column}=NAME shows one product's notes and warnings in full.")
+    if output:
+        print(
+            f"\nWrote {output}. Fill in each product's stock, or it takes the base's, as it does "
+            f"the costs. Then: remanopt sweep {base or 'plant.toml'} --table {output}"
+        )
 
 
 def _print_reading(result: "Fit") -> None:
@@ -137,11 +202,6 @@ def _print_reading(result: "Fit") -> None:
 
 
 def _print_estimates(result: "Fit") -> None:
-    def law(fields: Any) -> str:
-        if not fields or fields["kind"] == "table":
-            return f"a table of {len(fields['values'])} observed values" if fields else "none"
-        return ", ".join(f"{k} {v:.4g}" if k != "kind" else v for k, v in fields.items())
-
     correlations = {row.lag: row for row in result.lag_correlations if row.correlation is not None}
     rows = []
     for lag in range(max(len(result.rates) + 1, len(result.lag_correlations))):
@@ -157,7 +217,9 @@ def _print_estimates(result: "Fit") -> None:
     if result.lags_suggested:
         print(f"K = {len(result.rates)} is suggested by the data; --lags sets another.")
     facts = result.to_dict()
-    print(f"Demand: {law(facts['demand'])}. Noise in returns: {law(facts['noise'])}.")
+    print(result.demand_finding)
+    noise = in_brief(facts["noise"]) if facts["noise"] else "none"
+    print(f"Next {result.history.period}: {in_brief(facts['demand'])}. Noise in returns: {noise}.")
     if check := result.holdout:
         print(
             f"Forecast error on the last {check.periods} {result.history.period}s, held out: "

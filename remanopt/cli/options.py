@@ -59,6 +59,9 @@ Solver = Annotated[
 ]
 Seed = Annotated[int, typer.Option(help="The seed of all random draws.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A text file's encoding, such as gbk.")
+]
 Sheet = Annotated[str | None, typer.Option(help="Which sheet of a workbook.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it as .png, .svg or .pdf.")]
 

@@ -29,9 +29,7 @@ def sweep(
         Path | None, typer.Option(metavar="FILE", help="A row a variant, with keys as columns.")
     ] = None,
     sheet: options.Sheet = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The table's encoding, such as gbk.")
-    ] = None,
+    encoding: options.Encoding = None,
     output: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write rows as they finish, or resume.")
     ] = None,

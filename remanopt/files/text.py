@@ -64,3 +64,12 @@ def _guessed(content: bytes) -> tuple[str, str]:
 
 def _fits(content: bytes, code_page: str) -> bool:
     return "\ufffd" not in content.decode(code_page, errors="replace")
+
+
+#: A spreadsheet would take text that starts with one of these for a formula.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def as_plain_text(text: str) -> str:
+    """As a CSV cell that a spreadsheet will not run."""
+    return f"'{text}" if text.lstrip(" ").startswith(FORMULA_STARTS) else text

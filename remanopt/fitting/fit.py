@@ -15,8 +15,8 @@ from remanopt.files.disk import FilePath, keep_copy, naming, write_text
 from remanopt.files.scenario import Scenario, read_fields, read_text
 from remanopt.files.toml import scenario_text
 from remanopt.fitting import diagnosis, plausibility, rates
-from remanopt.fitting.demand import laws
-from remanopt.fitting.demand.forecast import DemandChoice, Forecast, forecast
+from remanopt.fitting.demand import DemandChoice, laws
+from remanopt.fitting.demand.forecast import Forecast, forecast
 from remanopt.fitting.diagnosis import Holdout, LagCorrelation
 from remanopt.fitting.history import History
 from remanopt.fitting.writing import plan

@@ -12,11 +12,10 @@ import pandas as pd
 
 from optmodels.errors import InputError
 from remanopt.files.disk import FilePath, write_text
+from remanopt.files.text import FORMULA_STARTS, as_plain_text
 from remanopt.sweeps.study import Study
 from remanopt.sweeps.work import ADDED_COLUMNS, Result, result_columns
 
-# A spreadsheet would take text that starts with one of these for a formula.
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _TEXT_COLUMNS = ("policy_name", "error")
 
 
@@ -112,7 +111,7 @@ def _is_cut_short(row: list[str], width: int, mark: str) -> bool:
 
 def _is_guarded(value: Any) -> bool:
     is_quoted = isinstance(value, str) and value.startswith("'")
-    return is_quoted and value[1:].lstrip(" ").startswith(_FORMULA_STARTS)
+    return is_quoted and value[1:].lstrip(" ").startswith(FORMULA_STARTS)
 
 
 def _lines(rows: Iterable[list[str]]) -> str:
@@ -126,7 +125,7 @@ def _cell(value: Any) -> str:
         return json.dumps(value, default=str)
     if value is None or isinstance(value, int | float):
         return "" if value is None else str(value)
-    return f"'{value}" if str(value).lstrip(" ").startswith(_FORMULA_STARTS) else str(value)
+    return as_plain_text(str(value))
 
 
 def _value(column: str, cell: str) -> Any:

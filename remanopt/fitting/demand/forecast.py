@@ -1,7 +1,6 @@
 """A law of demand for each coming period, and in words what was found."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -10,8 +9,6 @@ from optmodels.problem.laws import Law
 from remanopt.fitting.demand import laws
 from remanopt.fitting.demand.season import NONE, Season, season_of
 from remanopt.fitting.demand.smoothing import Smoothing, smoothed
-
-DemandChoice: TypeAlias = Literal["forecast", "flat", "keep"]
 
 _INTERMITTENT = 0.3  # the share of periods with no sales
 _FEWEST_ERRORS = 12

@@ -11,6 +11,7 @@ import pandas as pd
 
 from optmodels.errors import InputError
 from remanopt.files.disk import FilePath, naming
+from remanopt.files.tables.cells import refuse_errors
 from remanopt.files.tables.read import read_table
 from remanopt.files.tables.table import Table
 from remanopt.fitting.history import History, Shape
@@ -51,18 +52,19 @@ def open_export(
     *,
     sheet: str | None = None,
     returns_from: FilePath | pd.DataFrame | None = None,
+    encoding: str | None = None,
 ) -> Export:
     """`columns` has the column for each part, or None. `returns_from` may name a sheet."""
     given = {part: str(name) for part, name in columns.items() if name is not None}
     has_header = partial(is_header, given=given, is_one_side=returns_from is not None)
-    table, returns_table = read_table(source, has_header, sheet), None
+    table, returns_table = read_table(source, has_header, sheet, encoding), None
     if returns_from is not None:
         with naming(f"{_RETURNS} {returns_from}" if isinstance(returns_from, str) else _RETURNS):
             is_workbook = isinstance(source, str | Path) and table.separator is None
             if is_workbook and isinstance(returns_from, str) and not Path(returns_from).is_file():
                 returns_table = read_table(source, has_header, returns_from)
             else:
-                returns_table = read_table(returns_from, has_header)
+                returns_table = read_table(returns_from, has_header, None, encoding)
             if returns_table.cells.empty:
                 raise InputError("there are no rows to read; check the export")
             if returns_table.cells.equals(table.cells):
@@ -139,6 +141,8 @@ def _side(
     rows.by = None if by is None else rows.table.find(by)
     rows.is_across = rows.columns.get("date") == across.PERIOD
     rows.leave_out_labelled_totals()
+    for name in filter(None, (by, *export.where)):
+        refuse_errors(rows.cells[rows.table.find(str(name))])
     is_chosen = rows.matching(export.where)
     if not is_chosen.any():
         raise InputError("there are no rows to read; check the export, and any --where")

@@ -5,7 +5,7 @@ import pandas as pd
 
 from optmodels.arrays import Days, Floats, Ints
 from optmodels.errors import InputError
-from remanopt.files.tables.cells import Column
+from remanopt.files.tables.cells import Column, refuse_errors
 from remanopt.fitting.reading.contents import holds_labels, rough_numbers, says
 from remanopt.fitting.reading.rows import Mask, Rows
 
@@ -28,6 +28,7 @@ def kinds_of(rows: Rows) -> "Column | None":
     if "kind" not in rows.columns:
         return None
     column = rows.column("kind")
+    refuse_errors(column)
     if missing := said.keys() - {value.casefold() for value in column.unique()}:
         raise InputError(f"no row has {column.name} = {min(missing)}; check the spelling")
     meanings = {}

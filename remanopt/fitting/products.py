@@ -1,0 +1,86 @@
+"""A fit for each product of one history."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dp.runtime.progress import track
+from optmodels.errors import InputError
+from remanopt.files.disk import FilePath, keep_copy, write_text
+from remanopt.files.scenario import Scenario
+from remanopt.fitting.demand import DemandChoice
+from remanopt.fitting.fit import Fit, fit_history
+from remanopt.fitting.history import History
+from remanopt.fitting.writing.table import earlier_rows, heading_for, table_text
+
+
+@dataclass(frozen=True, eq=False)
+class Products(Mapping[str, Fit]):
+    """The fits by product's name. `remanopt.fit` returns one when it is given `by`.
+
+    Attributes:
+        column: The one that names the products.
+        fits: For each product with enough history.
+        skipped: For each of the others, the reason.
+    """
+
+    column: str
+    fits: dict[str, Fit]
+    skipped: dict[str, str]
+
+    def __getitem__(self, name: str) -> Fit:
+        return self.fits[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.fits)
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    def save(self, path: FilePath, base: Scenario | None = None) -> tuple[str, ...]:
+        """Write a table for `sweep`, with a row a product.
+
+        Args:
+            path: The CSV file. An existing one keeps the columns that a fit doesn't write, such as
+                stocks and costs, and a copy of it is kept beside it.
+            base: The scenario that will be swept, which gives the horizon. By default that is 12.
+
+        Returns:
+            A sentence on any copy.
+
+        Raises:
+            InputError: The base is not valid, or the file can't be read or written.
+        """
+        plant = None if base is None else next(iter(self.values())).problem(base)
+        changes = {name: fit._changes(plant) for name, fit in track(self.items(), "Table")}
+        notes = {name: " ".join(fit.warnings) for name, fit in self.items()}
+        column = heading_for(self.column)
+        text = table_text(column, changes, notes, self.skipped, earlier_rows(path, column))
+        copy = keep_copy(path)
+        write_text(path, text)
+        return (f"The old file is kept as {copy}.",) if copy else ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `remanopt fit --by COLUMN --json` prints."""
+        fits = {name: fit.to_dict() for name, fit in self.items()}
+        return {"by": self.column, "products": fits, "skipped": self.skipped}
+
+
+def fit_products(
+    column: str,
+    histories: Mapping[str, History | InputError],
+    lags: int | None,
+    demand: DemandChoice,
+) -> Products:
+    fits, skipped = {}, {}
+    for name, history in track(histories.items(), "Products"):
+        try:
+            if isinstance(history, InputError):
+                raise history
+            fits[name] = fit_history(history, lags, demand)
+        except InputError as reason:
+            skipped[name] = str(reason)
+    if not fits:
+        name, reason_given = next(iter(skipped.items()))
+        raise InputError(f"no product could be fitted; for {name!r}, {reason_given}")
+    return Products(column, fits, skipped)
