@@ -1,6 +1,7 @@
 """The everyday functions. Each takes a problem, a scenario file or a built-in name."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args, overload
@@ -291,7 +292,7 @@ def explain(
     Raises:
         InputError: The scenario or an option is not valid, the costs allow no thresholds, or the
             plant has new units, a capacity or lost sales.
-        LimitError: The exact solve is too large for `max_memory`.
+        LimitError: Even an approximate Φ, which serves for many lags, is too large.
         SolverError: The back end stopped without an optimum.
 
     Example:
@@ -302,14 +303,16 @@ def explain(
         >>> result.decision.remanufacture_buyback, result.kkt.holds
         (3, True)
     """
+    from remanopt.derivation import derivation
     from verification.theorem_4 import explanation
 
     settings = Settings(ties, parse_memory(max_memory))
     state: dict[str, object] = {} if recent is None else {"stock.recent": recent}
     if stock is not None:
         state |= {f"stock.{name}": units for name, units in on_hand(stock)._asdict().items()}
-    with loaded(scenario, "A") as problem:
-        return explanation.explain(problem.replace(state), period, backend, settings, solver)
+    with loaded(scenario) as problem:
+        result = explanation.explain(problem.replace(state), period, backend, settings, solver)
+    return replace(result, derivation=derivation(result))
 
 
 def verify(

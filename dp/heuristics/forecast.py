@@ -48,6 +48,14 @@ class ForecastPolicy(Policy):
         cells = np.vstack([np.full(recent.shape[1], xi0), np.hstack(found)])
         return np.take(np.array([-np.inf, *self.levels[1:], np.inf]), cells)
 
+    def slopes(self, period: int, recent: tuple[int, ...]) -> Floats:
+        """Φ0', Φ1' and Φ2' on the cells, for one z. All but the first are approximate."""
+        ahead = min(len(recent), len(self.grid.periods) - period)
+        z, beyond = np.array(recent)[:, None], self._beyond[period + ahead]
+        return np.vstack(
+            [self._phi0[period], self._look_ahead(period, range(ahead), z, beyond)[1][2:]]
+        )
+
     @cached_property
     def effort(self) -> int:
         taps = max(len(_flows(period.draws, 1.0)[1].probabilities) for period in self.grid.periods)
@@ -73,7 +81,9 @@ class ForecastPolicy(Policy):
         lags, slopes = len(self.grid.recent), [np.zeros((2, len(self.levels)))]
         unknown = np.zeros((lags, 1), np.int64)
         for n in range(len(self.grid.periods) - 1, -1, -1):
-            slopes.append(self._look_ahead(n - lags, range(lags, lags + 1), unknown, slopes[-1])[1])
+            slopes.append(
+                self._look_ahead(n - lags, range(lags, lags + 1), unknown, slopes[-1])[1][:2]
+            )
         return slopes[::-1]
 
     def _look_ahead(
@@ -96,7 +106,7 @@ class ForecastPolicy(Policy):
             )
         lows = np.array([law.low for law in laws]).reshape(-1, 2)
         chances = stacked([law.probabilities for law in laws]).reshape(len(ahead), 2, -1)
-        cells, slopes = np.empty((3, recent.shape[1]), np.int64), np.empty_like(beyond)
+        cells, slopes = np.empty((3, recent.shape[1]), np.int64), np.empty((4, len(self.levels)))
         periods = grid.periods[now + ahead.start : now + ahead.stop]
         outlook = Outlook(
             on_y=np.array([period.costs.on_y for period in periods]),

@@ -85,10 +85,10 @@ def look_ahead(
 ) -> None:
     """For each column of forecast returns, go back from `beyond` to the cells of ξ1, η2 and ξ2.
 
-    `v` is left holding V1' and V2' for the last column.
+    `v` is left holding V1', V2', Φ1' and Φ2' for the last column.
     """
     phi0, size = outlook.phi0, outlook.phi0.shape[1]
-    phi1, phi2 = np.empty(size), np.empty(size)
+    phi1, phi2 = v[2], v[3]
     for column in range(outlook.means.shape[1]):
         later = beyond
         for j in range(len(phi0) - 1, -1, -1):

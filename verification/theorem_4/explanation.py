@@ -1,28 +1,38 @@
 """One Model A subproblem, solved and derived."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Any
 
+import numpy as np
+
 from dp.exact.slopes.objective import PeriodObjectives, Subproblem
 from dp.exact.slopes.solver import solve_slopes
+from dp.heuristics.forecast import forecast_policy
 from dp.policies.interface import grid_state, in_units, period_index
 from dp.policies.tuples import Decision, OnHand
 from dp.runtime.settings import Settings
+from optmodels.display import Displayed
+from optmodels.errors import LimitError
+from optmodels.grid.form import Grid
+from optmodels.grid.pmf import snap
 from optmodels.grid.structure import require_papers_plant, require_thresholds
 from optmodels.problem.discretise import discretise
 from optmodels.problem.plant import Problem
 from optmodels.subproblem.backends import BackendName, model_class
-from optmodels.subproblem.description import Multipliers, Objective, SubproblemSolution
+from optmodels.subproblem.convex import PiecewiseLinear
+from optmodels.subproblem.description import CONSTRAINTS, Multipliers, Objective, SubproblemSolution
 from optmodels.subproblem.solvers import inaccurate
 from optmodels.subproblem.thresholds import Thresholds, moves
+from verification.theorem_4.blocks import Block, as_html
 from verification.theorem_4.cases import Case, case_of, symbols
 from verification.theorem_4.kkt import KKTCheck, check_kkt, multiplier_ranges, slopes_at
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Explanation:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Explanation(Displayed):
     """Why the optimal decision in one period and state is what it is.
 
     Example:
@@ -42,7 +52,7 @@ class Explanation:
     case: Case  #: the one of Theorem 4 that applies
     target: tuple[float, ...]  #: the optimal y
     decision: Decision  #: the moves that lead from x to y
-    cost_to_go: float  #: the optimal expected cost from this period on
+    cost_to_go: float  #: the optimal expected cost from this period on; NaN if `approximate`
     slope_intervals: tuple[tuple[float, float], ...]  #: left and right of the target, for each Φ
     slopes: tuple[float, ...]  #: g, chosen within those intervals
     binding: tuple[bool, ...]  #: for each of the five constraints
@@ -57,6 +67,31 @@ class Explanation:
     marginal_values: OnHand  #: the expected cost that one more unit of each stock saves
     exact: bool  #: whether the grid holds the scenario with no rounding
     step: float  #: of the grid
+    approximate: bool = False  #: whether Φ is the forecast policy's, as the true one is too large
+    notes: tuple[str, ...] = ()  #: what limits it, and why `solve` may decide otherwise
+    derivation: tuple[Block, ...] = ()  #: the headings, sentences and tables that are displayed
+
+    def _summary(self) -> str:
+        kind = "approximate " * self.approximate
+        return f"Period {self.period} under {kind}Model A: {self.decision}, by case {self.case.id}."
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "multiplier": f"λ{i + 1}",
+                "constraint": row.text,
+                "binds": self.binding[i],
+                "formula": self.case.formulas[i],
+                "value": self.formula_multipliers[i],
+                "solver": self.multipliers[i],
+                "lowest": self.multiplier_ranges[i][0],
+                "highest": self.multiplier_ranges[i][1],
+            }
+            for i, row in enumerate(CONSTRAINTS)
+        ]
+
+    def _repr_html_(self) -> str:
+        return as_html(self.derivation)
 
     @property
     def objective(self) -> Objective:
@@ -70,7 +105,9 @@ class Explanation:
             What `remanopt explain --json` prints.
         """
         plain = {
-            key: value for key, value in vars(self).items() if key not in ("subproblem", "kkt")
+            key: value
+            for key, value in vars(self).items()
+            if key not in ("subproblem", "kkt", "derivation")
         }
         return plain | {
             **{key: plain[key]._asdict() for key in ("stock", "marginal_values")},
@@ -97,7 +134,7 @@ def explain(
     require_papers_plant(grid, "explain")
     rest = grid.restarted(period_index(grid, period), state)
     require_thresholds(grid, "the subproblem")
-    subproblem = PeriodObjectives(solve_slopes(rest, settings)).at(state.recent)
+    subproblem, shortfall = _subproblem(rest, state.recent, settings)
     objective, costs = subproblem.objective, subproblem.costs
     thresholds = Thresholds(*(in_units(level, 1) for level in objective.thresholds(settings.ties)))
     x = tuple(in_units(round(level, 12), 1) for level in accumulate(stock))
@@ -135,7 +172,7 @@ def explain(
         case=case,
         target=target,
         decision=Decision(*(in_units(round(move, 12), 1) for move in moves(x, target))),
-        cost_to_go=cost_to_go,
+        cost_to_go=math.nan if shortfall else cost_to_go,
         slope_intervals=intervals,
         slopes=slopes,
         binding=ranges.binding,
@@ -148,6 +185,42 @@ def explain(
         unique=ranges.unique,
         kkt=check_kkt(objective, x, target, solution.multipliers),
         marginal_values=OnHand(worth(0), worth(1), worth(2)),
-        exact=grid.exact,
+        exact=grid.exact and not shortfall,
         step=grid.step,
+        approximate=bool(shortfall),
+        notes=tuple(_notes(grid, x, shortfall)),
     )
+
+
+def _subproblem(
+    grid: Grid, recent: tuple[int, ...], settings: Settings
+) -> tuple[Subproblem, str | None]:
+    """The first period's, and if it is only approximate, why."""
+    try:
+        return PeriodObjectives(solve_slopes(grid.following_demand(), settings)).at(recent), None
+    except LimitError as refusal:
+        if len(recent) == 1:
+            raise
+        policy = forecast_policy(grid, settings)
+        # Rounding can make a flat stretch fall by a hair.
+        slopes = np.maximum.accumulate(policy.slopes(0, recent), axis=1)
+        parts = (PiecewiseLinear.on_cells(policy.levels.start, s, 0.0, grid.step) for s in slopes)
+        costs = grid.periods[0].costs.for_one_unit(grid.step)
+        return Subproblem(Objective(*parts), costs), refusal.shortfall
+
+
+def _notes(grid: Grid, x: tuple[float, ...], shortfall: str | None) -> Iterator[str]:
+    if shortfall:
+        yield (
+            f"{shortfall}, so Φ is approximate: it is the forecast policy's, which takes future "
+            "returns at their likely level. `solve` may find a better decision."
+        )
+    if grid.sales_matter:
+        yield (
+            "This plant's returns follow sales (Model B), and Theorem 4 is for returns that follow "
+            "demand. `solve` counts the returns that a sale brings, so its decision can differ."
+        )
+    if not grid.exact:
+        yield f"Φ is computed on a grid of step {grid.step:g}, so its figures are approximate."
+    if (snap(np.array(x) / grid.step) % 1).any():
+        yield "This decision splits units, where `solve` decides in whole steps."

@@ -53,3 +53,23 @@ def test_bad_states(run, options, cause):
     status, _, err = run("explain", "paper", *options)
     assert status == 2
     assert cause in err
+
+
+def test_a_notebook_shows_the_stationarity_equations_and_why_solve_may_differ():
+    # One period with a certain demand of 8: Φ0' is 0 at the kink, Φ1' = 0 + 1 − 1 and Φ2' = 1 − 3.
+    problem = remanopt.load("paper").replace({"periods": 1, "demand": 8, "costs.disposal": 3})
+    page = remanopt.explain(problem)._repr_html_()
+    assert "in y2: g2 − λ2 + λ4 = 0, that is -2 − 0 + 2 = 0" in page
+    assert "follow sales" not in page
+    assert "follow sales" in remanopt.explain("paper")._repr_html_()
+    assert len(repr(remanopt.explain("paper"))) < 200
+
+
+def test_with_many_lags_phi_is_approximate_and_says_so(run):
+    status, out, _ = run("explain", "engines")
+    assert (status, "so Φ is approximate" in " ".join(out.split())) == (0, True)
+    # Where both can be had, the approximate thresholds are near the exact ones.
+    problem = remanopt.load("paper").replace({"buyback_returns.rates": [0.3, 0.3, 0.2]})
+    exact, rough = (remanopt.explain(problem, max_memory=limit) for limit in ("4GB", "200kB"))
+    assert (exact.approximate, rough.approximate, rough.exact) == (False, True, False)
+    assert rough.thresholds == pytest.approx(exact.thresholds, abs=1)

@@ -1,0 +1,146 @@
+"""An explanation in words and tables, for the terminal and for notebooks alike."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+
+from optmodels.subproblem.description import CONSTRAINTS
+from remanopt.wording import figure, instruction, money, quantity
+from verification.theorem_4.blocks import Block, Heading, Table
+from verification.theorem_4.explanation import Explanation
+
+
+def derivation(result: Explanation) -> tuple[Block, ...]:
+    answer = f"Period {result.period} under Model A: {instruction(result.decision)}."
+    steps = _state, _slopes, _case, _multipliers, _check, _worth
+    return Heading(answer), *result.notes, *(block for step in steps for block in step(result))
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> Table:
+    return Table(tuple(header), tuple(map(tuple, rows)), left)
+
+
+def _listed(values: Iterable[float]) -> str:
+    return f"({', '.join(map(figure, values))})"
+
+
+def _state(result: Explanation) -> Iterator[Block]:
+    yield Heading("1. The state")
+    serviceable, buyback, normal = map(quantity, result.stock)
+    yield (f"Serviceable {serviceable}, buyback cores {buyback}, normal cores {normal}.")
+    yield (f"Their running totals are the echelon stocks x = {_listed(result.x)}.")
+    yield (f"Recent demand is z = {', '.join(map(quantity, result.recent))}.")
+    yield ("Choose y, the echelon stocks after the decision, to minimise Φ0(y0) + Φ1(y1) + Φ2(y2).")
+
+
+def _slopes(result: Explanation) -> Iterator[Block]:
+    yield Heading("2. The slopes of Φ, and the thresholds where they stop being negative")
+    step = result.step
+    marks = [level for level in (*result.thresholds, *result.target) if math.isfinite(level)]
+    cells = sorted({math.floor(level / step + 1e-9) + side for level in marks for side in (-1, 0)})
+    rows = []
+    for before, cell in pairwise([cells[0] - 1, *cells]):
+        g0, g1, g2 = (part.subgradient((cell + 0.5) * step)[0] for part in result.objective.parts)
+        rows += [["...", *[""] * 5]] * (cell > before + 1)
+        span = f"{quantity(cell * step)} to {quantity((cell + 1) * step)}"
+        rows.append([span, *map(figure, (g0, g1, g2, g0 + g1, g0 + g1 + g2))])
+    yield _table(["y", "Φ0'", "Φ1'", "Φ2'", "Φ0'+Φ1'", "all three"], rows)
+    xi0, xi1, eta2 = map(figure, result.thresholds)
+    yield (f"ξ0 = {xi0} minimises Φ0: use buyback cores up to there.")
+    if xi1 == eta2:
+        yield (
+            f"ξ1 = η2 = {xi1} minimises Φ0 + Φ1 + Φ2. They are pooled, because Φ2 alone would "
+            "scrap cores that Φ0 + Φ1 alone would use, or stops at the very same level."
+        )
+    else:
+        yield (f"ξ1 = {xi1} minimises Φ0 + Φ1: use normal cores up to there.")
+        yield (f"η2 = {eta2} minimises Φ2: scrap down to there.")
+
+
+def _case(result: Explanation) -> Iterator[Block]:
+    case = result.case
+    yield Heading(f"3. The case of Theorem 4: {case.id}")
+    yield (f"{case.meaning}")
+    yield (
+        f"Here {case.condition}, so y = ({', '.join(case.decision)}) = {_listed(result.target)}."
+    )
+    is_apart = math.dist(result.solver_target, result.target) > 1e-6
+    if is_apart and _listed(result.solver_target) != _listed(result.target):
+        yield (f"The solver chose y = {_listed(result.solver_target)}, which costs the same.")
+    else:
+        yield ("The solver, which knows nothing of the theorem, finds the same y.")
+
+
+def _multipliers(result: Explanation) -> Iterator[Block]:
+    yield Heading("4. The multipliers")
+    yield (f"The solver is {result.solver}, called through {result.backend}.")
+    for i, (g, (left, right)) in enumerate(zip(result.slopes, result.slope_intervals, strict=True)):
+        kink = f", chosen from {figure(left)} to {figure(right)} at a kink"
+        yield (f"g{i} = Φ{i}'(y{i}) = {figure(g)}{kink if figure(left) != figure(right) else ''}")
+    yield "The Lagrangian is Φ plus each λ times its constraint's excess. It is stationary where:"
+    for i, g in enumerate(result.slopes):
+        terms = [(row.on_y[i], j) for j, row in enumerate(CONSTRAINTS) if row.on_y[i]]
+        signs = ["+" if sign > 0 else "−" for sign, _ in terms]
+        symbols = (f"{sign} λ{j + 1}" for sign, (_, j) in zip(signs, terms, strict=True))
+        values = (figure(result.formula_multipliers[j]) for _, j in terms)
+        numbers = map("{} {}".format, signs, values)
+        yield f"in y{i}: g{i} {' '.join(symbols)} = 0, that is {figure(g)} {' '.join(numbers)} = 0"
+    yield "A constraint that doesn't bind has λ = 0. Solving for the rest gives the formulas:"
+    yield _table(
+        ["", "Constraint", "Binds?", "Formula", "Value", result.backend, "Range"],
+        (
+            [
+                f"λ{i + 1}",
+                row.text,
+                f"yes: {row.name.replace('_', ' ')}" if result.binding[i] else "no",
+                result.case.formulas[i],
+                figure(result.formula_multipliers[i]),
+                figure(result.multipliers[i]),
+                " to ".join(dict.fromkeys(map(figure, result.multiplier_ranges[i]))),
+            ]
+            for i, row in enumerate(CONSTRAINTS)
+        ),
+        left=4,
+    )
+    if result.unique:
+        yield ("The multipliers are unique, so the formula and the solver must agree.")
+    else:
+        yield (
+            "The multipliers are not unique, so the formula and the solver may differ and both "
+            "be right. That happens at a kink of Φ, and where a kind of core is out of stock."
+        )
+
+
+def _check(result: Explanation) -> Iterator[Block]:
+    yield Heading("5. The KKT conditions, for this y and the solver's multipliers")
+    yield _table(
+        ["Condition", "Missed by", ""],
+        (
+            [
+                name.replace("_", " "),
+                f"{residual:.1g}",
+                "FAILS" if name in result.kkt.failed else "holds",
+            ]
+            for name, residual in result.kkt.residuals._asdict().items()
+        ),
+    )
+    if not result.kkt.holds:
+        yield (f"The multipliers from {result.solver} aren't accurate enough to prove y optimal.")
+
+
+def _worth(result: Explanation) -> Iterator[Block]:
+    cost = (
+        f", from an expected cost of {money(result.cost_to_go)}" if not result.approximate else ""
+    )
+    yield Heading(f"6. What one more unit saves{cost}")
+    yield _table(
+        ["One more", "Rate from the multipliers", "Saves"],
+        zip(
+            ["serviceable unit", "buyback core", "normal core"],
+            ["r1 − u + λ4 − λ5", "r1 − r0 − u + λ3 + λ4 − λ5", "λ4 − u"],
+            map(figure, result.marginal_values),
+            strict=True,
+        ),
+        left=2,
+    )
+    yield ("Each saving comes from solving again with that unit. A negative one is a burden.")
