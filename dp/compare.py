@@ -1,6 +1,6 @@
-"""The standard policies side by side on one problem."""
+"""Policies side by side on one problem."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -13,16 +13,20 @@ from dp.policies.rescaled import on_grid
 from dp.pricing.evaluation import evaluate
 from dp.pricing.simulation import Simulation, affordable, simulate
 from dp.runtime.progress import expecting, offering_within
-from dp.standard_policies import POLICIES, named_policy, policy_names
+from dp.standard_policies import POLICIES, named_policy, policy_names, under_extension
 from dp.workspace import Workspace
+from optmodels.display import Displayed, counted, ends, shown
 from optmodels.errors import BrokenConstraintError, InputError, LimitError
 from optmodels.grid.form import Grid
 from optmodels.grid.structure import added_keys, why_no_thresholds
+from optmodels.plain import plain
 from optmodels.problem.plant import ModelName
 
+_MOST_IN_A_SUMMARY = 5
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class PolicyCost:
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class PolicyCost(Displayed):
     """One policy's expected cost. The numbers are None if the policy could not be computed.
 
     Example:
@@ -43,12 +47,33 @@ class PolicyCost:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values, without the policy."""
-        plain = {key: getattr(self, key) for key in self.__dataclass_fields__ if key != "policy"}
-        return plain | {"simulation": self.simulation and self.simulation.to_dict()}
+        fields = {key: getattr(self, key) for key in self.__dataclass_fields__ if key != "policy"}
+        return plain(fields | {"simulation": self.simulation and self.simulation.to_dict()})
+
+    def _summary(self) -> str:
+        if self.expected_cost is None:
+            return "PolicyCost: not computed"
+        return f"PolicyCost: {self._in_words()}, {shown(self.extra_cost)} over the baseline"
+
+    def _in_words(self) -> str:
+        if self.expected_cost is None:
+            return "not computed"
+        cost = shown(self.expected_cost)
+        if self.ci95:
+            return f"{cost} ± {shown(self.ci95[1] - self.expected_cost)} (simulated)"
+        return f"{cost} ({'exact' if self.exact else 'approximate'})"
+
+    def _rows(self) -> list[dict[str, Any]]:
+        row = {"expected_cost": self.expected_cost, **ends("ci95", self.ci95), "exact": self.exact}
+        row |= {"extra_cost": self.extra_cost, **ends("extra_ci95", self.extra_ci95)}
+        row["gap"] = self.gap
+        if run := self.simulation:
+            row |= {"fill_rate": run.fill_rate.mean, "mean_backlog": run.mean_backlog.mean}
+        return [row]
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Displayed):
     """Several policies' costs on one problem.
 
     Example:
@@ -57,7 +82,7 @@ class Comparison:
         (['optimal', 'myopic'], 'optimal')
     """
 
-    policies: Mapping[str, PolicyCost]  #: by name, in the standard order
+    policies: Mapping[str, PolicyCost]  #: by name, in the standard order and then your own
     baseline: str  #: the first policy that could be computed
     model: ModelName  #: A where returns follow demand, B where they follow sales
     step: float  #: the grid's unit
@@ -66,15 +91,35 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         """What `remanopt compare --json` prints."""
-        return vars(self) | {"policies": {k: cost.to_dict() for k, cost in self.policies.items()}}
+        policies = {name: cost.to_dict() for name, cost in self.policies.items()}
+        return plain(vars(self) | {"policies": policies})
+
+    def _summary(self) -> str:
+        costs = [f"{name} {cost._in_words()}" for name, cost in self.policies.items()]
+        if len(costs) > _MOST_IN_A_SUMMARY:
+            costs[_MOST_IN_A_SUMMARY:] = [f"and {len(costs) - _MOST_IN_A_SUMMARY} more"]
+        notes = f"; see {counted(len(self.notes), 'note')}" * bool(self.notes)
+        return f"Comparison of expected costs, with {self.baseline} as the baseline{notes}\n" + (
+            ", ".join(costs)
+        )
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [{"policy": name} | cost._rows()[0] for name, cost in self.policies.items()]
+
+    def _notes(self) -> Sequence[str]:
+        return self.notes
 
 
 def compare(
-    work: Workspace, names: Collection[str] | None, always_simulate: bool = False
+    work: Workspace,
+    names: Collection[str] | None,
+    always_simulate: bool = False,
+    own: Mapping[str, Policy] | None = None,
 ) -> Comparison:
     """Price each policy exactly where that fits the limits, and by simulation elsewhere."""
     has_optimum = work.fits(work.grid) and not work.extension
     names = policy_names(_worth_comparing(work, has_optimum) if names is None else names)
+    names += own or {}
     if not names:
         raise InputError(f"name at least one policy; choose from {', '.join(POLICIES)}")
     rest, budget = work if has_optimum else work.for_heuristics, work.budget
@@ -82,7 +127,7 @@ def compare(
     with offering_within(), expecting(seconds, "comparing the policies"):
         # Beside a bound on the true laws, only a cost on the true laws means anything.
         grid = rest.grid if has_optimum else rest.true_grid
-        costs, notes = _costs(names, work, rest, grid)
+        costs, notes = _costs(names, work, rest, grid, own or {})
         policies = {name: cost.policy for name, cost in costs.items() if cost.policy}
         if always_simulate or any(costs[name].expected_cost is None for name in policies):
             followed = {name: on_grid(policy, grid) for name, policy in policies.items()}
@@ -121,7 +166,7 @@ def _worth_comparing(work: Workspace, has_optimum: bool) -> list[str]:
 
 
 def _costs(
-    names: list[str], work: Workspace, rest: Workspace, grid: Grid
+    names: list[str], work: Workspace, rest: Workspace, grid: Grid, own: Mapping[str, Policy]
 ) -> tuple[dict[str, PolicyCost], list[str]]:
     """Each policy, with its cost on the grid unless that must be simulated; and what was refused.
 
@@ -137,8 +182,11 @@ def _costs(
                 policy, cost, _ = work.optimum[0]
                 costs[name] = PolicyCost(expected_cost=cost, exact=work.grid.exact, policy=policy)
             else:
-                policy = named_policy(name, rest)
-                exact = _exact_cost(name, policy, rest, len(names)) if can_be_exact else None
+                policy = (
+                    under_extension(own[name], rest) if name in own else named_policy(name, rest)
+                )
+                is_simulated = policy.is_extended or not can_be_exact
+                exact = None if is_simulated else _exact_cost(name, policy, rest, len(names))
                 is_exact = exact is not None and grid.exact
                 costs[name] = PolicyCost(expected_cost=exact, exact=is_exact, policy=policy)
         except LimitError as refusal:

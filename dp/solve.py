@@ -102,6 +102,7 @@ def _optimal(
         notes=tuple(notes),
         policy=optimum.policy,
         threshold_policy=_thresholds(work, optimum.policy, grid.sales_matter),
+        _solved=(work.problem, work.settings),
     )
 
 

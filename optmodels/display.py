@@ -1,11 +1,14 @@
 """How a result shows itself: a line or two at the prompt, a table in a notebook, a DataFrame."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    DataFrame: TypeAlias = pd.DataFrame  # for the packages that may not import pandas
 
 MOST_ROWS_SHOWN = 40
 
@@ -21,6 +24,14 @@ class Displayed(ABC):
     def _rows(self) -> list[dict[str, Any]]:
         """The result as a table, each row by column name."""
 
+    def _notes(self) -> Sequence[str]:
+        """Sentences on whatever limits the result, which a notebook shows under the table."""
+        return ()
+
+    def _first_rows(self, count: int) -> list[dict[str, Any]]:
+        """For a subclass to override where all the rows would be slow to make."""
+        return self._rows()[:count]
+
     def __repr__(self) -> str:
         return self._summary()
 
@@ -28,7 +39,9 @@ class Displayed(ABC):
         summary = "<br>".join(map(escape, self._summary().splitlines()))
         # The classes tell MathJax that a $ in a user's text starts no formula.
         opening = '<div class="tex2jax_ignore mathjax_ignore" style="overflow-x: auto">'
-        return f"{opening}<p>{summary}</p>{_table(self._rows())}</div>"
+        table = _table(self._first_rows(MOST_ROWS_SHOWN + 1))
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self._notes())
+        return f"{opening}<p>{summary}</p>{table}{notes}</div>"
 
     def to_frame(self) -> "pd.DataFrame":
         """The table that a notebook shows, whole and unrounded.
@@ -40,9 +53,13 @@ class Displayed(ABC):
             >>> remanopt.compare("paper", policies=["myopic"]).to_frame()["policy"].tolist()
             ['myopic']
         """
-        import pandas as pd
+        return data_frame(self._rows())
 
-        return pd.DataFrame(self._rows())
+
+def data_frame(rows_or_columns: list[dict[str, Any]] | dict[str, Any]) -> "pd.DataFrame":
+    import pandas as pd  # slow to import, and a solve has no use for it
+
+    return pd.DataFrame(rows_or_columns)
 
 
 def shown(value: object) -> str:
@@ -50,6 +67,12 @@ def shown(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.4g}"
     return "" if value is None else str(value)
+
+
+def ends(name: str, interval: Sequence[float] | None) -> dict[str, float | None]:
+    """An interval as two columns."""
+    low, high = interval or (None, None)
+    return {f"{name}_low": low, f"{name}_high": high}
 
 
 def counted(count: int, noun: str) -> str:
@@ -68,5 +91,5 @@ def _table(rows: list[dict[str, Any]]) -> str:
     )
     table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
     if len(rows) > MOST_ROWS_SHOWN:
-        table += f"<p>The first {MOST_ROWS_SHOWN} of {len(rows):,} rows; to_frame() has all.</p>"
+        table += f"<p>These are the first {MOST_ROWS_SHOWN} rows; to_frame() has them all.</p>"
     return table

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args, overload
+from typing import TYPE_CHECKING, Any, TypeAlias, get_args, overload
 
 from dp import compare as comparing
 from dp import solve as solving
@@ -18,7 +18,7 @@ from dp.runtime.progress import expecting
 from dp.runtime.settings import Settings
 from dp.solution import Solution
 from dp.solve import Method
-from dp.standard_policies import named_policy, policy_names, under_extension
+from dp.standard_policies import POLICIES, named_policy, policy_names, under_extension
 from dp.workspace import Workspace
 from optmodels.errors import InputError, require_choice
 from optmodels.extension.compile import Extend, compiled
@@ -43,6 +43,8 @@ if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
     from verification.theorem_4.explanation import Explanation
 
 DEFAULT_INSTANCES = 400
+
+NamedPolicies: TypeAlias = Mapping[str, str | Policy | PolicyFunction]
 
 
 def solve(
@@ -107,7 +109,7 @@ def compare(
     scenario: Scenario,
     *,
     model: ModelName | None = None,
-    policies: Collection[str] | None = None,
+    policies: Collection[str | NamedPolicies] | NamedPolicies | None = None,
     simulate: bool = False,
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
@@ -117,13 +119,15 @@ def compare(
     extend: Extend | None = None,
     backend: BackendName = "cvxpy",
 ) -> Comparison:
-    """The expected cost of each standard policy: exact where that fits, and else simulated.
+    """The expected cost of each policy: exact where that fits, and else simulated.
 
     Args:
         scenario: A `Problem`, the path of a scenario file, or a built-in name.
         model: "A" or "B", to override whether the scenario's returns follow demand or sales.
         policies: Names from "optimal", "tuned", "cuts", "feasible", "forecast", "myopic" and
-            "unlinked". By default, those that suit the problem.
+            "unlinked". By default, those that suit the problem. Give your own by name, as
+            `{"mine": function}` or `["optimal", {"mine": function}]`; each is a function, as for
+            `evaluate`, or a solution's `policy`.
         simulate: Also give each policy's costs by component, fill rate and mean backlog.
         ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
             "largest" does the opposite.
@@ -153,7 +157,10 @@ def compare(
     settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
     with loaded(scenario, model) as problem:
         work = Workspace(problem, settings, compiled(extend, backend, problem.periods))
-        return comparing.compare(work, policies, simulate)
+        if policies is None:
+            return comparing.compare(work, None, simulate)
+        standard, own = _standard_and_own(policies, work)
+        return comparing.compare(work, standard, simulate, own)
 
 
 def evaluate(
@@ -236,7 +243,8 @@ def simulate(
         backend: Whose expressions `extend` is written in: "cvxpy" or "pyomo".
 
     Returns:
-        The estimates, with each path's cost and the spread of the stocks.
+        The estimates, with each path's cost and the spread of the stocks. Its `paths_frame` gives
+        a row for each path and period.
 
     Raises:
         InputError: The scenario, an option or one of the policy's decisions is not valid, as when
@@ -619,7 +627,32 @@ def report(
     return solution
 
 
-def _as_policy(policy: str | Policy | PolicyFunction, work: Workspace) -> Policy:
+def _standard_and_own(
+    policies: Collection[str | NamedPolicies] | NamedPolicies, work: Workspace
+) -> tuple[list[str], dict[str, Policy]]:
+    standard: list[str] = []
+    own: dict[str, Policy] = {}
+    is_several = isinstance(policies, Iterable) and not isinstance(policies, str | Mapping)
+    entries: list[Any] = list(policies) if is_several else [policies]
+    for entry in entries:
+        named = {entry: entry} if isinstance(entry, str) else entry
+        if not isinstance(named, Mapping):
+            raise InputError('a policy of your own needs a name; give it as {"mine": policy}')
+        for name, policy in named.items():
+            if not isinstance(name, str) or not name.strip():
+                raise InputError(f"a policy's name must be text that is not blank, not {name!r}")
+            if isinstance(policy, str) and policy == name:
+                standard.append(name)
+            elif name in POLICIES or name in own:
+                raise InputError(f"another policy is called {name!r}; give yours a name of its own")
+            else:
+                own[name] = _as_policy(policy, work, f"the policy {name!r}")
+    return standard, own
+
+
+def _as_policy(
+    policy: str | Policy | PolicyFunction, work: Workspace, label: str = "the policy"
+) -> Policy:
     if isinstance(policy, str):
         is_exact = policy == "optimal" or work.fits(work.grid)
         return named_policy(policy, work if is_exact else work.for_heuristics)
@@ -627,8 +660,8 @@ def _as_policy(policy: str | Policy | PolicyFunction, work: Workspace) -> Policy
         covered, periods = len(policy.grid.periods), work.problem.periods
         if covered < periods:
             counts = f"{covered} periods and the problem has {periods}"
-            raise InputError(f"the policy covers {counts}; solve it for as many")
+            raise InputError(f"{label} covers {counts}; solve it for as many")
         return policy
     if not callable(policy):
-        raise InputError("policy must be a name, a solution's policy or a function")
-    return FunctionPolicy(work.grid, policy)
+        raise InputError(f"{label} must be a name, a solution's policy or a function")
+    return FunctionPolicy(work.grid, policy, label)

@@ -36,7 +36,7 @@ class Choice(NamedTuple):
     multipliers: Floats  # likewise by `Extension.constraints`, before the moves are made whole
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ExtendedPolicy(CutsPolicy):
     """With `leader`, that policy makes the moves, and this one only sets the user's variables."""
 
@@ -64,6 +64,11 @@ class ExtendedPolicy(CutsPolicy):
         start = np.tile(list(self.extension.initial.values()), (paths, 1))
         leader = self.leader and self.leader.following(paths)
         return replace(self, leader=leader, carried=start, visits=[], choices={})
+
+    def retracing(self, paths: int) -> "ExtendedPolicy":
+        # An LP with several optima could answer differently a second time.
+        leader = self.leader and self.leader.retracing(paths)
+        return replace(self.following(paths), leader=leader, choices=self.choices)
 
     def carrying(self, period: int, carried: Mapping[str, float]) -> Policy:
         initial = self.extension.initial

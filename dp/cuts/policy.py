@@ -13,7 +13,7 @@ from optmodels.grid.form import Grid, State
 MOST_REMEMBERED = 200_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class CutsPolicy(Policy):
     grid: Grid
     lot: int  # every move is a multiple of so many steps
@@ -25,6 +25,10 @@ class CutsPolicy(Policy):
     def effort(self) -> int:
         seconds = np.mean([stage.seconds_a_solve for stage in self.cuts.stages])
         return int(MULTIPLICATIONS_A_SECOND * seconds)
+
+    def start_afresh(self, period: int) -> None:
+        # The last basis picks among an LP's optima, and a pickled copy doesn't have it.
+        self.cuts.stages[period].solver.clearSolver()
 
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
         return np.array([self._moves(period, state) for state in each_state(stock, recent)]).T

@@ -11,7 +11,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from itertools import product
 from operator import add
 from typing import NamedTuple
@@ -140,7 +140,7 @@ def _chain(
         for part, level in zip(solved[0][start.recent].value, np.cumsum(start.stock), strict=True)
     )
     policy = ThresholdPolicy(
-        grid, tuple(tables), lambda rest: solve_chained(rest, settings, backend).policy
+        grid, tuple(tables), partial(solve_chained, settings=settings, backend=backend)
     )
     return Optimum(policy, float(cost), 0.0)
 

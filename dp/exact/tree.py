@@ -14,7 +14,7 @@ from optmodels.grid.structure import require_convexity, require_papers_plant
 from optmodels.tree import BYTES_A_VARIABLE, TreeProgram, count_variables, estimated_seconds
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class TreePolicy(Policy):
     grid: Grid
     settings: Settings

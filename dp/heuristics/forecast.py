@@ -28,7 +28,7 @@ from optmodels.subproblem.thresholds import slope_floor
 _WORK_A_CALL = 10**9
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ForecastPolicy(Policy):
     grid: Grid
     floor: float

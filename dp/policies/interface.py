@@ -1,17 +1,18 @@
 """Policies. Each answers one question: given the period, the stocks and recent z, what do I do?"""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from dp.policies.states import as_columns, each_state
 from dp.policies.tuples import Decision, OnHand
 from optmodels.arrays import Floats, Ints
+from optmodels.display import Displayed, counted
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid, State
 from optmodels.grid.pmf import snap
@@ -32,7 +33,7 @@ def in_units(steps: float, step: float) -> float:
     return int(units) if units.is_integer() else units
 
 
-class Policy(ABC):
+class Policy(Displayed):
     """A rule for every period and state.
 
     Take one from a `Solution` or a `PolicyCost`. A policy of your own is a plain function; see
@@ -62,11 +63,18 @@ class Policy(ABC):
         """Itself, or a copy that keeps its own states along so many paths, a period at a time."""
         return self
 
+    def retracing(self, paths: int) -> "Policy":
+        """Like `following`, for paths that it has followed before and must decide alike."""
+        return self.following(paths)
+
     def carrying(self, period: int, carried: Mapping[str, float]) -> "Policy":
         """Itself, or a copy whose own states have these values."""
         if carried:
             raise InputError("this policy has no states of an extension; leave out carried")
         return self
+
+    def start_afresh(self, period: int) -> None:
+        """Drop whatever would let earlier questions sway the next answer in this period."""
 
     def charges(self) -> Floats:
         """An extension's costs for each column of the last `act`."""
@@ -116,6 +124,7 @@ class Policy(ABC):
         if on_order is not None:
             given = given._replace(on_order=np.atleast_1d(on_order).tolist())
         n, state = period_index(grid, period), grid_state(grid, given, recent)
+        self.start_afresh(n)
         moves = self.carrying(n, carried or {}).act_once(n, state)
         return Decision(*(in_units(move, grid.step) for move in moves))
 
@@ -123,6 +132,19 @@ class Policy(ABC):
         """What to do in period 1, from the problem's own stock."""
         moves = self.act_once(0, first_state(self.grid))
         return Decision(*(in_units(move, self.grid.step) for move in moves))
+
+    def _summary(self) -> str:
+        periods = counted(len(self.grid.periods), "period")
+        return (
+            f"{type(self).__name__} for {periods}, in steps of {self.grid.step:g}; "
+            "ask it with decide(period, stock, recent)"
+        )
+
+    def _rows(self) -> list[dict[str, Any]]:
+        """A rule with no table of its own shows its first decision."""
+        stock = (in_units(steps, self.grid.step) for steps in first_state(self.grid).stock)
+        stocks = dict(zip(OnHand._fields, stock, strict=False))
+        return [{"period": 1, **stocks, **self.decide_now().to_dict()}]
 
 
 class Optimum(NamedTuple):
@@ -133,12 +155,13 @@ class Optimum(NamedTuple):
     bound: float  # on the error in the cost from a window or a trimmed range of states
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FunctionPolicy(Policy):
     """A user's function, with each of its decisions checked."""
 
     grid: Grid
     function: PolicyFunction
+    label: str = "the policy"  # in errors
 
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
         step = self.grid.step
@@ -152,7 +175,7 @@ class FunctionPolicy(Policy):
                 moves[:, column] = _checked_moves(decision, state, self.grid, period)
             except InputError as fault:
                 where = f"in period {period + 1} at {units}"
-                raise InputError(f"the policy gave {decision!r} {where}; {fault}") from None
+                raise InputError(f"{self.label} gave {decision!r} {where}; {fault}") from None
         return moves
 
 

@@ -11,7 +11,7 @@ from optmodels.grid.form import Grid
 from optmodels.grid.pmf import snap
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RescaledPolicy(Policy):
     """It sees the nearest state on its own grid, with cores rounded down and z cut or padded."""
 
@@ -28,6 +28,9 @@ class RescaledPolicy(Policy):
 
     def following(self, paths: int) -> Policy:
         return RescaledPolicy(self.grid, self.policy.following(paths))
+
+    def retracing(self, paths: int) -> Policy:
+        return RescaledPolicy(self.grid, self.policy.retracing(paths))
 
     def charges(self) -> Floats:
         return self.policy.charges()

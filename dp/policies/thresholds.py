@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
-from typing import NamedTuple
+from itertools import islice, product
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -41,6 +41,11 @@ def threshold_moves(stock: Ints, thresholds: Sequence[float | Floats] | Floats) 
     return found
 
 
+class Solved(Protocol):
+    @property
+    def policy(self) -> Policy: ...
+
+
 class ThresholdRow(NamedTuple):
     """One line of the whole table, in the user's units."""
 
@@ -48,14 +53,20 @@ class ThresholdRow(NamedTuple):
     recent: tuple[float, ...]
     thresholds: tuple[float, ...]  # ξ0, ξ1, η2 and, with new units, ξ2
 
+    def by_column(self) -> dict[str, float]:
+        lags = {f"recent_{lag}": z for lag, z in enumerate(self.recent, start=1)}
+        levels = dict(zip(("xi0", "xi1", "eta2", "xi2"), self.thresholds, strict=False))
+        return {"period": self.period, **levels, **lags}
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class ThresholdPolicy(Policy):
     """Remanufacture up to two levels and scrap down to a third."""
 
     grid: Grid
     tables: tuple[ThresholdTable, ...]
-    solver: Callable[[Grid], Policy] | None = None  # for a z that the tables don't reach
+    # For a z that the tables don't reach. It must pickle, so it can't be a lambda.
+    solver: Callable[[Grid], Solved] | None = None
 
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
         table = self.tables[period]
@@ -66,7 +77,7 @@ class ThresholdPolicy(Policy):
         for z in np.unique(recent[:, ~tabled], axis=1).T:
             group = np.flatnonzero((z == recent.T).all(axis=1))
             state = next(each_state(stock[:, group], recent[:, group]))
-            fresh = self.solver(self.grid.restarted(period, state))
+            fresh = self.solver(self.grid.restarted(period, state)).policy
             result[:, group] = fresh.act(0, stock[:, group], recent[:, group])
         result[:, tabled] = self.act(period, stock[:, tabled], recent[:, tabled])
         return result
@@ -91,3 +102,9 @@ class ThresholdPolicy(Policy):
                     tuple(in_units(steps, step) for steps in z),
                     tuple(in_units(level, step) for level in (table.xi0, *levels)),
                 )
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [row.by_column() for row in self.rows()]
+
+    def _first_rows(self, count: int) -> list[dict[str, Any]]:
+        return [row.by_column() for row in islice(self.rows(), count)]

@@ -35,6 +35,15 @@ class Account(NamedTuple):
     sales: Floats
 
 
+class Outcome(NamedTuple):
+    """What a period's draws lead to. Costs are linear in these, so they may be expectations."""
+
+    left: Floats | Ints  # serviceable stock after demand
+    unmet: Floats | Ints
+    buyback_returns: Floats | Ints
+    normal_returns: float | Ints
+
+
 def after(stock: Ints, moves: Ints) -> Ints:
     """Physical stocks once the decision is carried out, and this period's new units have come."""
     buyback, normal, scrap, ordered = moves
@@ -64,19 +73,23 @@ def driver(grid: Grid, level: Ints, demand: Ints) -> Ints:
 
 def account(grid: Grid, n: int, decided: Ints, moves: Ints, recent: Ints) -> Account:
     """Period n's costs by component, in expectation over its own draws."""
-    period = grid.periods[n]
-    costs, draws = period.costs, period.draws
-    level, buyback, normal = decided[:3]
+    draws, level = grid.periods[n].draws, decided[0]
     left, unmet = draws.demand.excess(level), draws.demand.shortfall(level)
-    returns, terminal_weight = (
-        draws.mean_returns(recent),
-        (n + 1 == len(grid.periods)) * period.discount,
-    )
+    outcome = Outcome(left, unmet, draws.mean_returns(recent), draws.normal.mean)
+    return Account(charged(grid, n, decided, moves, outcome), unmet, np.maximum(level, 0) - left)
+
+
+def charged(grid: Grid, n: int, decided: Ints, moves: Ints, outcome: Outcome) -> Floats:
+    """Period n's costs, with a row for each of `components`."""
+    period = grid.periods[n]
+    costs, (buyback, normal) = period.costs, decided[1:3]
+    left, unmet, returns, normal_returns = outcome
+    terminal_weight = (n + 1 == len(grid.periods)) * period.discount
     by_name = {
         "remanufacturing": costs.r0 * moves[0] + costs.r1 * moves[1],
         "disposal": costs.u * moves[2],
-        "core_stocking": costs.s0 * (buyback + returns) + costs.s1 * (normal + draws.normal.mean),
-        "core_purchases": costs.b * returns + costs.c * draws.normal.mean,
+        "core_stocking": costs.s0 * (buyback + returns) + costs.s1 * (normal + normal_returns),
+        "core_purchases": costs.b * returns + costs.c * normal_returns,
         "holding": costs.h * left,
         "backlog": costs.p * unmet,
         "terminal": terminal_weight
@@ -84,5 +97,4 @@ def account(grid: Grid, n: int, decided: Ints, moves: Ints, recent: Ints) -> Acc
     }
     if grid.has_new_units:
         by_name["manufacturing"] = period.manufacture * moves[3]
-    by_component = np.array([by_name[name] for name in components(grid)])
-    return Account(by_component, unmet, np.maximum(level, 0) - left)
+    return np.array([by_name[name] for name in components(grid)])

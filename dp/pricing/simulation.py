@@ -5,21 +5,25 @@ paper. That has the mean of the realised cost and less variance. Every draw is t
 uniform number fixed by the seed, so policies simulated with one seed meet the same luck.
 """
 
+import pickle
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from dp.policies.interface import MULTIPLICATIONS_A_SECOND, Policy
-from dp.policies.states import as_columns
-from dp.pricing.draws import draw_returns
-from dp.pricing.period import account, after, after_demand, components, with_cores
-from dp.runtime.progress import track
+from dp.pricing.paths import Run, draw, moved_on, path_table, walk
+from dp.pricing.period import components
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
+from optmodels.display import Displayed, data_frame, ends, shown
+from optmodels.errors import InputError
 from optmodels.grid.form import Grid
-from optmodels.grid.pmf import Pmf
+from optmodels.plain import plain
+
+if TYPE_CHECKING:
+    from optmodels.display import DataFrame
 
 DEFAULT_PATHS = 10_000
 
@@ -52,8 +56,8 @@ class Estimate(NamedTuple):
         return cls(mean, (mean - margin, mean + margin))
 
 
-@dataclass(frozen=True, eq=False)
-class Simulation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Displayed):
     """What a policy did over many simulated paths.
 
     Example:
@@ -75,6 +79,40 @@ class Simulation:
     #: An extension's variables and outgoing states by name, each by path and period.
     variables: Mapping[str, Floats] = field(default_factory=dict, repr=False)
     followed: Policy | None = field(default=None, repr=False)
+    _run: Run | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The estimates pickle even where the policy is a lambda, which is then left behind."""
+        try:
+            pickle.dumps(self._run)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return vars(self) | {"_run": None, "followed": None}
+        return vars(self)
+
+    def paths_frame(self) -> "DataFrame":
+        """A row for each path and period, found by following the paths again from the seed.
+
+        Returns:
+            The stocks as the period starts, the decision, demand, returns, sales, unmet demand,
+            the `cost` that these came to, and any extension's variables. A path's `expected_cost`
+            times `discount_factor` sums to its entry in `path_costs`.
+
+        Raises:
+            InputError: The policy is random, or it was left behind by pickling.
+            LimitError: The table is too large for the simulation's `max_memory`.
+
+        Example:
+            >>> problem = remanopt.load("paper").replace({"periods": 1, "demand": 8})
+            >>> run = remanopt.simulate(problem, lambda period, stock, recent: (0, 0, 0), paths=2)
+            >>> run.paths_frame()[["path", "demand", "sales"]].values.tolist()
+            [[0.0, 8.0, 5.0], [1.0, 8.0, 5.0]]
+        """
+        if self._run is None:
+            raise InputError(
+                "this simulation was pickled without its policy, which pickle can't take; "
+                "call paths_frame first, or define the function at the top level of a module"
+            )
+        return data_frame(path_table(self._run, self.path_costs, len(self.variables)))
 
     def minus(self, other: "Simulation") -> Estimate:
         """How much more this policy costs than another.
@@ -89,13 +127,30 @@ class Simulation:
 
     def to_dict(self) -> dict[str, Any]:
         """The number of paths and the estimates, as plain values."""
-        return {
-            "paths": len(self.path_costs),
-            "cost": self.cost._asdict(),
-            "components": {name: part._asdict() for name, part in self.components.items()},
-            "fill_rate": self.fill_rate._asdict(),
-            "mean_backlog": self.mean_backlog._asdict(),
-        }
+        return plain(
+            {
+                "paths": len(self.path_costs),
+                "cost": self.cost._asdict(),
+                "components": {name: part._asdict() for name, part in self.components.items()},
+                "fill_rate": self.fill_rate._asdict(),
+                "mean_backlog": self.mean_backlog._asdict(),
+            }
+        )
+
+    def _summary(self) -> str:
+        mean, (_, high) = self.cost
+        return (
+            f"Simulation of {len(self.path_costs):,} paths: cost {shown(mean)} ± "
+            f"{shown(high - mean)}, fill rate {self.fill_rate.mean:.1%}, "
+            f"mean backlog {shown(self.mean_backlog.mean)}"
+        )
+
+    def _rows(self) -> list[dict[str, Any]]:
+        service = {"fill_rate": self.fill_rate, "mean_backlog": self.mean_backlog}
+        return [
+            {"measure": name, "mean": estimate.mean, **ends("ci95", estimate.ci95)}
+            for name, estimate in {"cost": self.cost, **self.components, **service}.items()
+        ]
 
 
 def _bytes_a_path(grid: Grid) -> int:
@@ -129,28 +184,19 @@ def affordable(
 
 
 def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
-    paths, lags = settings.paths or DEFAULT_PATHS, len(grid.recent)
+    paths = settings.paths or DEFAULT_PATHS
     settings.require_memory(_bytes_a_path(grid) * paths, "the simulation", "use fewer paths")
-    luck = np.random.default_rng(settings.seed)
-    chances, starts = zip(*grid.starts, strict=True)
-    corner = Pmf(0, np.array(chances)).quantile(luck.random(paths))
-    stock, recent = (rows[:, corner] for rows in as_columns(*starts))
-
     policy = policy.following(paths)
     kinds = (*components(grid), *["extension"] * policy.is_extended)
     costs, sales, unmet = np.zeros((len(kinds), paths)), np.zeros(paths), np.zeros(paths)
-    weight, percentiles = 1.0, []
-    for n, period in enumerate(track(grid.periods, "Simulation")):
-        percentiles.append(np.percentile(stock[:3], [5, 25, 50, 75, 95], axis=1).T)
-        moves = policy.act(n, stock, recent)
-        stock = after(stock, moves)
-        expected = account(grid, n, stock, moves, recent)
-        costs[: len(expected.costs)] += weight * expected.costs
-        costs[len(expected.costs) :] += weight * policy.charges()
+    percentiles = []
+    for visit in walk(grid, policy, paths, settings.seed):
+        percentiles.append(np.percentile(visit.stock[:3], [5, 25, 50, 75, 95], axis=1).T)
+        expected = visit.expected
+        costs[: len(expected.costs)] += visit.weight * expected.costs
+        costs[len(expected.costs) :] += visit.weight * visit.charges
         sales += expected.sales
         unmet += expected.unmet
-        weight *= period.discount
-        stock, recent = next_states(grid, n, stock, recent, luck.random((4 + lags, paths)))
 
     demand = sum(period.draws.demand.mean for period in grid.periods)
     path_costs = costs.sum(axis=0)
@@ -163,6 +209,7 @@ def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
         stock_percentiles=grid.step * np.array(percentiles),
         variables=policy.readings(),
         followed=policy if policy.is_extended else None,
+        _run=Run(grid, policy, settings),
     )
 
 
@@ -170,14 +217,4 @@ def next_states(
     grid: Grid, period: int, decided: Ints, recent: Ints, luck: Floats
 ) -> tuple[Ints, Ints]:
     """The next period's stocks and z."""
-    branches = grid.periods[period].draws.branches
-    taken = Pmf(0, np.array([branch.probability for branch in branches])).quantile(luck[0])
-    demand, buyback, normal = np.empty_like(decided[:3])
-    for k, branch in enumerate(branches):
-        paths = taken == k
-        own = luck[:, paths]
-        demand[paths] = branch.demand.quantile(own[1])
-        normal[paths] = branch.normal.quantile(own[2])
-        returns = draw_returns(branch.returns, recent[:, paths], own[4:])
-        buyback[paths] = returns + branch.noise.quantile(own[3])
-    return after_demand(grid, with_cores(decided, buyback, normal), recent[:-1], demand)
+    return moved_on(grid, decided, recent, draw(grid, period, recent, luck))

@@ -1,6 +1,7 @@
 """The fit as a whole."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from optmodels.display import Displayed, counted, ends
 from optmodels.errors import InputError
+from optmodels.plain import plain
 from optmodels.problem.laws import Law
 from optmodels.problem.plant import MAX_LAGS, MAX_PERIODS, Costs, Problem, Stock
 from remanopt.files.disk import FilePath, keep_copy, naming, write_text
@@ -24,8 +27,8 @@ from remanopt.fitting.writing import plan
 _USUAL_PERIODS = 12
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Fit:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Fit(Displayed):
     """What a history says about returns and demand. `remanopt.fit` returns one.
 
     Attributes:
@@ -208,7 +211,7 @@ class Fit:
             (49, ('2021-01', '2025-01'))
         """
         history = self.history
-        return {
+        facts = {
             **{
                 key: getattr(history, key)
                 for key in ("shape", "columns", "period", "span", "notes")
@@ -227,6 +230,22 @@ class Fit:
             "lag_correlations": [row._asdict() for row in self.lag_correlations],
             "holdout": self.holdout and self.holdout._asdict(),
         }
+        return plain(facts) | {"span": history.span}
+
+    def _summary(self) -> str:
+        period = self.history.period
+        warnings = f"; see {counted(len(self.warnings), 'warning')}" * bool(self.warnings)
+        return (
+            f"Fit to {counted(len(self.history.sales), period)}: {sum(self.rates):.1%} of sales "
+            f"come back within {counted(len(self.rates), period)}{warnings}"
+        )
+
+    def _rows(self) -> list[dict[str, Any]]:
+        lags = enumerate(zip(self.rates, self.rate_intervals, strict=True), start=1)
+        return [{"lag": lag, "rate": rate, **ends("ci95", ci95)} for lag, (rate, ci95) in lags]
+
+    def _notes(self) -> Sequence[str]:
+        return (self.demand_finding, *self.history.notes, *self.warnings)
 
 
 def _blanks() -> dict[str, str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dp.runtime.progress import track
+from optmodels.display import Displayed
 from optmodels.errors import InputError
 from remanopt.files.disk import FilePath, keep_copy, write_text
 from remanopt.files.scenario import Scenario
@@ -14,8 +15,8 @@ from remanopt.fitting.history import History
 from remanopt.fitting.writing.table import earlier_rows, heading_for, table_text
 
 
-@dataclass(frozen=True, eq=False)
-class Products(Mapping[str, Fit]):
+@dataclass(frozen=True, eq=False, repr=False)
+class Products(Displayed, Mapping[str, Fit]):
     """The fits by product's name. `remanopt.fit` returns one when it is given `by`.
 
     Attributes:
@@ -63,7 +64,24 @@ class Products(Mapping[str, Fit]):
     def to_dict(self) -> dict[str, Any]:
         """What `remanopt fit --by COLUMN --json` prints."""
         fits = {name: fit.to_dict() for name, fit in self.items()}
-        return {"by": self.column, "products": fits, "skipped": self.skipped}
+        return {"by": self.column, "products": fits, "skipped": dict(self.skipped)}
+
+    def _summary(self) -> str:
+        return f"Products by {self.column!r}: {len(self):,} fitted, {len(self.skipped):,} skipped"
+
+    def _rows(self) -> list[dict[str, Any]]:
+        fitted = [
+            {
+                "product": name,
+                "periods": len(fit.history.sales),
+                "lags": len(fit.rates),
+                "return_rate": sum(fit.rates),
+                "warnings": " ".join(fit.warnings) or None,
+                "skipped": None,
+            }
+            for name, fit in self.items()
+        ]
+        return [*fitted, *({"product": name, "skipped": why} for name, why in self.skipped.items())]
 
 
 def fit_products(

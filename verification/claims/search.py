@@ -1,5 +1,6 @@
 """Try claims on one problem or on many, and gather what was found."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
@@ -8,7 +9,9 @@ import numpy as np
 
 from dp.runtime.progress import reporting_to, track
 from dp.runtime.settings import Settings
+from optmodels.display import Displayed, counted
 from optmodels.errors import InputError, LimitError
+from optmodels.plain import plain
 from optmodels.problem.plant import Problem
 from verification.claims.claim import Check, Claim
 from verification.claims.evidence import Evidence
@@ -74,15 +77,20 @@ class Finding:
             One entry of `claims` in what `remanopt verify --json` prints.
         """
         claim, problem = self.claim, self.counterexample
-        return {
-            "id": claim.id,
-            "statement": claim.statement,
-            "hypotheses": [hypothesis.text for hypothesis in claim.hypotheses],
-            "verdict": self.verdict,
-            "erratum": claim.erratum,
-            **{k: getattr(self, k) for k in ("instances", "checks", "margin", "witness", "reason")},
-            "counterexample": problem and problem.to_dict(),
-        }
+        return plain(
+            {
+                "id": claim.id,
+                "statement": claim.statement,
+                "hypotheses": [hypothesis.text for hypothesis in claim.hypotheses],
+                "verdict": self.verdict,
+                "erratum": claim.erratum,
+                **{
+                    k: getattr(self, k)
+                    for k in ("instances", "checks", "margin", "witness", "reason")
+                },
+                "counterexample": problem and problem.to_dict(),
+            }
+        )
 
 
 class CaseFinding(NamedTuple):
@@ -99,8 +107,8 @@ class Tightness(NamedTuple):
     scenario: Problem
 
 
-@dataclass(frozen=True)
-class Verification:
+@dataclass(frozen=True, repr=False)
+class Verification(Displayed):
     """What `remanopt.verify` found.
 
     Example:
@@ -129,13 +137,37 @@ class Verification:
             What `remanopt verify --json` prints.
         """
         best = self.tightness
-        return {
-            "passed": self.passed,
-            "claims": [finding.to_dict() for finding in self.claims.values()],
-            "cases": [case._asdict() for case in self.cases],
-            "proof": self.proof and self.proof._asdict(),
-            "tightness": best and {"ratio": best.ratio, "scenario": best.scenario.to_dict()},
-        }
+        return plain(
+            {
+                "passed": self.passed,
+                "claims": [finding.to_dict() for finding in self.claims.values()],
+                "cases": [case._asdict() for case in self.cases],
+                "proof": self.proof and self.proof._asdict(),
+                "tightness": best and {"ratio": best.ratio, "scenario": best.scenario.to_dict()},
+            }
+        )
+
+    def _summary(self) -> str:
+        verdicts = Counter(
+            "refuted as a known erratum" if found.witness and found.claim.erratum else found.verdict
+            for found in self.claims.values()
+        )
+        parts = [counted(len(self.claims), "claim")]
+        parts += [f"{verdict}: {count}" for verdict, count in verdicts.items()]
+        if self.proof:
+            parts.append(f"the proof of Theorem 4 {'holds' if self.proof.holds else 'fails'}")
+        return f"Verification {'passed' if self.passed else 'failed'}: {'; '.join(parts)}"
+
+    def _rows(self) -> list[dict[str, Any]]:
+        keys = "verdict", "instances", "checks", "margin", "witness", "reason"
+        return [
+            {
+                "claim": name,
+                **{key: getattr(found, key) for key in keys},
+                "erratum": found.claim.erratum,
+            }
+            for name, found in self.claims.items()
+        ]
 
 
 def verify_problem(problem: Problem, claims: Sequence[Claim], settings: Settings) -> Verification:

@@ -21,8 +21,10 @@ from dp.runtime.progress import reporting_to, track
 from dp.runtime.settings import Settings
 from dp.standard_policies import feasible_policy
 from optmodels.arrays import Floats
+from optmodels.display import Displayed
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid
+from optmodels.plain import plain
 from optmodels.problem.discretise import discretise
 from verification.claims.paper.bounds import theorem_5_bound
 from verification.experiments import BASE_CASE
@@ -88,8 +90,8 @@ class Line(NamedTuple):
     whole_horizon: WholeHorizon
 
 
-@dataclass(frozen=True)
-class Reproduction:
+@dataclass(frozen=True, repr=False)
+class Reproduction(Displayed):
     lines: tuple[Line, ...]
 
     @property
@@ -115,18 +117,29 @@ class Reproduction:
     def to_dict(self) -> dict[str, Any]:
         """What `remanopt reproduce --json` prints."""
         heads = [({"table": line.table, **line.setting._asdict()}, line) for line in self.lines]
-        return {
-            "rows": [
-                head | {"policy": policy, **figure._asdict()}
-                for head, line in heads
-                for policy, figure in line.figures.items()
-            ],
-            "differences": [head | line.difference._asdict() for head, line in heads],
-            "whole_horizon": [head | line.whole_horizon._asdict() for head, line in heads],
-            "worst": self.worst,
-            "root_mean_square": self.root_mean_square,
-            "passed": self.passed,
-        }
+        return plain(
+            {
+                "rows": [
+                    head | {"policy": policy, **figure._asdict()}
+                    for head, line in heads
+                    for policy, figure in line.figures.items()
+                ],
+                "differences": [head | line.difference._asdict() for head, line in heads],
+                "whole_horizon": [head | line.whole_horizon._asdict() for head, line in heads],
+                "worst": self.worst,
+                "root_mean_square": self.root_mean_square,
+                "passed": self.passed,
+            }
+        )
+
+    def _summary(self) -> str:
+        return (
+            f"Reproduction {'passed' if self.passed else 'failed'}: of {len(self.deviations)} "
+            f"published figures, the furthest is {self.worst:.2f} standard errors from ours"
+        )
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return list(self.to_dict()["rows"])
 
 
 def reproduce(table: int | None, settings: Settings) -> Reproduction:

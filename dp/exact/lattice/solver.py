@@ -20,7 +20,7 @@ from optmodels.grid.form import Grid, State
 from optmodels.grid.structure import broken_inequality
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LatticePolicy(Policy):
     """Looks one period ahead on the stored costs to go, and solves afresh from other states."""
 

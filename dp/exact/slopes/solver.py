@@ -1,6 +1,7 @@
 """Model A's optimum, on a window that widens until its answer is certain."""
 
 import math
+from functools import partial
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -63,7 +64,7 @@ def solve_slopes(grid: Grid, settings: Settings, everywhere: bool = False) -> Sl
             break
         window = wider(grid, window, complete)
     tables = tuple(upper.tables)
-    policy = ThresholdPolicy(grid, tables, lambda rest: solve_slopes(rest, settings).policy)
+    policy = ThresholdPolicy(grid, tables, partial(solve_slopes, settings=settings))
     return SlopeOptimum(policy, upper.cost, gap, window, upper.future)
 
 

@@ -10,7 +10,7 @@ from optmodels.arrays import Ints
 from optmodels.grid.form import Grid
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class TunedPolicy(Policy):
     grid: Grid
     rule: Rule

@@ -1,0 +1,35 @@
+"""The optimal cost from any state, which is the optimum of the periods that remain."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dp.exact.accuracy import certified
+from dp.exact.fast import fast_optimum
+from dp.policies.interface import Optimum, grid_state, period_index
+from dp.runtime.settings import Settings
+from optmodels.errors import InputError
+from optmodels.grid.form import Grid
+from optmodels.grid.pmf import snap
+from optmodels.problem.discretise import discretise
+from optmodels.problem.plant import Problem
+
+
+def cost_to_go(
+    problem: Problem,
+    settings: Settings,
+    period: int,
+    stock: Sequence[float],
+    recent: Sequence[float],
+) -> float:
+    """The period is counted from 1, and the state is in the user's units."""
+    grid = discretise(problem)
+    n, state = period_index(grid, period), grid_state(grid, stock, recent)
+    steps = snap(np.append(stock, recent) / grid.step)
+    if (steps != np.rint(steps)).any():
+        raise InputError(f"stock and recent must be multiples of the step, {grid.step:g}")
+
+    def remaining(whole: Grid) -> Optimum:
+        return fast_optimum(whole.restarted(n, state), settings)
+
+    return float(certified(problem, grid, remaining)[0].cost)
