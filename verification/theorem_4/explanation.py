@@ -19,6 +19,7 @@ from optmodels.errors import LimitError
 from optmodels.grid.form import Grid
 from optmodels.grid.pmf import snap
 from optmodels.grid.structure import require_papers_plant, require_thresholds
+from optmodels.plain import plain
 from optmodels.problem.discretise import discretise
 from optmodels.problem.plant import Problem
 from optmodels.subproblem.backends import BackendName, model_class
@@ -104,19 +105,20 @@ class Explanation(Displayed):
         Returns:
             What `remanopt explain --json` prints.
         """
-        plain = {
+        fields = {
             key: value
             for key, value in vars(self).items()
             if key not in ("subproblem", "kkt", "derivation")
         }
-        return plain | {
-            **{key: plain[key]._asdict() for key in ("stock", "marginal_values")},
+        nested = {
+            **{key: fields[key]._asdict() for key in ("stock", "marginal_values")},
             "decision": self.decision.to_dict(),
             "thresholds": dict(zip(("xi0", "xi1", "eta2"), self.thresholds, strict=True)),
             "case": self.case.id,
             "residuals": self.kkt.residuals._asdict(),
             "kkt_holds": self.kkt.holds,
         }
+        return plain(fields | nested)
 
 
 def explain(

@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import pytest
 from hypothesis import given, settings
@@ -73,3 +74,10 @@ def test_with_many_lags_phi_is_approximate_and_says_so(run):
     exact, rough = (remanopt.explain(problem, max_memory=limit) for limit in ("4GB", "200kB"))
     assert (exact.approximate, rough.approximate, rough.exact) == (False, True, False)
     assert rough.thresholds == pytest.approx(exact.thresholds, abs=1)
+
+
+def test_an_explanation_pickles_and_is_valid_json():
+    cheap_scrap = remanopt.load("paper").replace({"costs.disposal": 0, "costs.backlog": 0})
+    result = pickle.loads(pickle.dumps(remanopt.explain(cheap_scrap, period=6)))
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["thresholds"]["eta2"] == "-inf"
+    assert result.to_frame()["constraint"][0] == "y0 ≤ y1"
