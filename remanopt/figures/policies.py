@@ -17,6 +17,7 @@ from dp.pricing.simulation import Simulation
 from dp.runtime.settings import Settings
 from dp.solution import Solution
 from dp.standard_policies import feasible_policy
+from optmodels.arrays import Floats
 from optmodels.errors import InputError, require_choice
 from optmodels.grid.form import State
 from optmodels.grid.structure import why_no_thresholds
@@ -24,6 +25,7 @@ from remanopt import memory, wording
 from remanopt.figures.style import COLOURS, DASHES, legend, styled
 
 _LEVELS = ("ξ0: buyback up to", "ξ1: normal up to", "η2: scrap down to", "ξ2: order up to")
+_FAR_WORSE = 3  # times the shortest bar
 _SUPPLYING = [0, 1, 3]  # the moves that give a serviceable unit
 
 
@@ -233,6 +235,8 @@ def stock_fan(simulation: Simulation, stock: str = "serviceable", ax: Axes | Non
 def cost_components(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """Each policy's simulated cost by component.
 
+    A bar over three times the shortest runs off the axis, and is labelled with where it ends.
+
     Args:
         comparison: What `remanopt.compare` returned with `simulate=True`.
         ax: The axes to draw on. By default, those of a new figure.
@@ -262,4 +266,22 @@ def cost_components(comparison: Comparison, ax: Axes | None = None) -> Axes:
             ax.barh(list(runs), costs, left=left, color=colour, edgecolor="white", label=name)
             gained, spent = gained + np.minimum(costs, 0), spent + np.maximum(costs, 0)
     ax.invert_yaxis()
+    _cut_long_bars(ax, gained, spent)
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.xaxis.set_major_formatter("{x:,.10g}")
     return legend(ax)
+
+
+def _cut_long_bars(ax: Axes, gained: Floats, spent: Floats) -> None:
+    """Scale the axis to the sound policies. A bar that runs off it says where it ends."""
+    lengths = spent - gained
+    is_sound = lengths <= _FAR_WORSE * lengths.min()
+    if is_sound.all() or not lengths.min():
+        return
+    edge = spent[is_sound].max() + 0.3 * lengths[is_sound].max()
+    ax.set_xlim(1.05 * gained.min(), edge)
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 2}
+    for row in np.flatnonzero(spent > edge):
+        end = f"{spent[row]:,.0f}" if spent[row] >= 100 else f"{spent[row]:.3g}"
+        place = {"transform": ax.get_yaxis_transform(), "ha": "right", "va": "center"}
+        ax.text(0.99, float(row), f"runs on to {end} →", place, bbox=box, fontsize="small")

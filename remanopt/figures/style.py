@@ -30,18 +30,19 @@ def styled(ax: Axes | None, title: str, x: str, y: str, whole_x: bool = False) -
     return ax
 
 
-def legend(ax: Axes, entries: Sequence[Artist] = ()) -> Axes:
+def legend(ax: Axes, entries: Sequence[Artist] = (), columns: int | None = None) -> Axes:
     """A key below the axes, where it hides nothing. By default it lists all that has a label."""
     handles, labels = ax.get_legend_handles_labels()
     if entries:
         handles, labels = list(entries), [str(entry.get_label()) for entry in entries]
     if labels:
-        columns = min(max(64 // (max(map(len, labels)) + 4), 1), 5)
+        columns = columns or min(max(64 // (max(map(len, labels)) + 4), 1), 5)
         key = ax.legend(
             handles,
             [""] * len(labels),
             loc="upper center",
-            bbox_to_anchor=(0.5, -0.17),
+            bbox_to_anchor=(0.5, 0),
+            borderaxespad=4.2,  # in font sizes, to clear the label however short the axes are
             ncols=columns,
             frameon=False,
             fontsize="small",

@@ -1,7 +1,10 @@
 """Figures of one period's subproblem. Each takes the result of `remanopt.explain`."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable
+from itertools import pairwise
+from string import ascii_uppercase
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,14 +36,12 @@ def _titled(result: "Explanation", what: str) -> str:
     return f"{what}: period {result.period}, z = {', '.join(f'{z:g}' for z in result.recent)}"
 
 
-def _draw(
-    ax: Axes, result: "Explanation", edges: Floats, rows: Iterable[Floats], names: Iterable[str]
-) -> Axes:
-    """Functions that are constant between edges, over the thresholds."""
+def _draw(ax: Axes, edges: Floats, rows: Iterable[Floats], names: Iterable[str]) -> Axes:
+    """Functions that are constant between edges."""
     for i, (row, name) in enumerate(zip(rows, names, strict=True)):
         ax.stairs(row, edges, baseline=None, color=COLOURS[i], ls=DASHES[i], lw=1.8, label=name)
     ax.axhline(0, color=GREY, linewidth=1)
-    return legend(_marked(ax, result))
+    return ax
 
 
 def _marked(ax: Axes, result: "Explanation") -> Axes:
@@ -74,7 +75,8 @@ def objective_slopes(result: "Explanation", ax: Axes | None = None) -> Axes:
     g0, g1, g2 = (np.diff([*map(part, edges)]) / np.diff(edges) for part in result.objective.parts)
     ax = styled(ax, _titled(result, "Slopes of Φ"), "Echelon stock y", "Cost a unit")
     names = "Φ0'", "Φ1'", "Φ2'", "Φ0' + Φ1'", "all three"
-    return _draw(ax, result, edges, (g0, g1, g2, g0 + g1, g0 + g1 + g2), names)
+    _draw(ax, edges, (g0, g1, g2, g0 + g1, g0 + g1 + g2), names)
+    return legend(_marked(ax, result))
 
 
 def _value_slopes(result: "Explanation", edges: Floats) -> Floats:
@@ -101,7 +103,8 @@ def value_slopes(result: "Explanation", ax: Axes | None = None) -> Axes:
     """
     edges = _levels(result)
     ax = styled(ax, _titled(result, "Slopes of the value"), "Echelon stock x", "Cost a unit")
-    return _draw(ax, result, edges, _value_slopes(result, edges), ("V0'", "V1'", "V2'"))
+    _draw(ax, edges, _value_slopes(result, edges), ("V0'", "V1'", "V2'"))
+    return legend(_marked(ax, result))
 
 
 def value_functions(result: "Explanation", ax: Axes | None = None) -> Axes:
@@ -131,6 +134,8 @@ def value_functions(result: "Explanation", ax: Axes | None = None) -> Axes:
 def multipliers_along(result: "Explanation", ax: Axes | None = None) -> Axes:
     """The solver's multipliers as serviceable stock varies and the cores stay as they are.
 
+    Dotted lines mark where Theorem 4's case changes, and the key names each stretch's case.
+
     Args:
         result: What `remanopt.explain` returned.
         ax: The axes to draw on. By default, those of a new figure.
@@ -147,11 +152,12 @@ def multipliers_along(result: "Explanation", ax: Axes | None = None) -> Axes:
         >>> ax.get_xlabel()
         'Serviceable stock x0, with 5 buyback and 5 normal cores'
     """
-    edges, cores = _levels(result), np.subtract(result.x, result.x[0])
-    width = edges[1] - edges[0]
-    edges = np.append(
-        np.arange(edges[0] - width, edges[0] - cores[2] - width, -width)[:_POINTS][::-1], edges
-    )
+    levels, cores = _levels(result), np.subtract(result.x, result.x[0])
+    # With the cores on top, x1 and x2 reach the thresholds while x0 is still well below them.
+    low, high = round((levels[0] - cores[2]) / result.step), round(levels[-1] / result.step)
+    starts = _case_starts(result, low, high)
+    cells = np.union1d(np.arange(low, high, (high - low) // _POINTS + 1), [*starts, high])
+    edges = result.step * cells
     model = model_class(result.backend, result.solver)(result.objective)
     rows = np.array(
         [
@@ -162,7 +168,35 @@ def multipliers_along(result: "Explanation", ax: Axes | None = None) -> Axes:
     held = f"{result.stock.buyback:g} buyback and {result.stock.normal:g} normal cores"
     ax = styled(ax, _titled(result, "Multipliers"), f"Serviceable stock x0, with {held}", "Price")
     names = (f"λ{i}: {name.replace('_', ' ')}" for i, name in enumerate(Multipliers._fields, 1))
-    return _draw(ax, result, edges, rows, names)
+    _draw(ax, edges, rows, names)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom, top + 0.1 * (top - bottom))  # room for the letters
+    ax.grid(visible=False, axis="x")
+    key = ax.get_legend_handles_labels()[0]
+    stretches = pairwise(result.step * np.array([*starts, high]))
+    for letter, case, (start, end) in zip(
+        ascii_uppercase, starts.values(), stretches, strict=False
+    ):
+        if start > edges[0]:
+            ax.axvline(start, color=GREY, linewidth=0.8, linestyle=":")
+        ax.text((start + end) / 2, 0.95, letter, transform=ax.get_xaxis_transform(), ha="center")
+        key.append(Patch(visible=False, label=f"{letter}: {case}"))
+    return legend(ax, key, columns=2)
+
+
+def _case_starts(result: "Explanation", low: int, high: int) -> dict[int, str]:
+    """Each case along x0 from `low` to `high`, by the level at which it starts, all in steps."""
+    cores = np.subtract(result.x, result.x[0])
+
+    def case_above(cell: int) -> str:
+        return case_of(((cell + 0.5) * result.step + cores).tolist(), result.thresholds).id
+
+    starts = {}
+    while low < high:
+        starts[low] = case = case_above(low)
+        # A case's region is convex, so it holds on one stretch, whose end bisection finds.
+        low += bisect_left(range(low, high), True, key=lambda cell: case_above(cell) != case)
+    return starts
 
 
 def case_map(result: "Explanation", ax: Axes | None = None) -> Axes:

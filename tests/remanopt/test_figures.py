@@ -10,6 +10,7 @@ from pytest import approx
 
 import remanopt
 from remanopt import figures
+from remanopt.subproblem import case_of
 from tests.brute_force import BruteForce
 from tests.scenarios import paper
 
@@ -83,3 +84,35 @@ def test_prices_with_intervals_ranges_and_users_names(ax):
 def test_prices_need_an_extension(ax):
     with pytest.raises(remanopt.InputError, match="no prices; solve with an extend function"):
         figures.prices(remanopt.solve(paper(periods=1)), ax)
+
+
+def test_multipliers_are_marked_where_the_case_changes(ax):
+    result = remanopt.explain("paper", period=2, recent=[7])
+    figures.multipliers_along(result, ax)
+    marked = [line.get_xdata()[0] for line in ax.lines if line.get_linestyle() == ":"]
+    cases = {x: case_of((x + 0.5, x + 5.5, x + 10.5), result.thresholds) for x in range(-40, 40)}
+    assert marked == [x for x in range(-39, 40) if cases[x] != cases[x - 1]] != []
+
+
+@pytest.mark.parametrize(
+    ("rates", "along"),
+    [
+        ([[0.8], [0.2]], [0.2, 0.8]),
+        ([[0.5, 0.1], [0.5, 0.3]], [0.1, 0.3]),
+        ([[0.8], [0.5, 0.3]], ["[0.5, 0.3]", "[0.8]"]),
+    ],
+)
+def test_a_varied_rate_is_the_axis(ax, rates, along):
+    results = remanopt.sweep(paper(periods=2), {"buyback_returns.rates": rates}, workers=1)
+    figures.sweep_costs(results, ax)
+    assert ax.get_xlabel().startswith("buyback_returns.rates")
+    assert list(ax.lines[0].get_xdata()) == along
+
+
+def test_one_bad_policy_does_not_flatten_the_others(ax):
+    comparison = remanopt.compare("paper", policies=["optimal"], simulate=True, paths=50)
+    dear = remanopt.simulate(paper(costs__backlog=900), lambda *state: (0, 0, 0), paths=50)
+    policies = {**comparison.policies, "idle": remanopt.PolicyCost(simulation=dear)}
+    figures.cost_components(replace(comparison, policies=policies), ax)
+    assert ax.get_xlim()[1] < 100
+    assert [text.get_text() for text in ax.texts] == [f"runs on to {dear.cost.mean:,.0f} →"]
