@@ -40,7 +40,7 @@ class PolicyCost(Displayed):
     exact: bool = False  #: whether this is the policy's exact cost on the stated laws
     extra_cost: float | None = None  #: over the baseline policy
     extra_ci95: tuple[float, float] | None = None  #: from paired paths, where one is simulated
-    #: (`expected_cost` − the comparison's `lower_bound`) / |`expected_cost`|, where there is one.
+    #: (`expected_cost` − the comparison's `lower_bound`) / `abs(expected_cost)`, if there is one.
     gap: float | None = None
     simulation: Simulation | None = field(default=None, repr=False)  #: if one was run
     policy: Policy | None = field(default=None, repr=False)  #: the policy itself
@@ -193,7 +193,9 @@ def _costs(
             costs[name], refusals[name] = PolicyCost(), refusal
     if len(refusals) == len(names):
         raise advised(next(iter(refusals.values())), work.problem, work.settings)
-    notes = [f"{why.shortfall}, so there is no {name} policy." for name, why in refusals.items()]
+    notes = [
+        f"{why.shortfall}, so the {name} policy was not computed." for name, why in refusals.items()
+    ]
     return costs, notes
 
 

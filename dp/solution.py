@@ -68,7 +68,7 @@ class Solution(Displayed):
     seconds: float  #: without imports and compilation
     ci95: tuple[float, float] | None = None  #: for a simulated cost
     lower_bound: float | None = None  #: on the optimal cost, where the policy is not optimal
-    #: (`expected_cost` − `lower_bound`) / |`expected_cost`|, and 0 for an exact optimum.
+    #: (`expected_cost` − `lower_bound`) / `abs(expected_cost)`, and 0 for an exact optimum.
     gap: float | None = None
     error_estimate: float | None = None  #: of the error that the grid causes in the cost
     truncation_bound: float | None = None  #: on the error from windows and cut tails

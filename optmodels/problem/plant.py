@@ -73,9 +73,8 @@ class Costs(Model):
     stock_normal: Cost  #: s1, likewise
     disposal: SignedCost  #: u, to scrap a normal core; negative if scrap earns money
     normal_price: Cost = 0.0  #: c, paid for each normal core that arrives
-    manufacture: Cost | None = (
-        None  #: m, paid when a new unit is ordered; without it there are none
-    )
+    #: m, paid when a new unit is ordered; without it there are none
+    manufacture: Cost | None = None
 
 
 class BuybackReturns(Model):
