@@ -1,7 +1,7 @@
 """Results in the user's words, for the terminal and for reports."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from dp.compare import Comparison, PolicyCost
 from dp.policies.tuples import Decision
@@ -11,6 +11,16 @@ from optmodels.problem.plant import ModelName, Problem
 MODELS: dict[ModelName, str] = {
     "A": "Model A, returns follow demand",
     "B": "Model B, returns follow sales",
+}
+
+POLICIES = {
+    "optimal": "has the least expected cost",
+    "feasible": "plans as if returns followed demand, met or not",
+    "myopic": "looks at one period at a time",
+    "tuned": "is a rule whose levels are tuned by simulation",
+    "cuts": "decides by a lower estimate of the cost to come",
+    "forecast": "sets its levels each period from the returns that the recent past promises",
+    "unlinked": "ignores the link from the past to returns",
 }
 
 
@@ -94,7 +104,7 @@ def component_names(comparison: Comparison) -> dict[str, str]:
     }
 
 
-def cost_of(solution: Solution) -> Iterator[str]:
+def cost_of(solution: Solution, rounded: Callable[[float], str] | None = None) -> Iterator[str]:
     """Sentences on the expected cost, and on how far it can be trusted."""
     cost, about = solution.expected_cost, f"{solution.policy_name} policy; {MODELS[solution.model]}"
     if cost is None:
@@ -102,9 +112,10 @@ def cost_of(solution: Solution) -> Iterator[str]:
     elif solution.ci95:
         yield f"Expected cost: {estimate(cost, solution.ci95)} (simulated, 95%; {about})."
     elif solution.exact:
-        yield f"Expected cost: {money(cost)} (exact; {about})."
+        yield f"Expected cost: {(rounded or money)(cost)} (exact; {about})."
     else:
-        yield f"Expected cost: about {cost:.7g} (on a grid of step {solution.step:g}; {about})."
+        shown = rounded(cost) if rounded else f"{cost:.7g}"
+        yield f"Expected cost: about {shown} (on a grid of step {solution.step:g}; {about})."
     if solution.error_estimate is not None:
         yield f"The step of {solution.step:g} may move that by about {solution.error_estimate:.2g}."
     if solution.lower_bound is not None and solution.ci95:
@@ -141,7 +152,7 @@ def about_comparison(comparison: Comparison) -> Iterator[str]:
     if any(
         cost.expected_cost is not None and not (cost.exact or cost.ci95) for cost in costs.values()
     ):
-        yield f"The grid has a step of {comparison.step:g}; `solve` estimates the error from that."
+        yield f"The grid has a step of {comparison.step:g}; solving estimates the error from that."
     if comparison.lower_bound is not None:
         priced = {name: cost for name, cost in costs.items() if cost.expected_cost is not None}
         best = min(priced, key=lambda name: priced[name].expected_cost or 0.0)

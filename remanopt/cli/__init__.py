@@ -29,7 +29,8 @@ for command in (
     report.report,
     example.example,
 ):
-    app.command()(command)
+    # Left to itself, Typer cuts a description short rather than wrap it.
+    app.command(short_help=(command.__doc__ or "").partition("\n\n")[0])(command)
 
 
 def _print_version(asked: bool) -> None:

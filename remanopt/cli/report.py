@@ -22,7 +22,7 @@ def report(
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
-    """Write one offline page: the decision, the policies compared, figures and an explorer."""
+    """Write one offline page: the decision, the coming periods, other policies and the theory."""
     solution = remanopt.report(
         scenario,
         output,

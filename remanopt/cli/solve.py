@@ -103,6 +103,10 @@ def _print_thresholds(solution: Solution, policy: ThresholdPolicy) -> None:
     if len(rows) > _MOST_ROWS:
         rows[_MOST_ROWS - 5 : -4] = [["...", *[""] * (len(header) - 1)]]
     print_table(header, rows)
+    if any(" / " in cell for row in rows for cell in row):
+        print(
+            f"a / b / c: the levels after low, typical and high {driver}, as under Last {driver}."
+        )
     print("Remanufacture each kind of core until serviceable stock reaches its level.")
     if may_order:
         print("Scrap normal cores until all stock together is down to the scrap level.")

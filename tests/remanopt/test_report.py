@@ -91,8 +91,14 @@ def test_the_explorer_matches_explain_in_all_13_cases(visit):
 
 def test_the_sliders_work_by_keyboard(visit):
     page = visit("paper", model="A")
-    assert "50.909010" in page.inner_text(".answer")
-    assert page.locator(".figures img").count() == 9
+    assert "50.91 (exact" in page.inner_text(".answer")
+    assert page.locator("figure:has(img):has(figcaption:not(:empty))").count() == 10
+    assert page.locator("h2").all_inner_texts() == [
+        "The coming periods",
+        "Policies compared",
+        "The plant",
+        "The theory behind it",
+    ]
     drawing = page.inner_html("#drawing")
     page.focus("#period")
     for key in "Tab", "ArrowRight":

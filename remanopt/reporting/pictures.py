@@ -1,0 +1,134 @@
+"""The report's figures, each with its caption."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Literal, NamedTuple
+
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+
+from dp.compare import Comparison
+from dp.runtime.progress import track
+from dp.solution import Solution
+from dp.workspace import Workspace
+from optmodels.errors import InputError
+from optmodels.grid.structure import added_keys, why_no_thresholds
+from remanopt import figures
+from remanopt.figures.style import DASHES, legend, styled
+from remanopt.reporting.outlook import Outlook
+from verification.theorem_4.explanation import explain
+
+Section = Literal["outlook", "comparison", "theory"]
+Drawing = tuple[Section, Callable[[], Axes], str]
+
+
+class Picture(NamedTuple):
+    section: Section
+    title: str
+    address: str
+    caption: str
+
+
+def pictures(
+    work: Workspace, solution: Solution, comparison: Comparison, outlook: Outlook
+) -> list[Picture]:
+    drawings = [*_for_planners(work, solution, comparison, outlook), *_of_theory(work, solution)]
+    drawn = []
+    for section, draw, caption in track(drawings, "Figures"):
+        with suppress(InputError):  # a figure that doesn't apply, or doesn't fit
+            ax = draw()
+            drawn.append(Picture(section, ax.get_title("left"), _address(ax), caption))
+    return drawn
+
+
+def left_out(work: Workspace, solution: Solution) -> Iterator[str]:
+    """Sentences on the figures that the plant rules out."""
+    grid = work.grid
+    if why := why_no_thresholds(grid):
+        yield f"The figures of thresholds, cases, values and multipliers are left out: {why}."
+    elif keys := added_keys(grid):
+        yield (
+            "The figures of cases, values and multipliers are left out: they show the paper's "
+            f"subproblem, which has no place for {keys}."
+        )
+    if grid.sales_matter and solution.policy_name != "optimal":
+        yield "The optimum is out of reach, so its departures from Model A's policy are not drawn."
+
+
+def _for_planners(
+    work: Workspace, solution: Solution, comparison: Comparison, outlook: Outlook
+) -> Iterator[Drawing]:
+    caption = "Demand, and the work done to meet it: the table's simulated means."
+    yield "outlook", partial(_flows, outlook), caption
+    followed = comparison.policies.get(solution.policy_name)
+    shown = solution.policy_name if followed and followed.simulation else comparison.baseline
+    if simulation := comparison.policies[shown].simulation:
+        kinds = {"serviceable": "Units ready to sell", "buyback": "Buyback cores waiting"}
+        if added_keys(work.grid):
+            kinds["normal"] = "Normal cores waiting"
+        for kind, words in kinds.items():
+            caption = f"{words} under the {shown} policy. The bands show how far luck moves them."
+            yield "outlook", partial(figures.stock_fan, simulation, kind), caption
+    caption = "Where each policy's money goes, discounted over the whole horizon."
+    yield "comparison", partial(figures.cost_components, comparison), caption
+
+
+def _flows(outlook: Outlook) -> Axes:
+    ax = styled(None, "Expected flows", "Period", "Units a period", whole_x=True)
+    means = outlook.periods
+    lines = {
+        "demand": [each.demand for each in means],
+        "remanufactured": [
+            each.remanufacture_buyback + each.remanufacture_normal for each in means
+        ],
+        "scrapped": [each.scrap for each in means],
+        "ordered": [each.order for each in means],
+    }
+    for (name, values), dashes in zip(lines.items(), DASHES, strict=False):
+        if any(values):
+            ax.plot(range(1, len(means) + 1), values, marker=".", linestyle=dashes, label=name)
+    ax.set_ylim(bottom=0)
+    return legend(ax)
+
+
+def _of_theory(work: Workspace, solution: Solution) -> Iterator[Drawing]:
+    problem, grid, settings = work.problem, work.grid, work.settings
+    period = min(2, problem.periods)
+    caption = "The levels that Model A's policy works to. A triangle marks one that is infinite."
+    yield "theory", partial(figures.thresholds_by_period, solution), caption
+    caption = "How those levels move with z. A larger z means that more cores are on their way."
+    yield "theory", partial(figures.thresholds_by_recent, solution, period), caption
+    recent = [z * grid.step for z in grid.likely_recent(period - 1)]
+    if solution.policy_name == "optimal" and grid.sales_matter:
+        memory = f"{settings.max_memory:.0f}B"
+        draw = partial(figures.departures, solution, period, 0, recent, max_memory=memory)
+        caption = (
+            "Where the optimum supplies more (blue) or less (red) than Model A's thresholds "
+            "would. It allows for returns following sales, and they do not."
+        )
+        yield "theory", draw, caption
+    if solution.threshold_policy and not added_keys(grid):
+        result = explain(problem.replace({"stock.recent": recent}), period, "cvxpy", settings)
+        captions: dict[Callable[..., Axes], str] = {
+            figures.case_map: "What Model A does at each mix of stocks: remanufacturing/scrapping.",
+            figures.value_functions: "Model A's cost to go is the sum of these convex parts.",
+            figures.value_slopes: "What one more unit of each echelon stock adds to that cost.",
+            figures.multipliers_along: (
+                "What loosening each constraint by one unit would save. "
+                "Dotted lines mark where the case changes."
+            ),
+        }
+        for figure, caption in captions.items():
+            yield "theory", partial(figure, result), caption
+
+
+def _address(ax: Axes) -> str:
+    """The figure's SVG as a data address."""
+    figure, svg = ax.get_figure(root=True), io.BytesIO()
+    if figure is not None:
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+        plt.close(figure)
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
