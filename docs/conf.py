@@ -15,6 +15,9 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-ma
 exclude_patterns = ["_build"]
 html_theme = "furo"
 html_title = "remanopt"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+toc_object_entries_show_parents = "hide"
 default_role = "code"
 
 myst_enable_extensions = ["dollarmath"]
@@ -47,9 +50,9 @@ def _without_filler(app, what, name, member, options, lines):
 
 
 def _skip_listed_attribute(app, what, name, member, skip, options):
-    """A field under its class's Attributes heading would otherwise appear a second time."""
+    """A field under its class's Attributes or Args heading would otherwise appear a second time."""
     document = app.env.current_document
     owner = getattr(sys.modules.get(document.autodoc_module), document.autodoc_class, None)
     docstring = inspect.getdoc(owner) if owner else None
-    listed = re.search(r"^Attributes:\n((?: .*\n?)+)", docstring or "", re.MULTILINE)
+    listed = re.search(r"^(?:Attributes|Args):\n((?: .*\n?)+)", docstring or "", re.MULTILINE)
     return True if listed and f"\n    {name}:" in f"\n{listed[1]}" else None
