@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import remanopt
+from optmodels.display import counted
 from optmodels.errors import InputError
 from optmodels.problem.laws import atoms
 from remanopt.cli import options
@@ -153,7 +154,7 @@ def _show_products(products: "Products", json: bool, output: Path | None, base: 
         print_json(products.to_dict())
         return
     fitted, skipped = len(products), len(products.skipped)
-    print(f"Fitted {fitted:,} of {count(fitted + skipped, 'product')}.")
+    print(f"Fitted {fitted:,} of {counted(fitted + skipped, 'product')}.")
     rows = [
         [
             name,

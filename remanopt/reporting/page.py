@@ -11,9 +11,9 @@ from dp.solution import Solution
 from dp.solve import solve
 from dp.workspace import Workspace
 from optmodels.errors import InputError
+from optmodels.plain import jsonable
 from optmodels.problem.plant import Problem
 from remanopt import wording
-from remanopt.files.json import jsonable
 from remanopt.files.toml import scenario_text
 from remanopt.reporting import numbers
 from remanopt.reporting.explorer import explorer_data
