@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test lint docs course bench
 
 demo: .venv/.installed
 	$(BIN)/remanopt solve paper
@@ -20,6 +20,18 @@ lint: .venv/.installed
 docs: .venv/.installed
 	$(UV) --editable '.[docs]'
 	$(BIN)/sphinx-build --fresh-env --fail-on-warning --quiet docs docs/_build/html
+
+# The notebooks are copies to work in. One that exists is never overwritten.
+course: $(patsubst docs/course/%.md,build/course/%.ipynb,$(wildcard docs/course/[0-9]*.md)) | .venv/.course
+	$(BIN)/jupyter lab build/course
+
+build/course/%.ipynb: | .venv/.course
+	mkdir -p $(@D)
+	$(BIN)/jupytext --quiet --from md:myst --output $@ docs/course/$*.md
+
+.venv/.course: .venv/.installed
+	$(UV) --editable '.[course]'
+	touch $@
 
 bench: .venv/.installed
 	$(UV) --requirement benchmarks/requirements.txt
