@@ -11,7 +11,7 @@ COURSE = Path(__file__).parent.parent / "docs" / "course"
 
 
 def test_the_table_of_cases_is_the_librarys():
-    text = (COURSE / "4-the-method.md").read_text("utf-8")
+    text = (COURSE / "4-the-method.md").read_text("utf-8").replace("<br>", ", ")
     rows = re.findall(r"^\| ([a-z-]+/[a-z-]+).*? \| (.*) \| (.*) \| (.*) \|$", text, re.M)
     assert rows == [
         (
