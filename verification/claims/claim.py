@@ -98,6 +98,7 @@ class Claim:
     erratum: bool = False  #: known to be wrong, so that its refutation is no failure
     #: Problems on which a search always tries it, for claims that random ones would never meet.
     examples: Sequence[Problem] = field(default=(), repr=False)
+    ours: bool = False  #: a result of this project's, which the paper does not state
 
 
 def claim(
@@ -106,6 +107,7 @@ def claim(
     *hypotheses: Hypothesis,
     erratum: bool = False,
     examples: Sequence[Problem] = (),
+    ours: bool = False,
 ) -> Callable[[Checks], Claim]:
     """Make a claim of a function that takes the evidence on one problem and yields checks.
 
@@ -115,6 +117,7 @@ def claim(
         *hypotheses: The conditions under which it is made.
         erratum: Whether it is known to be wrong, so that its refutation is no failure.
         examples: Problems on which a search always tries it.
+        ours: Whether it is a result of this project's, which the paper does not state.
 
     Returns:
         A decorator that turns the function into a `Claim`.
@@ -127,4 +130,4 @@ def claim(
         >>> remanopt.verify("paper", claims=[free]).claims["free"].verdict
         'refuted'
     """
-    return lambda check: Claim(id, statement, hypotheses, check, erratum, examples)
+    return lambda check: Claim(id, statement, hypotheses, check, erratum, examples, ours)
