@@ -299,7 +299,7 @@ def explain(
 
     Raises:
         InputError: The scenario or an option is not valid, the costs allow no thresholds, or the
-            plant has new units, a capacity or lost sales.
+            plant has a lead time, a capacity or lost sales.
         LimitError: Even an approximate Φ, which serves for many lags, is too large.
         SolverError: The back end stopped without an optimum.
 

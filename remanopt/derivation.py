@@ -4,14 +4,15 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
-from optmodels.subproblem.description import CONSTRAINTS
+from optmodels.subproblem.description import CONSTRAINTS, constraint_texts
 from remanopt.wording import figure, instruction, money, quantity
 from verification.theorem_4.blocks import Block, Heading, Table
 from verification.theorem_4.explanation import Explanation
 
 
 def derivation(result: Explanation) -> tuple[Block, ...]:
-    answer = f"Period {result.period} under Model A: {instruction(result.decision)}."
+    action = instruction(result.decision, may_order=result.xi2 is not None)
+    answer = f"Period {result.period} under Model A: {action}."
     steps = _state, _slopes, _case, _multipliers, _check, _worth
     return Heading(answer), *result.notes, *(block for step in steps for block in step(result))
 
@@ -31,12 +32,18 @@ def _state(result: Explanation) -> Iterator[Block]:
     yield (f"Their running totals are the echelon stocks x = {_listed(result.x)}.")
     yield (f"Recent demand is z = {', '.join(map(quantity, result.recent))}.")
     yield ("Choose y, the echelon stocks after the decision, to minimise Φ0(y0) + Φ1(y1) + Φ2(y2).")
+    if (margin := result.objective.order_margin) is not None:
+        yield (
+            "A new unit is like a normal core that is bought and used at once. So q ≥ 0 of them "
+            f"raise x2 by q and add κ·q to the cost, where κ = m − r1 + u = {figure(margin)}."
+        )
 
 
 def _slopes(result: Explanation) -> Iterator[Block]:
     yield Heading("2. The slopes of Φ, and the thresholds where they stop being negative")
     step = result.step
-    marks = [level for level in (*result.thresholds, *result.target) if math.isfinite(level)]
+    levels = *result.thresholds, result.xi2, *result.target
+    marks = [level for level in levels if level is not None and math.isfinite(level)]
     cells = sorted({math.floor(level / step + 1e-9) + side for level in marks for side in (-1, 0)})
     rows = []
     for before, cell in pairwise([cells[0] - 1, *cells]):
@@ -55,12 +62,20 @@ def _slopes(result: Explanation) -> Iterator[Block]:
     else:
         yield (f"ξ1 = {xi1} minimises Φ0 + Φ1: use normal cores up to there.")
         yield (f"η2 = {eta2} minimises Φ2: scrap down to there.")
+    if result.xi2 is not None:
+        yield (
+            f"ξ2 = {figure(result.xi2)} is where all three rise through −κ: "
+            "order new units until all stock is there."
+        )
 
 
 def _case(result: Explanation) -> Iterator[Block]:
     case = result.case
-    yield Heading(f"3. The case of Theorem 4: {case.id}")
+    source = "of Theorem 4" if result.xi2 is None else "of Theorem 4 with new units"
+    yield Heading(f"3. The case {source}: {case.id}")
     yield (f"{case.meaning}")
+    if result.xi2 is not None and result.xi2 <= result.x[2]:
+        yield "No new unit is ordered, since ξ2 ≤ x2."
     yield (
         f"Here {case.condition}, so y = ({', '.join(case.decision)}) = {_listed(result.target)}."
     )
@@ -85,13 +100,21 @@ def _multipliers(result: Explanation) -> Iterator[Block]:
         values = (figure(result.formula_multipliers[j]) for _, j in terms)
         numbers = map("{} {}".format, signs, values)
         yield f"in y{i}: g{i} {' '.join(symbols)} = 0, that is {figure(g)} {' '.join(numbers)} = 0"
+    if (margin := result.objective.order_margin) is not None:
+        price = result.formula_multipliers.nothing_scrapped
+        yield (
+            f"in q: κ − λ4 − μ = 0, that is {figure(margin)} − {figure(price)} − "
+            f"{figure(margin - price)} = 0, where μ is the multiplier of q ≥ 0. "
+            "So λ4 ≤ κ, and λ4 = κ if new units are ordered."
+        )
+    texts = constraint_texts(result.objective)
     yield "A constraint that doesn't bind has λ = 0. Solving for the rest gives the formulas:"
     yield _table(
         ["", "Constraint", "Binds?", "Formula", "Value", result.backend, "Range"],
         (
             [
                 f"λ{i + 1}",
-                row.text,
+                texts[i],
                 f"yes: {row.name.replace('_', ' ')}" if result.binding[i] else "no",
                 result.case.formulas[i],
                 figure(result.formula_multipliers[i]),

@@ -18,6 +18,7 @@ from optmodels.subproblem.description import (
     Objective,
     SubproblemSolution,
     checked_stocks,
+    with_order,
 )
 from optmodels.subproblem.solvers import inaccurate, integer_model, no_multipliers, unusable
 
@@ -44,7 +45,7 @@ class CvxpyModel:
 
     A piecewise-linear part is a sum of pieces, which convexity fills in order. y is left free,
     since a bound on it would take the multiplier of the row that it repeats. The objective is
-    Φ / `objective.scale`.
+    Φ / `objective.scale`. With new units it has κ·q too, and the model a variable named "q".
 
     Args:
         objective: Φ.
@@ -70,9 +71,14 @@ class CvxpyModel:
         self.objective = objective
         self.solver = cvxpy_solver(solver or ("CLARABEL" if is_smooth else "HIGHS"))
         self.x, self.y = cp.Parameter(3, name="x"), cp.Variable(3, name="y")
+        stocks: Any = self.x
+        cost: Any = 0
+        if objective.order_margin is not None:
+            q = cp.Variable(name="q", nonneg=True)
+            stocks, cost = with_order(self.x, q), float(objective.order_margin) * q
         #: The five constraints by name.
-        self.rows = {row.name: row.excess(self.x, self.y) <= 0 for row in CONSTRAINTS}
-        cost, links = 0, []
+        self.rows = {row.name: row.excess(stocks, self.y) <= 0 for row in CONSTRAINTS}
+        links = []
         for i, part in enumerate(objective.parts):
             if isinstance(part, Smooth):
                 cost += part.function(self.y[i])

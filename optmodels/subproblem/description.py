@@ -3,11 +3,13 @@
 Minimise Φ0(y0) + Φ1(y1) + Φ2(y2) over echelon stocks y, subject to five linear constraints in the
 stocks x before the decision. The Lagrangian is Φ + Σ λ·(left side − right side) with λ ≥ 0, as in
 the paper. The optimal value has slopes λ3, λ5 − λ3 and −λ4 in x0, x1 and x2.
+
+With new units, constraint 4 is y2 ≤ x2 + q, and q ≥ 0 adds κ·q to the cost. That caps λ4 at κ.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, get_args
 
@@ -65,6 +67,11 @@ CONSTRAINTS = tuple(
 )
 
 
+def with_order(x: Any, q: Any) -> tuple[Any, Any, Any]:
+    """The stocks that the constraints see. A new unit counts as a normal core that is bought."""
+    return x[0], x[1], x[2] + q
+
+
 @dataclass(frozen=True)
 class Objective:
     """The three parts of Φ, for one period and one z. Call it with y for their sum.
@@ -73,6 +80,11 @@ class Objective:
         phi0: The cost of y0, the serviceable stock. Each part is `PiecewiseLinear` or `Smooth`.
         phi1: The cost of y1, which adds the buyback cores. Theorem 4 needs it nondecreasing.
         phi2: The cost of y2, which adds the normal cores too.
+        order_margin: κ = m − r1 + u, if new units can be had at once for m each. Constraint 4 is
+            then y2 ≤ x2 + q, and q ≥ 0 costs κ·q. The closed form needs Φ2' ≥ −κ.
+
+    Raises:
+        InputError: If `order_margin` is negative or not finite.
 
     Example:
         >>> from remanopt.subproblem import Objective, PiecewiseLinear
@@ -90,6 +102,14 @@ class Objective:
     phi0: Convex
     phi1: Convex
     phi2: Convex
+    order_margin: float | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.order_margin is not None and not 0 <= self.order_margin < math.inf:
+            raise InputError(
+                f"order_margin must be finite and at least 0, not {self.order_margin}; "
+                "leave it out if there are no new units"
+            )
 
     @property
     def parts(self) -> tuple[Convex, Convex, Convex]:
@@ -123,9 +143,36 @@ class Objective:
             InputError: If `ties` is neither of those.
         """
         require_choice("ties", ties, get_args(Ties))
-        is_rounded = isinstance(self.steepest, float)
-        floor = slope_floor(ties, 1e-11 * self.steepest * is_rounded)
+        floor = self._floor(ties)
         return find_thresholds(lambda which: first_rise([self.parts[i] for i in which], floor))
+
+    @cached_property
+    def xi2(self) -> float | None:
+        """ξ2, the first level where Φ0' + Φ1' + Φ2' reaches −κ. None without new units."""
+        if self.order_margin is None:
+            return None
+        ordering = PiecewiseLinear([0], [self.order_margin] * 2)
+        return first_rise([*self.parts, ordering], self._floor("smallest"))
+
+    def _floor(self, ties: Ties) -> float:
+        is_rounded = isinstance(self.steepest, float)
+        return slope_floor(ties, 1e-11 * self.steepest * is_rounded)
+
+
+def new_units(objective: Objective, x: Sequence[float], y: Sequence[float]) -> float:
+    """q: the fewest new units with which x reaches y."""
+    return 0 if objective.order_margin is None else max(0, y[2] - x[2])
+
+
+def total_cost(objective: Objective, x: Sequence[float], y: Sequence[float]) -> float:
+    """Φ(y) + κ·q."""
+    return objective(y) + (objective.order_margin or 0) * new_units(objective, x, y)
+
+
+def constraint_texts(objective: Objective) -> list[str]:
+    """The five constraints as they read for this objective."""
+    has_orders = objective.order_margin is not None
+    return [row.text + " + q" * (has_orders and row.on_x[2]) for row in CONSTRAINTS]
 
 
 class SubproblemSolution(NamedTuple):
@@ -144,7 +191,7 @@ class SubproblemSolution(NamedTuple):
     """
 
     target: tuple[float, ...]  #: the optimal y
-    value: float  #: Φ there
+    value: float  #: Φ there, plus κ·q with new units
     multipliers: Multipliers  #: the solver's, with the paper's sign
 
 

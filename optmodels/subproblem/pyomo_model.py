@@ -20,6 +20,7 @@ from optmodels.subproblem.description import (
     Objective,
     SubproblemSolution,
     checked_stocks,
+    with_order,
 )
 from optmodels.subproblem.solvers import integer_model, no_multipliers, unusable
 
@@ -87,9 +88,13 @@ class PyomoModel:
         self.model = model = pyo.ConcreteModel("subproblem")
         model.x = pyo.Param(range(3), mutable=True, initialize=0.0)
         model.y = pyo.Var(range(3))
+        stocks, cost = model.x, 0.0
+        if objective.order_margin is not None:
+            model.q = pyo.Var(bounds=(0, None))
+            stocks, cost = with_order(model.x, model.q), float(objective.order_margin) * model.q
         for row in CONSTRAINTS:
-            model.add_component(row.name, pyo.Constraint(expr=row.excess(model.x, model.y) <= 0))
-        cost, model.links = 0.0, pyo.ConstraintList()
+            model.add_component(row.name, pyo.Constraint(expr=row.excess(stocks, model.y) <= 0))
+        model.links = pyo.ConstraintList()
         for i, part in enumerate(objective.parts):
             if isinstance(part, Smooth):
                 raise InputError("the Pyomo back end takes piecewise-linear parts only; use CVXPY")

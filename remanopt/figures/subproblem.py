@@ -16,7 +16,7 @@ from optmodels.arrays import Floats
 from optmodels.subproblem.backends import model_class
 from optmodels.subproblem.description import Multipliers
 from remanopt.figures.style import COLOURS, DASHES, GREY, legend, styled
-from verification.theorem_4.cases import CASES, case_of
+from verification.theorem_4.cases import CASES, NEW_UNITS_CASES, case_of
 
 if TYPE_CHECKING:
     from verification.theorem_4.explanation import Explanation
@@ -24,9 +24,14 @@ if TYPE_CHECKING:
 _POINTS = 120
 
 
+def _finite_thresholds(result: "Explanation") -> dict[str, float]:
+    named = zip(("ξ0", "ξ1", "η2", "ξ2"), (*result.thresholds, result.xi2), strict=True)
+    return {name: level for name, level in named if level is not None and math.isfinite(level)}
+
+
 def _levels(result: "Explanation") -> Floats:
     """Grid levels around the thresholds, thinned to what a figure can show."""
-    marks = [level for level in result.thresholds if math.isfinite(level)] or list(result.x)
+    marks = list(_finite_thresholds(result).values() or result.x)
     margin = max(max(map(abs, marks)) / 2, 3 * result.step)
     low, high = (round(end / result.step) for end in (min(marks) - margin, max(marks) + margin))
     return result.step * np.arange(low, high + 1.0, (high - low) // _POINTS + 1)
@@ -47,16 +52,16 @@ def _draw(ax: Axes, edges: Floats, rows: Iterable[Floats], names: Iterable[str])
 def _marked(ax: Axes, result: "Explanation") -> Axes:
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.15 * (high - low))  # room for the names
-    named = list(zip(("ξ0", "ξ1", "η2"), result.thresholds, strict=True))
-    for rank, level in enumerate(sorted(set(filter(math.isfinite, result.thresholds)))):
-        name = " = ".join(symbol for symbol, each in named if each == level)
+    named = _finite_thresholds(result)
+    for rank, level in enumerate(sorted(set(named.values()))):
+        name = " = ".join(symbol for symbol, each in named.items() if each == level)
         ax.axvline(level, color=GREY, linewidth=0.8, linestyle=":")
         ax.text(level, 0.98 - 0.07 * rank, f" {name}", transform=ax.get_xaxis_transform(), va="top")
     return ax
 
 
 def objective_slopes(result: "Explanation", ax: Axes | None = None) -> Axes:
-    """The slopes of Φ and their sums, which cross zero at the thresholds.
+    """The slopes of Φ and their sums, which cross zero at the thresholds, and −κ at ξ2.
 
     Args:
         result: What `remanopt.explain` returned.
@@ -76,6 +81,8 @@ def objective_slopes(result: "Explanation", ax: Axes | None = None) -> Axes:
     ax = styled(ax, _titled(result, "Slopes of Φ"), "Echelon stock y", "Cost a unit")
     names = "Φ0'", "Φ1'", "Φ2'", "Φ0' + Φ1'", "all three"
     _draw(ax, edges, (g0, g1, g2, g0 + g1, g0 + g1 + g2), names)
+    if (margin := result.objective.order_margin) is not None:
+        ax.axhline(-margin, color=GREY, linewidth=1, linestyle="--", label="−κ")
     return legend(_marked(ax, result))
 
 
@@ -189,7 +196,8 @@ def _case_starts(result: "Explanation", low: int, high: int) -> dict[int, str]:
     cores = np.subtract(result.x, result.x[0])
 
     def case_above(cell: int) -> str:
-        return case_of(((cell + 0.5) * result.step + cores).tolist(), result.thresholds).id
+        x = ((cell + 0.5) * result.step + cores).tolist()
+        return case_of(x, result.thresholds, result.xi2).id
 
     starts = {}
     while low < high:
@@ -202,7 +210,8 @@ def _case_starts(result: "Explanation", low: int, high: int) -> dict[int, str]:
 def case_map(result: "Explanation", ax: Axes | None = None) -> Axes:
     """The (x1, x2) plane by Theorem 4's case, with x0 as explained or else as high as x1.
 
-    The hue is the way to remanufacture, and it darkens as fewer cores are scrapped.
+    The hue is the way to remanufacture, and it darkens as fewer cores are scrapped. Grey is where
+    new units are ordered.
 
     Args:
         result: What `remanopt.explain` returned.
@@ -219,19 +228,21 @@ def case_map(result: "Explanation", ax: Axes | None = None) -> Axes:
     """
     low, *_, high = _levels(result)
     levels = np.linspace(low, high, 2 * _POINTS + 1)[1::2]
-    makes = list(dict.fromkeys(case.id.split("/")[0] for case in CASES))
+    names = list(dict.fromkeys(case.id for case in (*CASES, *NEW_UNITS_CASES)))
+    makes = list(dict.fromkeys(name.split("/")[0] for name in names))
+    hues = dict(zip(makes, (*COLOURS[: len(makes) - 1], GREY), strict=True))
     shades = {"scrap-all": 0.3, "scrap-down-to": 0.62, "scrap-none": 1.0}
     picture, colours = np.ones((_POINTS, _POINTS, 3)), {}
     for row, column in zip(*np.tril_indices(_POINTS), strict=True):
         x1, x2 = levels[column], levels[row]
-        name = case_of((min(result.x[0], x1), x1, x2), result.thresholds).id
+        name = case_of((min(result.x[0], x1), x1, x2), result.thresholds, result.xi2).id
         make, scrap = name.split("/")
-        hue = np.array(to_rgb(COLOURS[makes.index(make)]))
+        hue = np.array(to_rgb(hues[make]))
         picture[row, column] = colours[name] = 1 - shades[scrap] * (1 - hue)
     title = _titled(result, "Theorem 4's cases")
     ax = styled(ax, title, "x1: serviceable and buyback", "x2: all stock")
     ax.imshow(picture, origin="lower", extent=(low, high, low, high), aspect="auto")
     ax.grid(visible=False)
-    patches = [Patch(color=colours[case.id], label=case.id) for case in CASES if case.id in colours]
+    patches = [Patch(color=colours[name], label=name) for name in names if name in colours]
     ax.legend(handles=patches, frameon=False, fontsize="x-small", loc="lower right")
     return ax

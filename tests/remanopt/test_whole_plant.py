@@ -85,8 +85,11 @@ def test_figures_name_the_key_that_rules_them_out(key):
             draw(solution)
 
 
-@pytest.mark.parametrize("key", KEYS)
-@pytest.mark.parametrize("command", ["explain", "verify"])
+@pytest.mark.parametrize(
+    ("command", "key"),
+    [("verify", key) for key in KEYS]
+    + [("explain", key) for key in KEYS if key != "costs.manufacture"],
+)
 def test_the_papers_commands_refuse(run, command, key):
     status, out, err = run(command, saved(SMALL.replace(KEYS[key])))
     assert (status, out, err.count("\n")) == (2, "", 1)

@@ -8,13 +8,21 @@ from optmodels.errors import InputError
 from optmodels.subproblem.description import Multipliers
 from optmodels.subproblem.thresholds import Thresholds
 from verification.theorem_4.notation import ZERO, Comparison, Formula
-from verification.theorem_4.statement import SLOPES, STOCKS, THEOREM_4, THRESHOLDS, xi1
+from verification.theorem_4.statement import (
+    MARGIN,
+    ORDER_UP_TO,
+    SLOPES,
+    STOCKS,
+    THRESHOLDS,
+    WITH_NEW_UNITS,
+    xi1,
+)
 
 _Stated = TypeVar("_Stated")
 
 # A Case's fields are plain text, so its methods look up what each text was printed from.
-_CONDITIONS = {rule.when.text: rule.when for rule in THEOREM_4}
-_FORMULAS = {formula.text: formula for row in THEOREM_4.values() for formula in row}
+_CONDITIONS = {rule.when.text: rule.when for rule in WITH_NEW_UNITS}
+_FORMULAS = {formula.text: formula for row in WITH_NEW_UNITS.values() for formula in row}
 
 
 class Case(NamedTuple):
@@ -42,7 +50,8 @@ class Case(NamedTuple):
         """Evaluate the condition.
 
         Args:
-            values: Numbers or a prover's symbols, under "x0", "x1", "x2", "ξ0", "ξ1" and "η2".
+            values: Numbers or a prover's symbols, under "x0", "x1", "x2", "ξ0", "ξ1" and "η2",
+                and "ξ2" for the case that orders new units.
 
         Returns:
             The truth of each comparison in it.
@@ -74,14 +83,18 @@ class Case(NamedTuple):
         """Which slopes must sum to 0: those that ξ1 minimises, where y stops at it."""
         return tuple(i for i, symbol in enumerate(self.decision) if symbol == xi1)
 
-    def slopes(self, intervals: Sequence[tuple[float, float]]) -> tuple[float, ...]:
+    def slopes(
+        self, intervals: Sequence[tuple[float, float]], order_margin: float | None = None
+    ) -> tuple[float, ...]:
         """Choose a g for which the formulas are valid multipliers.
 
         Each interval is cut to the sign that the case needs, and every slope goes the same share
-        of the way from left to right. At ξ1 that share is the one at which they balance.
+        of the way from left to right. At ξ1 that share is the one at which they balance, and at
+        ξ2 the one at which they sum to −κ.
 
         Args:
             intervals: For each part of Φ, its slopes just left and just right of y.
+            order_margin: κ, if there are new units.
 
         Returns:
             g0, g1 and g2.
@@ -90,22 +103,33 @@ class Case(NamedTuple):
         ends = [[min(max(end, least), most) for end in pair] for pair, (least, most) in pairs]
         left, right = (sum(ends[i][side] for i in self.balanced) for side in (0, 1))
         share = -left / (right - left) if left < right else safe_end(self)
+        if order_margin is not None and self.binding == ORDER_UP_TO.binding:
+            # Every core is used, so λ4 = −g0 − g1 − g2, which must not pass κ.
+            left, right = (sum(pair[side] for pair in ends) for side in (0, 1))
+            share = max(0, -order_margin - left) / (right - left) if left < right else 0
         return tuple(low + share * (high - low) for low, high in ends)
 
-    def multipliers(self, slopes: Sequence[Any]) -> Multipliers:
+    def multipliers(self, slopes: Sequence[Any], order_margin: Any = None) -> Multipliers:
         """Evaluate the formulas.
 
         Args:
             slopes: g0, g1 and g2, as numbers or a prover's symbols.
+            order_margin: κ, likewise, if there are new units.
 
         Returns:
             λ1 … λ5.
+
+        Raises:
+            InputError: If the case orders new units and κ is not given.
         """
-        values = dict(zip(SLOPES, slopes, strict=False))
+        if order_margin is None and MARGIN in self.formulas:
+            raise InputError(f"case {self.id} has λ4 = κ; give order_margin")
+        values = {**dict(zip(SLOPES, slopes, strict=False)), MARGIN: order_margin}
         return Multipliers(*(formula.at(values) for formula in formulas_of(self)))
 
 
-CASES = tuple(
+#: The case that orders new units, and then Theorem 4's.
+NEW_UNITS_CASES = tuple(
     Case(
         id=rule.name,
         condition=rule.when.text,
@@ -114,8 +138,9 @@ CASES = tuple(
         formulas=tuple(formula.text for formula in formulas),
         meaning=rule.meaning,
     )
-    for rule, formulas in THEOREM_4.items()
+    for rule, formulas in WITH_NEW_UNITS.items()
 )
+CASES = NEW_UNITS_CASES[1:]
 
 
 def comparisons_of(case: Case) -> tuple[Comparison, ...]:
@@ -141,19 +166,22 @@ def safe_end(case: Case) -> int:
     return int(lambda5 != ZERO)
 
 
-def symbols(x: Sequence[Any], thresholds: Sequence[Any]) -> dict[str, Any]:
-    return dict(zip((*STOCKS, *THRESHOLDS), (*x, *thresholds), strict=True))
+def symbols(x: Sequence[Any], thresholds: Sequence[Any], xi2: Any = None) -> dict[str, Any]:
+    values = dict(zip((*STOCKS, *THRESHOLDS), (*x, *thresholds), strict=True))
+    return values if xi2 is None else values | {"ξ2": xi2}
 
 
-def case_of(x: Sequence[float], thresholds: Thresholds) -> Case:
+def case_of(x: Sequence[float], thresholds: Thresholds, xi2: float | None = None) -> Case:
     """Find the case that a state falls in.
 
     Args:
         x: The three echelon stocks.
         thresholds: ξ0, ξ1 and η2.
+        xi2: ξ2, if there are new units.
 
     Returns:
-        The first of `CASES` that fits, since a state on a boundary fits several.
+        The first of `CASES` that fits, since a state on a boundary fits several. Where
+        x2 < ξ2 it is a 14th case, "order-up-to/scrap-none".
 
     Raises:
         InputError: If the stocks are out of order, or the thresholds are and so no case fits.
@@ -163,9 +191,9 @@ def case_of(x: Sequence[float], thresholds: Thresholds) -> Case:
         >>> case_of((1, 5, 7), Thresholds(6, 4, 8)).id
         'all-buyback/scrap-none'
     """
-    values = symbols(x, thresholds)
+    values = symbols(x, thresholds, xi2)
     if x[0] <= x[1] <= x[2]:
-        for case in CASES:
+        for case in CASES if xi2 is None else NEW_UNITS_CASES:
             if all(case.inequalities(values)):
                 return case
     raise InputError(f"no case fits {values}; it needs x0 <= x1 <= x2, ξ1 <= ξ0 and ξ1 <= η2")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dp.exact.slopes.objective import PeriodObjectives, Subproblem
+from dp.exact.slopes.objective import PeriodObjectives, Subproblem, first_subproblem
 from dp.exact.slopes.solver import solve_slopes
 from dp.heuristics.forecast import forecast_policy
 from dp.policies.interface import grid_state, in_units, period_index
@@ -24,7 +24,15 @@ from optmodels.problem.discretise import discretise
 from optmodels.problem.plant import Problem
 from optmodels.subproblem.backends import BackendName, model_class
 from optmodels.subproblem.convex import PiecewiseLinear
-from optmodels.subproblem.description import CONSTRAINTS, Multipliers, Objective, SubproblemSolution
+from optmodels.subproblem.description import (
+    Multipliers,
+    Objective,
+    SubproblemSolution,
+    constraint_texts,
+    new_units,
+    total_cost,
+    with_order,
+)
 from optmodels.subproblem.solvers import inaccurate
 from optmodels.subproblem.thresholds import Thresholds, moves
 from verification.theorem_4.blocks import Block, as_html
@@ -50,7 +58,8 @@ class Explanation(Displayed):
     x: tuple[float, ...]  #: echelon stocks
     subproblem: Subproblem = field(repr=False)  #: Φ with the period's costs
     thresholds: Thresholds  #: ξ0, ξ1 and η2
-    case: Case  #: the one of Theorem 4 that applies
+    xi2: float | None = None  #: new units are ordered up to this; None if the plant has none
+    case: Case  #: the one of Theorem 4 that applies, or the 14th, which orders new units
     target: tuple[float, ...]  #: the optimal y
     decision: Decision  #: the moves that lead from x to y
     cost_to_go: float  #: the optimal expected cost from this period on; NaN if `approximate`
@@ -80,7 +89,7 @@ class Explanation(Displayed):
         return [
             {
                 "multiplier": f"λ{i + 1}",
-                "constraint": row.text,
+                "constraint": text,
                 "binds": self.binding[i],
                 "formula": self.case.formulas[i],
                 "value": self.formula_multipliers[i],
@@ -88,7 +97,7 @@ class Explanation(Displayed):
                 "lowest": self.multiplier_ranges[i][0],
                 "highest": self.multiplier_ranges[i][1],
             }
-            for i, row in enumerate(CONSTRAINTS)
+            for i, text in enumerate(constraint_texts(self.objective))
         ]
 
     def _repr_html_(self) -> str:
@@ -108,12 +117,15 @@ class Explanation(Displayed):
         fields = {
             key: value
             for key, value in vars(self).items()
-            if key not in ("subproblem", "kkt", "derivation")
+            if key not in ("subproblem", "kkt", "derivation", "xi2")
         }
+        levels = dict(zip(("xi0", "xi1", "eta2"), self.thresholds, strict=True))
+        if self.xi2 is not None:
+            levels["xi2"], fields["order_margin"] = self.xi2, self.objective.order_margin
         nested = {
             **{key: fields[key]._asdict() for key in ("stock", "marginal_values")},
             "decision": self.decision.to_dict(),
-            "thresholds": dict(zip(("xi0", "xi1", "eta2"), self.thresholds, strict=True)),
+            "thresholds": levels,
             "case": self.case.id,
             "residuals": self.kkt.residuals._asdict(),
             "kkt_holds": self.kkt.holds,
@@ -133,22 +145,25 @@ def explain(
     grid, given = discretise(problem), problem.stock
     stock = OnHand(given.serviceable, given.buyback, given.normal)
     state = grid_state(grid, stock, given.recent or ())
-    require_papers_plant(grid, "explain")
+    require_papers_plant(grid, "explain", new_units=False)
     rest = grid.restarted(period_index(grid, period), state)
     require_thresholds(grid, "the subproblem")
     subproblem, shortfall = _subproblem(rest, state.recent, settings)
     objective, costs = subproblem.objective, subproblem.costs
     thresholds = Thresholds(*(in_units(level, 1) for level in objective.thresholds(settings.ties)))
     x = tuple(in_units(round(level, 12), 1) for level in accumulate(stock))
-    case = case_of(x, thresholds)
-    target = case.target(symbols(x, thresholds))
+    xi2 = None if objective.xi2 is None else in_units(objective.xi2, 1)
 
+    def closed_form(stocks: tuple[float, ...]) -> tuple[float, ...]:
+        return case_of(stocks, thresholds, xi2).target(symbols(stocks, thresholds, xi2))
+
+    case, target = case_of(x, thresholds, xi2), closed_form(x)
     model = make_model(objective)
 
     def solve(stocks: tuple[float, ...]) -> SubproblemSolution:
         """The KKT check covers the multipliers only, so the solver's costs are checked here."""
         found = model.solve(stocks)
-        optimum = objective(case_of(stocks, thresholds).target(symbols(stocks, thresholds)))
+        optimum = total_cost(objective, stocks, closed_form(stocks))
         if not math.isclose(found.value, optimum, rel_tol=1e-8, abs_tol=1e-6 * objective.scale):
             raise inaccurate(model.solver_name)
         return found
@@ -163,7 +178,7 @@ def explain(
 
     ranges = multiplier_ranges(objective, x, target)
     intervals = tuple(slopes_at(objective, target, 1e-7))
-    slopes = case.slopes(intervals)
+    slopes = case.slopes(intervals, objective.order_margin)
     return Explanation(
         period=period,
         stock=stock,
@@ -171,9 +186,10 @@ def explain(
         x=x,
         subproblem=subproblem,
         thresholds=thresholds,
+        xi2=xi2,
         case=case,
         target=target,
-        decision=Decision(*(in_units(round(move, 12), 1) for move in moves(x, target))),
+        decision=_decision(x, target, new_units(objective, x, target)),
         cost_to_go=math.nan if shortfall else cost_to_go,
         slope_intervals=intervals,
         slopes=slopes,
@@ -182,7 +198,7 @@ def explain(
         solver=model.solver_name,
         solver_target=solution.target,
         multipliers=solution.multipliers,
-        formula_multipliers=case.multipliers(slopes),
+        formula_multipliers=case.multipliers(slopes, objective.order_margin),
         multiplier_ranges=tuple(zip(ranges.lowest, ranges.highest, strict=True)),
         unique=ranges.unique,
         kkt=check_kkt(objective, x, target, solution.multipliers),
@@ -192,6 +208,12 @@ def explain(
         approximate=bool(shortfall),
         notes=tuple(_notes(grid, x, shortfall)),
     )
+
+
+def _decision(x: tuple[float, ...], y: tuple[float, ...], q: float) -> Decision:
+    """The subproblem counts the q new units among the normal cores that are used."""
+    buyback, normal, scrap = moves(with_order(x, q), y)
+    return Decision(*(in_units(round(move, 12), 1) for move in (buyback, normal - q, scrap, q)))
 
 
 def _subproblem(
@@ -207,8 +229,7 @@ def _subproblem(
         # Rounding can make a flat stretch fall by a hair.
         slopes = np.maximum.accumulate(policy.slopes(0, recent), axis=1)
         parts = (PiecewiseLinear.on_cells(policy.levels.start, s, 0.0, grid.step) for s in slopes)
-        costs = grid.periods[0].costs.for_one_unit(grid.step)
-        return Subproblem(Objective(*parts), costs), refusal.shortfall
+        return first_subproblem(grid, parts), refusal.shortfall
 
 
 def _notes(grid: Grid, x: tuple[float, ...], shortfall: str | None) -> Iterator[str]:

@@ -2,6 +2,9 @@
 
 The problem is convex and its constraints are linear, so a decision is optimal exactly when some
 multipliers meet all four conditions.
+
+With new units, q is the fewest that reach y. Stationarity in q makes κ − λ4 the multiplier of
+q ≥ 0, so it is checked for its sign and its slackness with the other five.
 """
 
 from collections.abc import Sequence
@@ -11,7 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from optmodels.highs import linear_program, minimum
-from optmodels.subproblem.description import CONSTRAINTS, Multipliers, Objective
+from optmodels.subproblem.description import (
+    CONSTRAINTS,
+    Multipliers,
+    Objective,
+    new_units,
+    with_order,
+)
 
 
 class Residuals(NamedTuple):
@@ -74,7 +83,7 @@ def check_kkt(
     """Check a decision and its multipliers, with no trust in any solver.
 
     Args:
-        objective: Φ.
+        objective: Φ. If it has new units, λ4 must be at most κ, and equal to it where y2 > x2.
         x: The echelon stocks before the decision.
         y: The echelon stocks after it.
         multipliers: λ1 … λ5.
@@ -98,11 +107,16 @@ def check_kkt(
         return KKTCheck(Residuals(*[np.inf] * 4), Residuals(0, 0, 0, 0))
     if tolerance is None:
         numbers = [*x, *y, *multipliers, *(g for pair in slopes_at(objective, y, 0) for g in pair)]
+        numbers.append(objective.order_margin or 0)
         tolerance = 0 if all(isinstance(number, Rational) for number in numbers) else 1e-7
     nearby = _nearby(y, tolerance)
     slopes = slopes_at(objective, y, nearby)
-    excesses = [row.excess(x, y) for row in CONSTRAINTS]
+    q = new_units(objective, x, y)
+    excesses = [row.excess(with_order(x, q), y) for row in CONSTRAINTS]
     balanced = balancing_slopes(multipliers)
+    if objective.order_margin is not None:
+        excesses.append(-q)
+        multipliers = [*multipliers, objective.order_margin - multipliers[3]]
     residuals = Residuals(
         max(0, *excesses),
         max(0, *(-multiplier for multiplier in multipliers)),
@@ -111,7 +125,7 @@ def check_kkt(
     )
     steepest = objective.steepest or max(1, *(abs(g) for pair in slopes for g in pair))
     price = tolerance * steepest
-    return KKTCheck(residuals, Residuals(nearby, price, price * max(1, x[2] - x[0]), price))
+    return KKTCheck(residuals, Residuals(nearby, price, price * max(1, x[2] + q - x[0]), price))
 
 
 def slopes_at(objective: Objective, y: Sequence[float], nearby: float) -> list[tuple[float, float]]:
@@ -169,8 +183,11 @@ def multiplier_ranges(
     binding = tuple(bool(row.excess(x, y) >= -nearby) for row in CONSTRAINTS)
     low, high = np.array(slopes_at(objective, y, nearby), float).T / scale
     gradients = -np.array([row.on_y for row in CONSTRAINTS]).T
-    limits = 0, np.where(binding, np.inf, 0)
-    solver = linear_program(np.ones(5), limits, gradients, (low, high))
+    least, most = np.zeros(5), np.where(binding, np.inf, 0)
+    if objective.order_margin is not None and binding[3]:
+        most[3] = objective.order_margin / scale
+        least[3] = most[3] if new_units(objective, x, y) > nearby else 0
+    solver = linear_program(np.ones(5), (least, most), gradients, (low, high))
     solver.setOptionValue("primal_feasibility_tolerance", 1e-9)  # room for a tie that is rounded
     solver.setOptionValue("presolve", "off")
     minimum(solver)

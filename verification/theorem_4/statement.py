@@ -2,7 +2,7 @@
 
 A case is a way to remanufacture, a way to scrap, and the multipliers that prove the pair optimal.
 g0, g1 and g2 are the slopes of Φ at the solution; at a kink each is a suitable choice from its
-interval.
+interval. New units add a 14th case, which comes before the others.
 """
 
 from typing import NamedTuple
@@ -13,6 +13,7 @@ STOCKS = x0, x1, x2 = "x0", "x1", "x2"
 THRESHOLDS = xi0, xi1, eta2 = "ξ0", "ξ1", "η2"
 SLOPES = "g0", "g1", "g2"
 g0, g1, g2 = map(variable, SLOPES)
+xi2, MARGIN = "ξ2", "κ"
 
 
 class Rule(NamedTuple):
@@ -120,3 +121,14 @@ THEOREM_4: dict[Rule, tuple[Formula, ...]] = {
     _both(EVERYTHING, SCRAP_NONE): (-g0, -g0 - g1, ZERO, -g0 - g1 - g2, ZERO),
     POOLED: (-g0, g2, ZERO, ZERO, ZERO),
 }
+
+ORDER_UP_TO = Rule(
+    "order-up-to/scrap-none",
+    when=below(x2, xi2),
+    levels=(xi2, xi2, xi2),
+    binding=(1, 2, 4),
+    meaning="Stock is so short that every core is used, and new units are ordered up to ξ2.",
+)
+
+#: With new units. Theorem 4's cases then hold for ξ2 ≤ x2, and there λ4 ≤ κ.
+WITH_NEW_UNITS = {ORDER_UP_TO: (-g0, -g0 - g1, ZERO, variable(MARGIN), ZERO), **THEOREM_4}

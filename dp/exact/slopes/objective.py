@@ -1,5 +1,6 @@
 """Φ for any period of a scenario, as functions in the user's units."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,8 +10,9 @@ from dp.exact.slopes.solver import SlopeOptimum
 from dp.policies.states import place
 from optmodels.arrays import Floats
 from optmodels.grid.costs import UnitCosts
+from optmodels.grid.form import Grid
 from optmodels.subproblem.convex import PiecewiseLinear
-from optmodels.subproblem.description import Objective
+from optmodels.subproblem.description import Objective, total_cost
 from optmodels.subproblem.thresholds import Thresholds, target
 
 
@@ -27,7 +29,9 @@ class Subproblem:
 
     def value(self, x: tuple[float, ...]) -> float:
         """V at echelon stocks x."""
-        return self.objective(target(x, self.thresholds)) + self.costs.on_stocks(x)
+        xi2 = self.objective.xi2
+        y = (xi2, xi2, xi2) if xi2 is not None and x[2] < xi2 else target(x, self.thresholds)
+        return total_cost(self.objective, x, y) + self.costs.on_stocks(x)
 
     def slopes(self, level: float, width: float = 1) -> Floats:
         """The slopes of V in x0, x1 and x2 on [level, level + width]."""
@@ -74,5 +78,14 @@ class PeriodObjectives:
         )
         parts = zip(slopes, values, strict=True)
         step = policy.grid.step
-        objective = Objective(*(PiecewiseLinear.on_cells(low, *part, step) for part in parts))
-        return Subproblem(objective, costs.for_one_unit(step))
+        return first_subproblem(
+            policy.grid, (PiecewiseLinear.on_cells(low, *part, step) for part in parts)
+        )
+
+
+def first_subproblem(grid: Grid, parts: Iterable[PiecewiseLinear]) -> Subproblem:
+    """Period 1's, given the three parts of its Φ."""
+    period = grid.periods[0]
+    # A κ of 0 can be rounded to just below it.
+    margin = max(period.order_margin / grid.step, 0.0) if grid.has_new_units else None
+    return Subproblem(Objective(*parts, order_margin=margin), period.costs.for_one_unit(grid.step))
