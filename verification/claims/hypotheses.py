@@ -1,19 +1,14 @@
-"""The conditions under which the paper makes its claims."""
+"""The conditions under which claims are tested, each small enough to name the one that fails."""
 
+from collections.abc import Sequence
+
+from optmodels.grid.structure import broken_convexity, broken_inequality
 from verification.claims.claim import Hypothesis
 from verification.claims.evidence import Evidence
 
 
-def _has_the_papers_costs(e: Evidence) -> bool:
-    c, grid = e.costs, e.grid
-    constant = all(period.costs == c for period in grid.periods)
-    no_terminal = not (grid.terminal_holding or grid.terminal_backlog)
-    return constant and no_terminal and c.r0 <= c.r1 and c.s1 <= c.s0 <= c.h and c.u >= 0
-
-
-def _meets_condition_1(e: Evidence) -> bool:
-    c = e.costs
-    return c.r1 <= c.u + c.p and c.r0 <= c.s0 + c.p and c.r1 <= c.s1 + c.p and c.u <= c.h + c.r1
+def _all_of(text: str, parts: Sequence[Hypothesis]) -> Hypothesis:
+    return Hypothesis(text, lambda e: all(part.met(e) for part in parts))
 
 
 def _has_identical_demands(e: Evidence) -> bool:
@@ -44,12 +39,49 @@ def whole_returns(e: Evidence) -> int:
     return next(fits, 0)
 
 
-#: The paper asks for r0 < r1, but its own experiments have them equal.
-STANDING = Hypothesis(
-    "constant costs with r0 ≤ r1, s1 ≤ s0 ≤ h and u ≥ 0, and no terminal costs",
-    _has_the_papers_costs,
+CONSTANT_COSTS = Hypothesis(
+    "the same costs in every period",
+    lambda e: all(period.costs == e.costs for period in e.grid.periods),
 )
-CONDITION_1 = Hypothesis("Condition 1", _meets_condition_1)
+NO_TERMINAL_COSTS = Hypothesis(
+    "no terminal costs", lambda e: not (e.grid.terminal_holding or e.grid.terminal_backlog)
+)
+STANDING_PARTS = (
+    CONSTANT_COSTS,
+    NO_TERMINAL_COSTS,
+    # The paper asks for r0 < r1, but its own experiments have them equal.
+    Hypothesis("r0 ≤ r1", lambda e: e.costs.r0 <= e.costs.r1),
+    Hypothesis("s1 ≤ s0", lambda e: e.costs.s1 <= e.costs.s0),
+    Hypothesis("s0 ≤ h", lambda e: e.costs.s0 <= e.costs.h),
+    Hypothesis("u ≥ 0", lambda e: e.costs.u >= 0),
+)
+STANDING = _all_of(
+    "constant costs with r0 ≤ r1, s1 ≤ s0 ≤ h and u ≥ 0, and no terminal costs", STANDING_PARTS
+)
+CONDITION_1_PARTS = (
+    Hypothesis("Condition 1(a), r1 ≤ u + p", lambda e: e.costs.r1 <= e.costs.u + e.costs.p),
+    Hypothesis("Condition 1(b), r0 ≤ s0 + p", lambda e: e.costs.r0 <= e.costs.s0 + e.costs.p),
+    Hypothesis("Condition 1(c), r1 ≤ s1 + p", lambda e: e.costs.r1 <= e.costs.s1 + e.costs.p),
+    Hypothesis("Condition 1(d), u ≤ h + r1", lambda e: e.costs.u <= e.costs.h + e.costs.r1),
+)
+CONDITION_1 = _all_of("Condition 1", CONDITION_1_PARTS)
+#: All that the induction behind Theorem 1 asks of the costs. `STANDING` implies both.
+THRESHOLDS = (
+    Hypothesis(
+        "a convex last period, h + p + α(terminal.holding + terminal.backlog) ≥ 0",
+        lambda e: not broken_convexity(e.grid),
+    ),
+    # Once the first is met, this is the only inequality that can be broken.
+    Hypothesis(
+        "r1 − r0 + s0 − s1 ≥ α times the next period's r1 − r0, or ≥ 0 in the last period",
+        lambda e: not broken_inequality(e.grid),
+    ),
+)
+#: Then the terminal cost, like every later value, falls in x0 by at most r0 a unit.
+MILD_ENDING = Hypothesis(
+    "a terminal backlog cost and a salvage value of at most r0",
+    lambda e: max(e.grid.terminal_backlog, -e.grid.terminal_holding) <= e.costs.r0,
+)
 DISCOUNTED = Hypothesis("α < 1", lambda e: e.problem.discount < 1)
 IDENTICAL_DEMANDS = Hypothesis("identically distributed demands", _has_identical_demands)
 RETURNED_ONCE = Hypothesis("rates that sum to at most 1", _returns_each_unit_once)

@@ -9,18 +9,24 @@ import pytest
 from pytest import approx
 
 import remanopt
+from dp.heuristics.myopic import myopic_policy
+from dp.policies.interface import Optimum
+from dp.pricing.evaluation import evaluate
+from optmodels.grid.returns import ReturnsLaw
 from optmodels.subproblem.convex import PiecewiseLinear
 from optmodels.subproblem.thresholds import Thresholds
 from remanopt.claims import PAPER_CLAIMS, STANDING, Evidence, Finding, at_most, claim
+from tests.brute_force import BruteForce
 from tests.scenarios import COSTS, paper
+from verification.claims.enumeration import enumerated_optimum
 from verification.claims.evidence import Point, State
 from verification.claims.paper import sensitivity
-from verification.experiments import BASE_CASE
+from verification.experiments import BASE_CASE, example_1
 from verification.theorem_4.cases import CASES
 from verification.theorem_4.proof import prove_theorem_4
 
 CLAIMS = {each.id: each for each in PAPER_CLAIMS}
-ERRATA = {"example-1", "proposition-7", "bound-0.8"}
+ERRATA = {"example-1", "proposition-7", "bound-0.8", "theorem-5-any-rates"}
 SMALL = paper(
     periods=4,
     demand__high=6,
@@ -89,13 +95,15 @@ FAULTS = {
     "theorem-1": tables(lambda table: table._replace(xi0=table.xi0 + 2)),
     "theorem-2": tables(lambda table: table._replace(xi1=table.xi1 + np.arange(7))),
     "theorem-3": setting("xi0", [4, 4, 4, 5]),
-    "theorem-3-cost": wrong_r0,
+    "theorem-3-cost": setting("xi0", [99] * 4),
     "theorem-4": thresholds(9, 1, 1),
     "theorem-5": setting("feasible_cost", 1e3),
     "proposition-1": setting("sales", lambda level, demand: np.minimum(demand, level - 99)),
     "proposition-2": lambda e: setattr(
         e, "model_b", e.model_b._replace(cost=e.model_b.cost - 0.01)
     ),
+    "model-b-optimum": lambda e: setattr(e, "model_b", e.model_b._replace(cost=e.feasible_cost)),
+    "proposition-4-stocks": thresholds(99, 9, 9),
     "proposition-3": thresholds(2, 3, 3),
     "proposition-4": shifted(lambda z: -50 * z * z),
     "proposition-5": values_off_by(lambda x, z: 1e-3 * x[0] * x[2]),
@@ -116,6 +124,9 @@ FAULTS = {
     "bound-0.2": longer_demand,
     "bound-0.5": longer_demand,
     "bound-0.8-corrected": longer_demand,
+    "bound-0.8-lemma": setting("feasible_cost", 110),
+    "bound-first-branch": longer_demand,
+    "bound-second-branch": longer_demand,
 }
 
 
@@ -128,7 +139,8 @@ def verdict(tested, plant=None):
 
 
 @pytest.mark.parametrize(
-    "name", sorted(CLAIMS.keys() - {"example-1", "bound-0.8", "differentiability"})
+    "name",
+    sorted(CLAIMS.keys() - {"example-1", "bound-0.8", "theorem-5-any-rates", "differentiability"}),
 )
 def test_each_check_can_fail(name):
     assert verdict(CLAIMS[name]) == "holds"
@@ -140,6 +152,97 @@ def test_the_checks_that_always_fail_can_pass():
     assert verdict(CLAIMS["example-1"], setting("xi0", [2, 4, -np.inf])) == "holds"
     assert verdict(CLAIMS["differentiability"]) == "not applicable"
     assert verdict(replace(CLAIMS["differentiability"], hypotheses=())) == "refuted"
+
+
+def refuted(*names):
+    """Which of these claims a short search refutes, as it must for `verify` to fail."""
+    result = remanopt.verify(claims=[CLAIMS[name] for name in names], instances=1)
+    failed = {name for name, found in result.claims.items() if found.verdict == "refuted"}
+    assert result.passed == (not failed)
+    return failed
+
+
+def test_a_term_dropped_from_theorem_5s_bound_is_caught(monkeypatch):
+    branches = {"bound-first-branch", "bound-second-branch"}
+    assert not refuted(*branches)
+    monkeypatch.setattr("verification.claims.paper.bounds.surplus_cost", lambda c: c.s0)
+    assert refuted(*branches) == branches
+
+
+def test_the_better_of_two_heuristics_does_not_pass_for_the_optimum(monkeypatch):
+    def better_heuristic(e):
+        policies = e.model_a.policy, myopic_policy(e.sales_grid, e.settings)
+        costs = [evaluate(e.sales_grid, policy, e.settings).cost for policy in policies]
+        return Optimum(policies[np.argmin(costs)], min(costs), 0.0)
+
+    monkeypatch.setattr(Evidence, "model_b", property(better_heuristic))
+    assert refuted("model-b-optimum", "proposition-2") == {"model-b-optimum"}
+
+
+def test_ignoring_the_binomial_law_is_caught(monkeypatch):
+    assert not refuted("model-b-optimum")
+    monkeypatch.setattr(
+        "optmodels.problem.discretise.ReturnsLaw",
+        lambda rates, _, step: ReturnsLaw(rates, False, step),
+    )
+    assert refuted("model-b-optimum")
+
+
+def test_demand_recorded_as_sales_is_caught(monkeypatch):
+    monkeypatch.setattr("dp.pricing.period.driver", lambda grid, level, demand: demand)
+    assert verdict(CLAIMS["proposition-1"]) == "refuted"
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"buyback_returns.law": "proportional", "buyback_returns.noise": 1},
+        {"terminal": {"holding": -1, "backlog": 4}, "costs.backlog": [1, 9, 3]},
+        {"stock.recent": [2], "costs.disposal": -2, "costs.normal_price": 1, "normal_returns": 1},
+    ],
+)
+def test_the_enumeration_agrees_with_brute_force(changes):
+    problem = CLAIMS["model-b-optimum"].examples[0].replace(changes)
+    assert enumerated_optimum(problem) == approx(BruteForce(problem.to_dict()).optimal_cost())
+
+
+@pytest.mark.parametrize(
+    ("holding", "levels"),
+    [(2, [6, 4]), (7 / 6, [6, 4]), (1, [np.inf, 4]), (0.25, [np.inf, 4]), (0.2, [np.inf, np.inf])],
+)
+def test_example_1_on_each_side_of_its_two_ties(holding, levels):
+    # r0 = 5.5 and s0 = 3, so r0 + 3h = 3·s0 at h = 7/6, and r0 + 2h = 2·s0 at h = 1/4.
+    problem = example_1(holding)
+    assert Evidence(problem).xi0 == [*levels, -np.inf]
+    corrected = CLAIMS["example-1-corrected"]
+    assert remanopt.verify(problem, claims=[corrected]).claims[corrected.id].verdict == "holds"
+
+
+def test_rates_that_sum_to_2_break_theorem_5():
+    tested = CLAIMS["theorem-5-any-rates"]
+    assert verdict(tested) == "refuted"
+    assert verdict(tested, lambda e: setattr(e, "feasible_cost", e.model_b.cost + 12)) == "holds"
+
+
+@pytest.mark.parametrize("plant", ["cartridges", "engines"])
+def test_claims_get_a_verdict_on_a_large_plant(plant):
+    names = "theorem-2", "proposition-1", "proposition-3", "proposition-4-stocks", "remark-3"
+    evidence = Evidence(remanopt.load(plant), paths=2)
+    for finding in (Finding(CLAIMS[name]) for name in names):
+        finding.examine(evidence)
+        assert finding.verdict == "holds", finding
+
+
+def test_theorem_2_can_fail_where_only_the_last_periods_are_solved():
+    evidence, finding = Evidence(remanopt.load("engines")), Finding(CLAIMS["theorem-2"])
+
+    def rising(period, z):
+        vars(period)["thresholds"] = Thresholds(99, z[-1], 99)
+        return period
+
+    subproblems(rising)(evidence)
+    finding.examine(evidence)
+    assert finding.verdict == "refuted"
 
 
 def test_proposition_7_by_hand():
@@ -181,9 +284,14 @@ def test_the_default_search(run):
     ("changes", "name", "reason"),
     [
         ({"discount": 1}, "theorem-5", "α < 1"),
-        ({"costs__disposal": 9}, "proposition-6", "Condition 1"),
+        ({"costs__disposal": 9}, "proposition-6", "Condition 1(d)"),
         ({"demand": [1, 2, 3, 4, 5, 6]}, "theorem-3", "identically distributed"),
-        ({"costs__holding": 0.5}, "theorem-1", "s0 ≤ h"),
+        ({"costs__holding": 0.5}, "theorem-5", "needs s0 ≤ h"),
+        ({"costs__stock_normal": 2}, "theorem-1", "r1 − r0 + s0 − s1 ≥"),
+        ({"terminal": {"holding": -9}}, "theorem-1", "convex"),
+        ({"terminal": {"backlog": 9}}, "theorem-3", "at most r0"),
+        ({"demand": 2.5}, "model-b-optimum", "whole units"),
+        ({}, "model-b-optimum", "too large"),
         ({}, "proposition-4", "on the grid"),
         ({"demand__high": 3000}, "theorem-5", "too large"),
     ],

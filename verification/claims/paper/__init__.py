@@ -1,6 +1,14 @@
 """Every claim of the paper that a machine can test, with a correction beside each erratum."""
 
-from verification.claims.paper import bounds, numbers, sensitivity, structure, theorem_4, thresholds
+from verification.claims.paper import (
+    bounds,
+    numbers,
+    optimum,
+    sensitivity,
+    structure,
+    theorem_4,
+    thresholds,
+)
 
 PAPER_CLAIMS = (
     structure.theorem_1,
@@ -9,10 +17,13 @@ PAPER_CLAIMS = (
     thresholds.theorem_3_cost,
     theorem_4.theorem_4,
     bounds.theorem_5,
+    bounds.theorem_5_any_rates,
     structure.proposition_1,
     structure.proposition_2,
+    optimum.model_b_optimum,
     thresholds.proposition_3,
     sensitivity.proposition_4,
+    sensitivity.proposition_4_stocks,
     structure.proposition_5,
     sensitivity.proposition_6,
     sensitivity.proposition_7,
@@ -31,4 +42,5 @@ PAPER_CLAIMS = (
     structure.property_4,
     sensitivity.differentiability,
     *numbers.QUOTED_BOUNDS,
+    *numbers.WORKED_BOUNDS,
 )

@@ -6,9 +6,25 @@ from optmodels.grid.costs import UnitCosts
 from optmodels.grid.form import Grid
 from verification.claims.claim import Check, Hypothesis, at_most, claim
 from verification.claims.evidence import Evidence
-from verification.claims.hypotheses import CONDITION_1, DISCOUNTED, RETURNED_ONCE, STANDING
+from verification.claims.hypotheses import (
+    CONDITION_1_PARTS,
+    DISCOUNTED,
+    RETURNED_ONCE,
+    STANDING_PARTS,
+)
+from verification.experiments import BASE_CASE
 
-SECTION_5 = (STANDING, CONDITION_1, RETURNED_ONCE)
+SECTION_5 = (*STANDING_PARTS, *CONDITION_1_PARTS, RETURNED_ONCE)
+
+# Every unit that is sold comes back twice.
+_RETURNED_TWICE = BASE_CASE.replace(
+    {
+        "demand": 1,
+        "buyback_returns.rates": [1, 1],
+        "costs.buyback_price": 10,
+        "stock.serviceable": 0,
+    }
+)
 
 
 def geometric(alpha: float, last: int) -> float:
@@ -39,6 +55,18 @@ def theorem_5_bound(grid: Grid) -> float:
     return alpha * ahead * mu(grid) * ((surplus + c.p) / (1 - alpha) - c.r0)
 
 
+def lemma_1_bound(e: Evidence) -> float:
+    c, alpha = e.costs, e.problem.discount
+    ahead = alpha / (1 - alpha)
+    too_many = c.per_buyback_return + ahead * surplus_cost(c)
+    too_few = max(alpha * (c.p / (1 - alpha) - c.r0) - c.s0 - c.b, 0)
+    if e.feasible_cost <= e.model_a.cost:
+        each = too_many
+    else:
+        each = too_few if e.model_a.cost <= e.model_b.cost else too_many + too_few
+    return ahead * mu(e.grid) * each
+
+
 def _gap_within(e: Evidence, bound: float) -> Iterator[Check]:
     gap = e.feasible_cost - e.model_b.cost
     yield at_most(0, gap, "zero against the feasible policy's gap")
@@ -57,21 +85,27 @@ def theorem_5(e: Evidence) -> Iterator[Check]:
 
 
 @claim(
+    "theorem-5-any-rates",
+    "Theorem 5 carries over to several lags, even with rates that sum to more than 1.",
+    *STANDING_PARTS,
+    *CONDITION_1_PARTS,
+    DISCOUNTED,
+    Hypothesis("rates that sum to more than 1", lambda e: not RETURNED_ONCE.met(e)),
+    erratum=True,
+    examples=(_RETURNED_TWICE,),
+)
+def theorem_5_any_rates(e: Evidence) -> Iterator[Check]:
+    return _gap_within(e, theorem_5_bound(e.grid))
+
+
+@claim(
     "lemma-1",
     "The gap has one of three bounds, by where Model A's cost lies against the other two.",
     *SECTION_5,
     DISCOUNTED,
 )
 def lemma_1(e: Evidence) -> Iterator[Check]:
-    c, alpha = e.costs, e.problem.discount
-    ahead = alpha / (1 - alpha)
-    too_many = c.per_buyback_return + ahead * surplus_cost(c)
-    too_few = max(alpha * (c.p / (1 - alpha) - c.r0) - c.s0 - c.b, 0)
-    if e.feasible_cost <= e.model_a.cost:
-        each = too_many
-    else:
-        each = too_few if e.model_a.cost <= e.model_b.cost else too_many + too_few
-    return _gap_within(e, ahead * mu(e.grid) * each)
+    return _gap_within(e, lemma_1_bound(e))
 
 
 @claim(

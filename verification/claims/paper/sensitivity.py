@@ -10,10 +10,11 @@ from optmodels.subproblem.thresholds import target
 from verification.claims.claim import Check, at_most, claim, equal
 from verification.claims.evidence import Evidence, Point
 from verification.claims.hypotheses import (
-    CONDITION_1,
+    CONDITION_1_PARTS,
     DENSITY,
     PROPORTIONAL,
-    STANDING,
+    STANDING_PARTS,
+    THRESHOLDS,
     whole_returns,
 )
 from verification.claims.paper.bounds import geometric, surplus_cost
@@ -44,12 +45,33 @@ def _midpoints(
             )
 
 
-@claim("proposition-4", "The optimal value is jointly convex in (x, z).", STANDING, PROPORTIONAL)
+@claim("proposition-4", "The optimal value is jointly convex in (x, z).", *THRESHOLDS, PROPORTIONAL)
 def proposition_4(e: Evidence) -> Iterator[Check]:
     return _midpoints(e, lambda n, x, z: e.subproblem(n, z).value(tuple(x)), e.problem.periods)
 
 
-@claim("property-1", "The expected later cost K(y, z) is jointly convex.", STANDING, PROPORTIONAL)
+@claim(
+    "proposition-4-stocks",
+    "For each z the optimal value is convex in x, whatever the law of returns.",
+    *THRESHOLDS,
+)
+def proposition_4_stocks(e: Evidence) -> Iterator[Check]:
+    for which, point in enumerate(e.points):
+        period, luck = e.subproblem(point.period, point.z), e.random(6, which)
+        # Convexity is most at risk where the decision changes, which is at the thresholds.
+        marks = [*point.x, *filter(np.isfinite, period.thresholds)]
+        for _ in range(3):
+            ends = np.sort(luck.choice(marks, (2, 3)) + luck.integers(-2, 3, (2, 3)))
+            left, centre, right = (period.value(tuple(x)) for x in (ends[0], ends.mean(0), ends[1]))
+            line = f"{ends[0]} and {ends[1]}, z = {point.z}"
+            yield at_most(
+                centre, (left + right) / 2, f"period {point.period} midway between {line}"
+            )
+
+
+@claim(
+    "property-1", "The expected later cost K(y, z) is jointly convex.", *THRESHOLDS, PROPORTIONAL
+)
 def property_1(e: Evidence) -> Iterator[Check]:
     def later(n: int, y: Ints, z: tuple[int, ...]) -> float:
         """α·K, up to linear terms."""
@@ -78,8 +100,8 @@ def differentiability(e: Evidence) -> Iterator[Check]:
 @claim(
     "proposition-6",
     "The value's slopes in x0, x1 and x2 lie between limits set by the costs and the periods left.",
-    STANDING,
-    CONDITION_1,
+    *STANDING_PARTS,
+    *CONDITION_1_PARTS,
 )
 def proposition_6(e: Evidence) -> Iterator[Check]:
     c = e.costs
@@ -147,7 +169,7 @@ def _outcomes(e: Evidence, point: Point) -> tuple[Floats, Floats, Floats]:
 @claim(
     "proposition-7",
     "The value's slope in z is E σ times the expected cost of one more return.",
-    STANDING,
+    *THRESHOLDS,
     PROPORTIONAL,
     erratum=True,
 )
@@ -158,7 +180,7 @@ def proposition_7(e: Evidence) -> Iterator[Check]:
 @claim(
     "proposition-7-corrected",
     "The value's slope in z is the expectation of σ times the cost of one more return.",
-    STANDING,
+    *THRESHOLDS,
     PROPORTIONAL,
 )
 def proposition_7_corrected(e: Evidence) -> Iterator[Check]:

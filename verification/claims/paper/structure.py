@@ -6,22 +6,25 @@ from itertools import combinations
 import numpy as np
 
 from dp.heuristics.myopic import myopic_policy
+from dp.policies.states import as_columns
 from dp.pricing.evaluation import evaluate
+from dp.pricing.simulation import next_states
 from optmodels.arrays import Floats
 from optmodels.errors import LimitError
 from optmodels.tree import TreeProgram, count_variables
 from verification.claims.claim import Check, at_most, claim, equal
 from verification.claims.evidence import Evidence, Point
-from verification.claims.hypotheses import STANDING
+from verification.claims.hypotheses import THRESHOLDS
 
 _QUICK_TREE = 5000  # variables
+_DRAWS = 20  # from each state, for Proposition 1
 
 
 @claim(
     "theorem-1",
     "In Model A it is optimal to remanufacture up to ξ0 and ξ1(z) and scrap down to η2(z), "
     "where ξ1 ≤ ξ0 and ξ1 ≤ η2.",
-    STANDING,
+    *THRESHOLDS,
 )
 def theorem_1(e: Evidence) -> Iterator[Check]:
     for point in e.points:
@@ -35,16 +38,22 @@ def theorem_1(e: Evidence) -> Iterator[Check]:
 
 @claim("proposition-1", "Sales lie between 0 and demand.")
 def proposition_1(e: Evidence) -> Iterator[Check]:
-    for point in e.sales_points:
-        demand = e.grid.periods[point.period - 1].draws.demand.values
-        sales = e.sales(point.x[0], demand)
+    """Both models take a step on the same draws. Sales must be what has left the shelf."""
+    for which, point in enumerate(e.sales_points):
+        stock, recent = (np.repeat(column, _DRAWS, axis=1) for column in as_columns(point.state))
+        luck = e.random(5, which).random((4 + len(recent), _DRAWS))
+        _, (demand, *_) = next_states(e.grid, point.period - 1, stock, recent, luck)
+        (left, *_), (sales, *_) = next_states(e.sales_grid, point.period - 1, stock, recent, luck)
         yield at_most(max(-sales.min(), (sales - demand).max()), 0, f"stray sales in {point}")
+        shipped = max(point.x[0], 0) - np.maximum(left, 0)
+        for recorded in sales, e.sales(point.x[0], demand):
+            yield equal(np.abs(recorded - shipped).max(), 0, f"sales less shipments in {point}")
 
 
 @claim(
     "proposition-2",
     "The dynamic program gives the least cost of any policy, even one that uses the whole history.",
-    STANDING,
+    *THRESHOLDS,
 )
 def proposition_2(e: Evidence) -> Iterator[Check]:
     optimum = e.model_b
@@ -87,10 +96,10 @@ def _separable(point: Point, cube: Floats, pairs: list[tuple[int, int]]) -> Iter
             )
 
 
-def _gentle_in_x1(e: Evidence, point: Point, cube: Floats) -> Iterator[Check]:
+def _gentle_in_x1(point: Point, cube: Floats, premium: float) -> Iterator[Check]:
     slopes = np.diff(cube, axis=1)
     if not np.isnan(slopes).all():
-        yield at_most(-np.nanmin(slopes), e.costs.premium, f"the fall in stock 1 near {point}")
+        yield at_most(-np.nanmin(slopes), premium, f"the fall in stock 1 near {point}")
 
 
 _STOCKS = list(combinations(range(3), 2))
@@ -100,27 +109,28 @@ _STOCKS = list(combinations(range(3), 2))
     "proposition-5",
     "The optimal value is a sum of functions of x0, of (x1, z) and of (x2, z), and without its "
     "linear terms it never falls in x1.",
-    STANDING,
+    *THRESHOLDS,
 )
 def proposition_5(e: Evidence) -> Iterator[Check]:
     for point, cube in _cubes(e, later=False):
         yield from _separable(point, cube, [*_STOCKS, (0, 3)])
-        yield from _gentle_in_x1(e, point, cube)
+        yield from _gentle_in_x1(point, cube, e.grid.periods[point.period - 1].costs.premium)
 
 
-@claim("property-2", "The expected later cost K(y, z) is additive in y0, y1 and y2.", STANDING)
+@claim("property-2", "The expected later cost K(y, z) is additive in y0, y1 and y2.", *THRESHOLDS)
 def property_2(e: Evidence) -> Iterator[Check]:
     for point, cube in _cubes(e, later=True):
         yield from _separable(point, cube, _STOCKS)
 
 
-@claim("property-3", "K(y, z) is additive in y0 and z.", STANDING)
+@claim("property-3", "K(y, z) is additive in y0 and z.", *THRESHOLDS)
 def property_3(e: Evidence) -> Iterator[Check]:
     for point, cube in _cubes(e, later=True):
         yield from _separable(point, cube, [(0, 3)])
 
 
-@claim("property-4", "K(y, z) falls in y1 by at most r1 − r0 a unit.", STANDING)
+@claim("property-4", "K(y, z) falls in y1 by at most r1 − r0 a unit.", *THRESHOLDS)
 def property_4(e: Evidence) -> Iterator[Check]:
     for point, cube in _cubes(e, later=True):
-        yield from _gentle_in_x1(e, point, cube / e.problem.discount)
+        next_premium = e.grid.periods[point.period].costs.premium
+        yield from _gentle_in_x1(point, cube, e.problem.discount * next_premium)

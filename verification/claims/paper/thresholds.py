@@ -5,19 +5,32 @@ from itertools import pairwise
 
 import numpy as np
 
+from optmodels.errors import LimitError
 from optmodels.subproblem.convex import first_rise
-from verification.claims.claim import Check, at_most, claim
+from verification.claims.claim import Check, at_most, claim, equal
 from verification.claims.evidence import Evidence, Point
-from verification.claims.hypotheses import IDENTICAL_DEMANDS, STANDING
+from verification.claims.hypotheses import (
+    CONSTANT_COSTS,
+    IDENTICAL_DEMANDS,
+    MILD_ENDING,
+    THRESHOLDS,
+)
+
+_STATIONARY = (*THRESHOLDS, CONSTANT_COSTS, IDENTICAL_DEMANDS, MILD_ENDING)
 
 
 @claim(
     "theorem-2",
     "ξ1(z) and η2(z) never rise with z, and in the last period they don't depend on it.",
-    STANDING,
+    *THRESHOLDS,
 )
 def theorem_2(e: Evidence) -> Iterator[Check]:
-    for n, table in enumerate(e.model_a.policy.tables[1:], start=2):
+    try:
+        tables = e.model_a.policy.tables
+    except LimitError:
+        yield from _theorem_2_at_points(e)
+        return
+    for n, table in enumerate(tables[1:], start=2):
         for name, levels in ("ξ1", table.xi1), ("η2", table.eta2):
             for axis in range(levels.ndim):
                 # Far-off stand-ins keep the difference of two infinite levels at 0.
@@ -29,28 +42,42 @@ def theorem_2(e: Evidence) -> Iterator[Check]:
                     )
 
 
-@claim("theorem-3", "ξ0 is lowest in the last period.", STANDING, IDENTICAL_DEMANDS)
+def _theorem_2_at_points(e: Evidence) -> Iterator[Check]:
+    """In the periods that can be solved, along the oldest lag, which needs no further solve."""
+    for point in e.points:
+        *newer, oldest = point.z
+        low, high = (
+            e.subproblem(point.period, (*newer, z)).thresholds for z in (oldest, 2 * oldest + 1)
+        )
+        compare = equal if point.period == e.problem.periods else at_most
+        for name, before, after in zip(("ξ1", "η2"), low[1:], high[1:], strict=True):
+            yield compare(after, before, f"{name} at a larger z than in {point}")
+
+
+@claim("theorem-3", "ξ0 is lowest in the last period.", *_STATIONARY)
 def theorem_3(e: Evidence) -> Iterator[Check]:
     for n, level in enumerate(e.xi0[:-1], start=1):
         yield at_most(e.xi0[-1], level, f"the last ξ0 against period {n}'s")
 
 
-@claim("theorem-3-cost", "Below ξ0, the optimal cost falls as x0 rises.", STANDING)
+@claim("theorem-3-cost", "Below ξ0, the optimal cost falls by r0 a unit as x0 rises.", *THRESHOLDS)
 def theorem_3_cost(e: Evidence) -> Iterator[Check]:
+    """ξ0 is the slope recursion's. The costs are from the solver that knows of no thresholds."""
     for point in e.points:
-        period = e.subproblem(point.period, point.z)
-        xi0 = period.thresholds.buyback_up_to
-        for cell in {point.x[0], xi0 - 1}:
-            if -np.inf < cell < xi0:
-                slope = period.slopes(int(cell))[0]
-                yield at_most(slope, 0, f"the slope in x0 at {cell:g} in period {point.period}")
+        r0, (x0, x1, x2) = e.grid.periods[point.period - 1].costs.r0, point.x
+        levels = np.arange(x0 - 2, x1 + 1)
+        levels = levels[levels <= e.xi0[point.period - 1]]
+        x = np.array([levels, np.full_like(levels, x1), np.full_like(levels, x2)])
+        slopes = np.diff(e.free_values(point.period, x, point.z))
+        for level, slope in zip(levels, slopes, strict=False):
+            if not np.isnan(slope):
+                yield equal(slope, -r0, f"the slope in x0 at {level}, from {point}")
 
 
 @claim(
     "example-1-monotone",
     "Against what Example 1 was meant to show, ξ0 never rises from one period to the next.",
-    STANDING,
-    IDENTICAL_DEMANDS,
+    *_STATIONARY,
 )
 def example_1_monotone(e: Evidence) -> Iterator[Check]:
     for n, (level, following) in enumerate(pairwise(e.xi0), start=1):
@@ -67,14 +94,14 @@ def _pooled(e: Evidence) -> Iterator[tuple[Point, float, float, float]]:
             yield point, eta2, period.thresholds.normal_up_to, xi1
 
 
-@claim("proposition-3", "Where ξ1 and η2 are pooled, the pooled level is at most ξ0.", STANDING)
+@claim("proposition-3", "Where ξ1 and η2 are pooled, the pooled level is at most ξ0.", *THRESHOLDS)
 def proposition_3(e: Evidence) -> Iterator[Check]:
     for point, _, pooled, _ in _pooled(e):
         xi0 = e.subproblem(point.period, point.z).thresholds.buyback_up_to
         yield at_most(pooled, xi0, f"the pooled level in {point}")
 
 
-@claim("remark-3", "The pooled level lies between the two that it replaces.", STANDING)
+@claim("remark-3", "The pooled level lies between the two that it replaces.", *THRESHOLDS)
 def remark_3(e: Evidence) -> Iterator[Check]:
     for point, eta2, pooled, xi1 in _pooled(e):
         yield at_most(eta2, pooled, f"η2 before pooling in {point}")
