@@ -38,7 +38,8 @@ if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
     from remanopt.fitting.fit import Fit
     from remanopt.fitting.products import Products
     from verification.claims.claim import Claim
-    from verification.claims.search import Verification
+    from verification.claims.findings import Verification
+    from verification.claims.search import ProblemGenerator
     from verification.tables.reproduction import Reproduction
     from verification.theorem_4.explanation import Explanation
 
@@ -328,6 +329,7 @@ def verify(
     *,
     claims: "Sequence[Claim] | None" = None,
     instances: int | None = None,
+    problems: "ProblemGenerator | None" = None,
     seed: int = 0,
     max_memory: str | float = memory.DEFAULT,
 ) -> "Verification":
@@ -337,6 +339,9 @@ def verify(
         scenario: The one problem to check: a `Problem`, a file's path or a built-in name.
         claims: The paper's, unless you give your own; see `remanopt.claims`.
         instances: How many random problems to search, by default 400. Not for use with a scenario.
+            With fewer, a known erratum that goes unrefuted does not fail the run.
+        problems: Your own source of them: a function that takes a NumPy `Generator` and returns
+            a `Problem`. They are tested as drawn, with no climb and no simplifying.
         seed: The seed of all random draws.
         max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
 
@@ -344,8 +349,8 @@ def verify(
         A finding for each claim. A refuted claim is a finding, not an error.
 
     Raises:
-        InputError: The scenario or an option is not valid, both `scenario` and `instances` are
-            given, or the plant has new units, a capacity or lost sales.
+        InputError: The scenario or an option is not valid, `scenario` comes with `instances`
+            or `problems`, or the plant has new units, a capacity or lost sales.
 
     Example:
         >>> from remanopt.claims import PAPER_CLAIMS
@@ -358,12 +363,15 @@ def verify(
 
     settings = Settings(max_memory=parse_memory(max_memory), seed=seed)
     claims = PAPER_CLAIMS if claims is None else claims
+    if problems is not None and not callable(problems):
+        raise InputError("problems must be a function from a NumPy Generator to a Problem")
     if scenario is None:
-        return search.search(
-            claims, DEFAULT_INSTANCES if instances is None else instances, settings
-        )
-    if instances is not None:
-        raise InputError("instances is for the random search; leave out it or the scenario")
+        instances = DEFAULT_INSTANCES if instances is None else instances
+        result = search.search(claims, instances, settings, problems)
+        return replace(result, thorough=problems is None and instances >= DEFAULT_INSTANCES)
+    for name, value in ("instances", instances), ("problems", problems):
+        if value is not None:
+            raise InputError(f"{name} is for the random search; leave out it or the scenario")
     with loaded(scenario) as problem:
         return search.verify_problem(problem, claims, settings)
 

@@ -1,7 +1,10 @@
 """What it takes to state a conjecture and hand it to `remanopt.verify`."""
 
+from optmodels.errors import InputError
+from remanopt.files.scenario import Scenario, load
 from verification.claims.claim import Check, Claim, Hypothesis, at_most, claim, equal
 from verification.claims.evidence import Evidence
+from verification.claims.findings import Finding, Verification
 from verification.claims.hypotheses import (
     CONDITION_1,
     DISCOUNTED,
@@ -9,8 +12,7 @@ from verification.claims.hypotheses import (
     PROPORTIONAL,
     STANDING,
 )
-from verification.claims.paper import PAPER_CLAIMS
-from verification.claims.search import Finding, Verification
+from verification.claims.paper import PAPER_CLAIMS, bounds
 
 __all__ = [
     "CONDITION_1",
@@ -28,4 +30,34 @@ __all__ = [
     "at_most",
     "claim",
     "equal",
+    "theorem_5_bound",
 ]
+
+
+def theorem_5_bound(problem: Scenario | Evidence) -> float:
+    """The value of Theorem 5's bound on the feasible policy's cost above Model B's optimum.
+
+    It is a bound only under the theorem's hypotheses, which `remanopt.verify` checks and this
+    does not, so that a claim of your own can go beyond them.
+
+    Args:
+        problem: A `Problem`, a file's path, a built-in name, or the `Evidence` in a check.
+
+    Returns:
+        The bound, in money.
+
+    Raises:
+        InputError: The scenario is not valid or not the paper's plant, its discount is 1, or its
+            costs change from period to period.
+
+    Example:
+        >>> from remanopt.claims import theorem_5_bound
+        >>> round(theorem_5_bound(remanopt.load("paper").replace({"discount": 0.5})), 2)
+        22.5
+    """
+    evidence = problem if isinstance(problem, Evidence) else Evidence(load(problem))
+    if not DISCOUNTED.met(evidence):
+        raise InputError("Theorem 5's bound needs a discount below 1; in a claim, add DISCOUNTED")
+    if any(period.costs != evidence.costs for period in evidence.grid.periods):
+        raise InputError("Theorem 5's bound needs the same costs in every period; give one of each")
+    return float(bounds.theorem_5_bound(evidence.grid))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import remanopt
+from optmodels.display import counted
 from optmodels.errors import InputError
 from remanopt import memory
 from remanopt.api import DEFAULT_INSTANCES
@@ -16,7 +17,9 @@ from remanopt.cli.output import print_json, print_table
 from remanopt.files.toml import scenario_text
 
 if TYPE_CHECKING:
-    from verification.claims.search import Finding, Verification
+    from verification.claims.findings import Finding, Verification
+
+_WIDTH = 100
 
 
 def verify(
@@ -47,12 +50,17 @@ def verify(
     else:
         _print_claims(result)
         _print_cases(result)
-        if best := result.tightness:
+        if result.gap:
+            gap, bound = result.gap
+            print(f"\nThe feasible policy's gap is {gap:.6g}; Theorem 5's bound is {bound:.6g}.")
+        elif best := result.tightness:
             print(f"\nThe largest ratio of the true gap to Theorem 5's bound is {best.ratio:.4f}.")
-            if scenario is None:
-                print(textwrap.indent(scenario_text(best.scenario.to_dict()), "  "), end="")
+            print(textwrap.indent(scenario_text(best.scenario.to_dict()), "  "), end="")
         if not output and any(finding.witness for finding in result.claims.values()):
             print("\nAdd --output FOLDER to save each counterexample as a scenario file.")
+        if result.failures:
+            print()
+            _print_wrapped(f"FAILED: {'; '.join(result.failures)}.")
     if not result.passed:
         raise typer.Exit(1)
 
@@ -67,42 +75,39 @@ def _save(result: "Verification", folder: Path) -> None:
         remanopt.save(best.scenario, folder / "theorem-5-tightest.toml", comment)
 
 
-def _verdict(finding: "Finding") -> str:
-    is_known = finding.verdict == "refuted" and finding.claim.erratum
-    return "refuted (known erratum)" if is_known else finding.verdict
+def _print_wrapped(text: str, indent: int = 0) -> None:
+    lines = textwrap.fill(text, _WIDTH - indent, break_on_hyphens=False)
+    print(textwrap.indent(lines, " " * indent))
 
 
 def _print_claims(result: "Verification") -> None:
-    findings = result.claims.values()
-    counts = Counter(map(_verdict, findings))
-    print(f"Claims: {'; '.join(f'{verdict}: {n}' for verdict, n in counts.most_common())}.")
-    print_table(
-        ["Claim", "Verdict", "Problems", "Checks", "Tightest margin"],
-        (
-            [
-                f.claim.id,
-                _verdict(f),
-                f.instances,
-                f.checks,
-                "-" if f.margin is None else f"{f.margin:.3g}",
-            ]
-            for f in findings
-        ),
-        left=2,
-    )
-    for finding in findings:
-        if finding.witness:
-            print(
-                f"\n{finding.claim.id}: {finding.claim.statement}\n  Refuted by {finding.witness}."
-            )
-    for reason in dict.fromkeys(finding.reason for finding in findings if finding.reason):
-        ids = ", ".join(finding.claim.id for finding in findings if finding.reason == reason)
-        print(
-            "\n" + textwrap.fill(f"Not applicable ({reason}): {ids}.", 100, break_on_hyphens=False)
-        )
+    from verification.claims.findings import outcome  # slow to load, so not for other commands
+
+    counts = Counter(map(outcome, result.claims.values()))
+    _print_wrapped(f"Claims: {'; '.join(f'{name}: {n}' for name, n in counts.most_common())}.")
+    print('"Holds" means that no counterexample was found. "Untested" is no evidence either way.')
+    for ours, heading in (False, "The paper's claims"), (True, "Ours, which are not in the paper"):
+        findings = [finding for finding in result.claims.values() if finding.claim.ours == ours]
+        if findings:
+            print(f"\n{heading}:")
+        for finding in findings:
+            name = finding.claim.id + (" (ours)" if ours else "")
+            _print_wrapped(f"{name}: {outcome(finding)} ({_grounds(finding)})", 2)
+            _print_wrapped(finding.claim.statement, 6)
+            if finding.witness:
+                _print_wrapped(f"Refuted by {finding.witness}.", 6)
+
+
+def _grounds(finding: "Finding") -> str:
+    if finding.reason:
+        return finding.reason
+    tried = f"{counted(finding.instances, 'problem')}, {counted(finding.checks, 'check')}"
+    return f"{tried}, tightest margin {finding.margin:.3g}"
 
 
 def _print_cases(result: "Verification") -> None:
+    if not result.cases:
+        return
     print("\nTheorem 4 by case, with each back end's largest relative error:")
     print_table(
         ["Case", "Checks", "Unique λ", *result.cases[0].errors],
@@ -117,6 +122,7 @@ def _print_cases(result: "Verification") -> None:
         ),
     )
     if result.proof and result.proof.holds:
-        print("Z3 proves all 13 cases for every Φ, and finds a counterexample without pooling.")
+        print("Z3 proves all 13 cases for every Φ with monotone slopes and Φ1' ≥ 0.")
+        print("It finds a counterexample without pooling.")
     else:
         print(f"The Z3 proof FAILED: {result.proof}.")

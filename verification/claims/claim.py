@@ -22,6 +22,18 @@ class Check(NamedTuple):
     detail: object = None  #: anything more that a report should have
 
 
+class Margin(float):
+    """A margin that knows the size of what was compared, so that a climb can be free of units."""
+
+    size: float
+
+
+def _margin(room: float, value: float, other: float) -> Margin:
+    margin = Margin(room)
+    margin.size = float(abs(value) + abs(other))
+    return margin
+
+
 def at_most(value: float, limit: float, what: str) -> Check:
     """Check that value ≤ limit. Either may be infinite.
 
@@ -39,7 +51,9 @@ def at_most(value: float, limit: float, what: str) -> Check:
         Check(margin=2.0, witness='the gap: 3 should be at most 5', detail=None)
     """
     margin = 0.0 if value == limit else float(limit - value)
-    return Check(margin, f"{what}: {value:.10g} should be at most {limit:.10g}")
+    return Check(
+        _margin(margin, value, limit), f"{what}: {value:.10g} should be at most {limit:.10g}"
+    )
 
 
 def equal(value: float, expected: float, what: str, within: float = 0.0) -> Check:
@@ -60,7 +74,9 @@ def equal(value: float, expected: float, what: str, within: float = 0.0) -> Chec
         Check(margin=-1.5, witness='the cost: 3 should be 5', detail=None)
     """
     margin = within - (0.0 if value == expected else abs(float(value - expected)))
-    return Check(margin, f"{what}: {value:.10g} should be {expected:.10g}")
+    return Check(
+        _margin(margin, value, expected), f"{what}: {value:.10g} should be {expected:.10g}"
+    )
 
 
 class Hypothesis(NamedTuple):
@@ -95,7 +111,7 @@ class Claim:
     statement: str  #: the claim in a sentence
     hypotheses: Sequence[Hypothesis]  #: the conditions under which it is made
     check: Checks  #: takes the evidence on one problem, and yields checks
-    erratum: bool = False  #: known to be wrong, so that its refutation is no failure
+    erratum: bool = False  #: known to be wrong, so that the default search must refute it
     #: Problems on which a search always tries it, for claims that random ones would never meet.
     examples: Sequence[Problem] = field(default=(), repr=False)
     ours: bool = False  #: a result of this project's, which the paper does not state
@@ -115,7 +131,7 @@ def claim(
         id: A short name, unlike that of any claim verified with it.
         statement: The claim in a sentence.
         *hypotheses: The conditions under which it is made.
-        erratum: Whether it is known to be wrong, so that its refutation is no failure.
+        erratum: Whether it is known to be wrong, so that the default search must refute it.
         examples: Problems on which a search always tries it.
         ours: Whether it is a result of this project's, which the paper does not state.
 

@@ -1,4 +1,4 @@
-"""Small random problems for the search, and smaller versions of a counterexample."""
+"""Random problems for the search, and smaller versions of a counterexample."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -10,40 +10,80 @@ from optmodels.errors import InputError
 from optmodels.problem.plant import Problem
 from optmodels.problem.schema import with_changes
 
+LONGEST = 10  # periods
+DEAREST = 10_000.0  # a million times the cheapest cost; any more, and rounding would hide that one
+
+
+def pick(luck: np.random.Generator, *choices: Any) -> Any:
+    return choices[luck.integers(len(choices))]
+
 
 def random_problem(luck: np.random.Generator) -> Problem:
-    """A synthetic problem within the paper's standing assumptions.
+    """A synthetic problem within the paper's standing assumptions; half are in a corner."""
+    if luck.random() < 0.5:
+        return Problem(**_corner(luck))
+    return Problem(**_ordinary(luck))
 
-    Cheap stocking spreads the thresholds apart, which all 13 cases need. Dear stocking pools
-    them. The other hypotheses of the claims are each met about half the time.
-    """
 
-    def pick(*choices: Any) -> Any:
-        return choices[luck.integers(len(choices))]
+def _ordinary(luck: np.random.Generator) -> dict[str, Any]:
+    """Cheap stocking spreads the thresholds, as all 13 cases need. Dear stocking pools them."""
+    lags = pick(luck, 1, 1, 1, 2)
+    periods, discount = pick(luck, 3, 4, 5) - lags + 1, pick(luck, 0.3, 0.5, 0.8, 0.9, 0.9, 1)
+    spread_out = discount > 0.5 and luck.random() < 0.9
+    costs = _similar_costs(luck, spread_out) if luck.random() < 0.85 else _far_apart_costs(luck)
+    returns = _returns(luck, lags)
+    draws: dict[str, Any] = {}
+    if luck.random() < 0.3:
+        returns["law"] = "proportional"
+        draws["outcomes"] = [
+            {
+                "probability": share,
+                "demand": pick(luck, 0, 1, 2, 4),
+                "normal_returns": pick(luck, 0, 1, 2),
+                "noise": pick(luck, 0, 0, 1),
+                "rates": _rates(luck, lags),
+            }
+            for share in _shares(luck, pick(luck, 2, 3))
+        ]
+    else:
+        most, count = (7, pick(luck, 5, 7)) if lags == 1 else (4, 4)
+        demands = [_table(luck, most, count) for _ in range(periods)]
+        draws["demand"] = pick(luck, demands[0], demands[0], demands)
+        draws["normal_returns"] = _table(luck, 2, 2)
+        returns["noise"] = pick(luck, 0, 0, _table(luck, 1, 2))
+    tables = {"buyback_returns": returns, "costs": costs, "stock": _stock(luck)}
+    return {"periods": periods, "discount": discount, **tables, **draws}
 
+
+def _corner(luck: np.random.Generator) -> dict[str, Any]:
+    """Little is left to chance, which makes bounds tight and long horizons quick to solve."""
+    lags = pick(luck, 1, 1, 1, 2)
+    returns = _returns(luck, lags)
+    if luck.random() < 0.75:
+        returns["rates"] = [pick(luck, 0, 1, 1, 1, 1) for _ in range(lags)]
+    is_steady = luck.random() < 0.7
+    is_certain = is_steady and set(returns["rates"]) <= {0, 1}
+    longest = LONGEST if is_certain and lags == 1 else 6 - lags
+    return {
+        "periods": int(luck.integers(2, longest + 1)),
+        "discount": pick(luck, 0.05, 0.2, 0.35, 0.5, 0.5, 0.7, 0.9, 0.99, 1),
+        "demand": pick(luck, 1, 1, 2, 3) if is_steady else _table(luck, 3, 2),
+        "normal_returns": pick(luck, 0, 0, 0, 1),
+        "buyback_returns": returns,
+        "costs": _far_apart_costs(luck),
+        "stock": {name: pick(luck, 0, 0, level) for name, level in _stock(luck).items()},
+    }
+
+
+def _similar_costs(luck: np.random.Generator, spread_out: bool) -> dict[str, float]:
     def amount(low: float, high: float) -> float:
         return round(float(luck.uniform(low, high)), 1)
-
-    def shares(count: int) -> list[float]:
-        return ((1 + luck.multinomial(10 - count, [1 / count] * count)) / 10).tolist()  # type: ignore[no-any-return]
-
-    def table(most: int, count: int) -> dict[str, Any]:
-        values = sorted(luck.choice(most + 1, count, replace=False).tolist())
-        return {"kind": "table", "values": values, "probabilities": shares(count)}
-
-    lags = pick(1, 1, 1, 2)
-    periods, discount = pick(3, 4, 5) - lags + 1, pick(0.3, 0.5, 0.8, 0.9, 0.9, 1)
-    spread_out = discount > 0.5 and luck.random() < 0.75
-
-    def rates() -> list[float]:
-        first = pick(0, 0.25, 0.5, 0.5, 0.75, 1)
-        return [first] if lags == 1 else [min(first, 0.5), pick(0.25, 0.5)]
 
     h, r0 = amount(1, 3), amount(0.1, 3)
     r1 = round(r0 + (amount(2, 6) if spread_out else amount(0.1, 2)), 1)
     s0 = amount(0.2, h / 2 if spread_out else h)
     s1 = amount(0.1, s0 / 2 if spread_out else s0)
-    costs = {
+    return {
         "holding": h,
         "backlog": round(r1 + (amount(0, 3) if spread_out else amount(-0.2, 1)), 1),
         "buyback_price": amount(0, 4),
@@ -53,39 +93,56 @@ def random_problem(luck: np.random.Generator) -> Problem:
         "stock_normal": s1,
         "disposal": amount(0, 2 * s1),
     }
-    returns = {"driven_by": "sales", "rates": rates(), "law": pick("binomial", "proportional")}
-    draws: dict[str, Any] = {}
-    if luck.random() < 0.3:
-        returns["law"] = "proportional"
-        draws["outcomes"] = [
-            {"probability": share, "demand": pick(0, 1, 2, 4), "normal_returns": pick(0, 1, 2)}
-            | {"noise": pick(0, 0, 1), "rates": rates()}
-            for share in shares(pick(2, 3))
-        ]
-    else:
-        demands = [table(7, pick(5, 7)) if lags == 1 else table(4, 4) for _ in range(periods)]
-        draws = {"demand": pick(demands[0], demands[0], demands), "normal_returns": table(2, 2)}
-        returns["noise"] = pick(0, 0, table(1, 2))
-    stock = {"serviceable": pick(-2, 0, 1, 3), "buyback": pick(0, 2, 4), "normal": pick(0, 2, 5)}
-    tables: dict[str, Any] = {"buyback_returns": returns, "costs": costs, "stock": stock}
-    return Problem(periods=periods, discount=discount, **tables, **draws)
 
 
-def nearby(problem: Problem, luck: np.random.Generator) -> Problem:
-    """The problem with one cost, one stock, the discount or the rates moved at random."""
-    fields = problem.to_dict()
-    factor = float(luck.choice([0, 0.5, 0.8, 1.25, 2]))
-    edits: dict[str, Any] = {
-        "discount": min(max(round(problem.discount * factor, 2), 0.05), 0.95),
-        "buyback_returns.rates": [luck.integers(1, 5) / 4],
-        **{
-            f"costs.{name}": round(cost * factor or factor / 10, 2)
-            for name, cost in fields["costs"].items()
-        },
-        **{f"stock.{name}": luck.integers(9) for name in fields["stock"]},
+def _far_apart_costs(luck: np.random.Generator) -> dict[str, float]:
+    """Each is 0 or log-uniform from 0.01. Most sets are then made to meet Condition 1."""
+
+    def amount(most: float = 100) -> float:
+        return 0.0 if luck.random() < 0.1 else round(0.01 * (100 * most) ** luck.random(), 2)
+
+    s1, s0, h = sorted(amount() for _ in range(3))
+    r0, r1 = sorted(amount() for _ in range(2))
+    p, u = amount(1000), amount()
+    if luck.random() < 0.8:
+        p, u = max(p, r1), min(u, round(h + r1, 2))
+    return {
+        "holding": h,
+        "backlog": p,
+        "buyback_price": amount(DEAREST),
+        "remanufacture_buyback": r0,
+        "remanufacture_normal": r1,
+        "stock_buyback": s0,
+        "stock_normal": s1,
+        "disposal": u,
     }
-    key = str(luck.choice(list(edits)))
-    return problem.replace({key: edits[key]})
+
+
+def _returns(luck: np.random.Generator, lags: int) -> dict[str, Any]:
+    law = pick(luck, "binomial", "proportional")
+    return {"driven_by": "sales", "rates": _rates(luck, lags), "law": law}
+
+
+def _rates(luck: np.random.Generator, lags: int) -> list[float]:
+    """Two of them may sum to more than 1, which the model allows."""
+    return [pick(luck, 0, 0.25, 0.5, 0.5, 0.75, 1) for _ in range(lags)]
+
+
+def _stock(luck: np.random.Generator) -> dict[str, int]:
+    return {
+        "serviceable": pick(luck, -2, 0, 1, 3),
+        "buyback": pick(luck, 0, 2, 4),
+        "normal": pick(luck, 0, 2, 5),
+    }
+
+
+def _shares(luck: np.random.Generator, count: int) -> list[float]:
+    return [(1 + int(extra)) / 10 for extra in luck.multinomial(10 - count, [1 / count] * count)]
+
+
+def _table(luck: np.random.Generator, most: int, count: int) -> dict[str, Any]:
+    values = sorted(luck.choice(most + 1, count, replace=False).tolist())
+    return {"kind": "table", "values": values, "probabilities": _shares(luck, count)}
 
 
 def shrunk(problem: Problem, still_fails: Callable[[Problem], bool]) -> Problem:
