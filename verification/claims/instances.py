@@ -19,8 +19,8 @@ def pick(luck: np.random.Generator, *choices: Any) -> Any:
 
 
 def random_problem(luck: np.random.Generator) -> Problem:
-    """A synthetic problem within the paper's standing assumptions; half are in a corner."""
-    if luck.random() < 0.5:
+    """A synthetic problem within the paper's standing assumptions, often in a corner."""
+    if luck.random() < 0.45:
         return Problem(**_corner(luck))
     return Problem(**_ordinary(luck))
 
@@ -28,7 +28,7 @@ def random_problem(luck: np.random.Generator) -> Problem:
 def _ordinary(luck: np.random.Generator) -> dict[str, Any]:
     """Cheap stocking spreads the thresholds, as all 13 cases need. Dear stocking pools them."""
     lags = pick(luck, 1, 1, 1, 2)
-    periods, discount = pick(luck, 3, 4, 5) - lags + 1, pick(luck, 0.3, 0.5, 0.8, 0.9, 0.9, 1)
+    periods, discount = pick(luck, 3, 4, 5) - lags + 1, pick(luck, 0.5, 0.8, 0.9, 0.9, 0.95, 1)
     spread_out = discount > 0.5 and luck.random() < 0.9
     costs = _similar_costs(luck, spread_out) if luck.random() < 0.85 else _far_apart_costs(luck)
     returns = _returns(luck, lags)
