@@ -20,7 +20,7 @@ def pick(luck: np.random.Generator, *choices: Any) -> Any:
 
 def random_problem(luck: np.random.Generator) -> Problem:
     """A synthetic problem within the paper's standing assumptions, often in a corner."""
-    if luck.random() < 0.45:
+    if luck.random() < 0.4:
         return Problem(**_corner(luck))
     return Problem(**_ordinary(luck))
 
@@ -30,7 +30,7 @@ def _ordinary(luck: np.random.Generator) -> dict[str, Any]:
     lags = pick(luck, 1, 1, 1, 2)
     periods, discount = pick(luck, 3, 4, 5) - lags + 1, pick(luck, 0.5, 0.8, 0.9, 0.9, 0.95, 1)
     spread_out = discount > 0.5 and luck.random() < 0.9
-    costs = _similar_costs(luck, spread_out) if luck.random() < 0.85 else _far_apart_costs(luck)
+    costs = _similar_costs(luck, spread_out) if luck.random() < 0.92 else _far_apart_costs(luck)
     returns = _returns(luck, lags)
     draws: dict[str, Any] = {}
     if luck.random() < 0.3:
@@ -96,7 +96,7 @@ def _similar_costs(luck: np.random.Generator, spread_out: bool) -> dict[str, flo
 
 
 def _far_apart_costs(luck: np.random.Generator) -> dict[str, float]:
-    """Each is 0 or log-uniform from 0.01. Most sets are then made to meet Condition 1."""
+    """Each is 0 or log-uniform from 0.01. Most sets are then moved into Condition 1."""
 
     def amount(most: float = 100) -> float:
         return 0.0 if luck.random() < 0.1 else round(0.01 * (100 * most) ** luck.random(), 2)
@@ -105,7 +105,7 @@ def _far_apart_costs(luck: np.random.Generator) -> dict[str, float]:
     r0, r1 = sorted(amount() for _ in range(2))
     p, u = amount(1000), amount()
     if luck.random() < 0.8:
-        p, u = max(p, r1), min(u, round(h + r1, 2))
+        p, u = pick(luck, r1, max(p, r1)), min(u, round(h + r1, 2))
     return {
         "holding": h,
         "backlog": p,
