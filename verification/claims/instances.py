@@ -66,7 +66,7 @@ def _corner(luck: np.random.Generator) -> dict[str, Any]:
     longest = LONGEST if is_certain and lags == 1 else 6 - lags
     return {
         "periods": int(luck.integers(2, longest + 1)),
-        "discount": pick(luck, 0.05, 0.2, 0.35, 0.5, 0.5, 0.7, 0.9, 0.99, 1),
+        "discount": pick(luck, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 0.99, 1),
         "demand": pick(luck, 1, 1, 2, 3) if is_steady else _table(luck, 3, 2),
         "normal_returns": pick(luck, 0, 0, 0, 1),
         "buyback_returns": returns,

@@ -85,11 +85,11 @@ def _drawn(problems: ProblemGenerator, luck: np.random.Generator) -> Problem:
 def _climb(
     climbs: list[Climb], instances: int, luck: np.random.Generator, settings: Settings
 ) -> None:
-    """The claims not yet refuted share as many steps as there were random problems."""
+    """The claims not yet refuted share `instances` steps, but each gets at least a twentieth."""
     standing = [climb for climb in climbs if not climb.finding.witness]
     steps = []
     for climb in standing:
-        share = max(instances // len(standing), instances // 40, 1)
+        share = max(instances // len(standing), instances // 20, 1)
         if climb.finding.claim is theorem_5:  # how tight it gets is itself reported
             share = max(share, instances // 4)
         steps += [climb] * share
