@@ -337,7 +337,7 @@ def verify(
 
     Args:
         scenario: The one problem to check: a `Problem`, a file's path or a built-in name.
-        claims: The paper's, unless you give your own; see `remanopt.claims`.
+        claims: The paper's and ours, unless you give your own; see `remanopt.claims`.
         instances: How many random problems to search, by default 400. Not for use with a scenario.
             With fewer, a known erratum that goes unrefuted does not fail the run.
         problems: Your own source of them: a function that takes a NumPy `Generator` and returns
@@ -359,10 +359,11 @@ def verify(
         'holds'
     """
     from verification.claims import search
+    from verification.claims.ours import OUR_CLAIMS
     from verification.claims.paper import PAPER_CLAIMS
 
     settings = Settings(max_memory=parse_memory(max_memory), seed=seed)
-    claims = PAPER_CLAIMS if claims is None else claims
+    claims = (*PAPER_CLAIMS, *OUR_CLAIMS) if claims is None else claims
     if problems is not None and not callable(problems):
         raise InputError("problems must be a function from a NumPy Generator to a Problem")
     if scenario is None:

@@ -12,12 +12,14 @@ from verification.claims.hypotheses import (
     PROPORTIONAL,
     STANDING,
 )
+from verification.claims.ours import OUR_CLAIMS
 from verification.claims.paper import PAPER_CLAIMS, bounds
 
 __all__ = [
     "CONDITION_1",
     "DISCOUNTED",
     "IDENTICAL_DEMANDS",
+    "OUR_CLAIMS",
     "PAPER_CLAIMS",
     "PROPORTIONAL",
     "STANDING",

@@ -122,7 +122,7 @@ def _print_cases(result: "Verification") -> None:
         ),
     )
     if result.proof and result.proof.holds:
-        print("Z3 proves all 13 cases for every Φ with monotone slopes and Φ1' ≥ 0.")
+        print("Z3 proves all 13 cases for every differentiable convex Φ with Φ1' ≥ 0.")
         print("It finds a counterexample without pooling.")
     else:
         print(f"The Z3 proof FAILED: {result.proof}.")

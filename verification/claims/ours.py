@@ -10,6 +10,7 @@ from optmodels.problem.plant import Problem
 from verification.claims.claim import Check, Hypothesis, at_most, claim, equal
 from verification.claims.evidence import Evidence
 from verification.claims.hypotheses import DISCOUNTED, IDENTICAL_DEMANDS, STANDING
+from verification.claims.new_units import NEW_UNITS_CLAIMS
 from verification.claims.paper.bounds import mu, theorem_5_bound
 
 
@@ -49,7 +50,7 @@ def _is_serving_late(e: Evidence) -> bool:
     return 1 - alpha < alpha**2 < 1 and e.problem == _serving_late(alpha, periods)
 
 
-_EXTREMES = _serving_late(0.8, 20), _serving_late(0.9, 40), _serving_late(0.7, 3)
+_EXTREMES = _serving_late(0.7, 3), _serving_late(0.8, 20), _serving_late(0.9, 40)
 
 
 @claim(
@@ -58,7 +59,7 @@ _EXTREMES = _serving_late(0.8, 20), _serving_late(0.9, 40), _serving_late(0.7, 3
     STANDING,
     DISCOUNTED,
     ours=True,
-    examples=_EXTREMES[-1:],
+    examples=_EXTREMES[:1],
 )
 def sharper(e: Evidence) -> Iterator[Check]:
     bound, factor = sharper_bound(e.grid), 1 - e.problem.discount ** (e.problem.periods - 1)
@@ -92,4 +93,4 @@ def xi0_never_rises(e: Evidence) -> Iterator[Check]:
         yield at_most(later, now, f"ξ0 in period {period}")
 
 
-OUR_CLAIMS = (sharper, second_branch_tight, xi0_never_rises)
+OUR_CLAIMS = (sharper, second_branch_tight, xi0_never_rises, *NEW_UNITS_CLAIMS)

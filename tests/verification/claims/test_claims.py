@@ -313,6 +313,7 @@ def test_a_false_conjecture_gets_a_small_counterexample_and_fails_the_command(ru
     )
     assert problem.periods <= 3
     assert remanopt.solve(problem).expected_cost > remanopt.solve(problem, model="A").expected_cost
+    monkeypatch.setattr("verification.claims.ours.OUR_CLAIMS", ())
     monkeypatch.setattr("verification.claims.paper.PAPER_CLAIMS", (conjecture, CLAIMS["theorem-4"]))
     remanopt.save(problem, "found.toml")
     status, out, _ = run("verify", "found.toml")
