@@ -3,6 +3,9 @@
 The names here are the public interface.
 """
 
+from remanopt import packages  # noqa: F401  # first, since it checks what the rest import
+
+# isort: split
 from dp.compare import Comparison, PolicyCost
 from dp.policies.interface import Policy
 from dp.policies.tuples import Decision, OnHand
