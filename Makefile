@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt
 
-.PHONY: demo test lint docs course bench
+.PHONY: lowest demo test lint docs course bench
 
 demo: .venv/.installed
 	$(BIN)/remanopt solve paper
@@ -32,6 +32,11 @@ build/course/%.ipynb: | .venv/.course
 .venv/.course: .venv/.installed
 	$(UV) --editable '.[course]'
 	touch $@
+
+lowest: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[cluster]' 'openpyxl>=3.1'
+	tests/lowest.sh build/lowest/bin
 
 bench: .venv/.installed
 	$(UV) --requirement benchmarks/requirements.txt

@@ -1,4 +1,4 @@
-"""Results that go past the paper. docs/proofs.md proves each."""
+"""Our results on the paper's own plant."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -10,7 +10,6 @@ from optmodels.problem.plant import Problem
 from verification.claims.claim import Check, Hypothesis, at_most, claim, equal
 from verification.claims.evidence import Evidence
 from verification.claims.hypotheses import DISCOUNTED, IDENTICAL_DEMANDS, STANDING
-from verification.claims.new_units import NEW_UNITS_CLAIMS
 from verification.claims.paper.bounds import mu, theorem_5_bound
 
 
@@ -91,6 +90,3 @@ def second_branch_tight(e: Evidence) -> Iterator[Check]:
 def xi0_never_rises(e: Evidence) -> Iterator[Check]:
     for period, (now, later) in enumerate(pairwise(e.xi0), start=2):
         yield at_most(later, now, f"ξ0 in period {period}")
-
-
-OUR_CLAIMS = (sharper, second_branch_tight, xi0_never_rises, *NEW_UNITS_CLAIMS)
