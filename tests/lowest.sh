@@ -17,11 +17,15 @@ run() {
 "$bin/remanopt" example history >history.csv
 "$bin/remanopt" example paper | sed 's/^periods = 6/periods = 2/' >short.toml
 "$bin/python" - <<'PYTHON'
+import random
+
 import openpyxl
 
-book = openpyxl.Workbook()
-for row in ["Month", "Sales", "Returns"], *([f"{2020 + n // 12}-{n % 12 + 1:02}", 20 + 3 * n + n % 4, 9 + n] for n in range(30)):
-    book.active.append(row)
+book, luck, sold = openpyxl.Workbook(), random.Random(0), 20
+book.active.append(["Month", "Sales", "Returns"])
+for n in range(36):
+    returned, sold = sold // 2, 20 + 3 * n + luck.randrange(15)
+    book.active.append([f"{2020 + n // 12}-{n % 12 + 1:02}", sold, returned])
 book.save("growing.xlsx")
 book.active["XFD1048576"] = 1
 book.save("sparse.xlsx")
@@ -40,7 +44,7 @@ for backend in cvxpy pyomo; do
 done
 run compare paper --simulate --paths 100
 run fit history.csv --base engines --output plan.toml --plot fit.png
-run fit growing.xlsx --base plan.toml --output plan.toml
+run fit growing.xlsx --lags 1 --base plan.toml --output plan.toml
 "$bin/remanopt" fit sparse.xlsx >/dev/null 2>&1 || [ $? -eq 2 ]  # read or refused, but no abort
 run sweep short.toml --vary costs.backlog=2,3 --output results.csv --plot sweep.png
 run report short.toml --output page.html --paths 100

@@ -15,7 +15,7 @@ from dp.pricing.evaluation import evaluate
 from optmodels.grid.returns import ReturnsLaw
 from optmodels.subproblem.convex import PiecewiseLinear
 from optmodels.subproblem.thresholds import Thresholds
-from remanopt.claims import PAPER_CLAIMS, STANDING, Evidence, Finding, at_most, claim
+from remanopt.claims import OUR_CLAIMS, PAPER_CLAIMS, STANDING, Evidence, Finding, at_most, claim
 from tests.brute_force import BruteForce
 from tests.scenarios import COSTS, paper
 from verification.claims.enumeration import enumerated_optimum
@@ -25,7 +25,7 @@ from verification.experiments import BASE_CASE, example_1
 from verification.theorem_4.cases import CASES
 from verification.theorem_4.proof import prove_theorem_4
 
-CLAIMS = {each.id: each for each in PAPER_CLAIMS}
+CLAIMS = {each.id: each for each in (*PAPER_CLAIMS, *OUR_CLAIMS)}
 ERRATA = {"example-1", "proposition-7", "bound-0.8", "theorem-5-any-rates"}
 SMALL = paper(
     periods=4,

@@ -6,7 +6,7 @@ import remanopt
 from optmodels.grid.form import Period
 from optmodels.subproblem.description import Objective
 from tests.scenarios import paper
-from verification.claims import new_units
+from verification.claims.ours import new_units
 from verification.theorem_4.proof import Proof
 
 SHORT = paper(periods=3, demand__high=4, stock__serviceable=-3, stock__buyback=1, stock__normal=1)
