@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from optmodels.errors import InputError, require_choice, suggest
 from optmodels.problem.plant import ModelName, Problem
 from remanopt.files.disk import FilePath, naming, read_bytes
+from remanopt.files.nesting import too_deep
 from remanopt.files.text import decode
 from remanopt.fitting.synthetic import synthetic_history
 
@@ -103,12 +104,13 @@ def read_fields(source: Scenario) -> dict[str, Any]:
     text = read_text(source)
     try:
         return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         hint = "`remanopt example paper` shows the form"
         raise InputError(f"not valid TOML: {error}; {hint}") from None
 
 
 def read_text(source: FilePath) -> str:
+    """A scenario's text, which is safe to give to a parser."""
     if not isinstance(source, str | PathLike):
         raise InputError(
             "a scenario is a Problem, a path or a name; use Problem(**fields) for a dict"
@@ -118,4 +120,7 @@ def read_text(source: FilePath) -> str:
     if not Path(source).exists():
         hint = suggest(Path(source).stem, examples())
         raise InputError(f"no such file; check the path, or for a built-in scenario, {hint}")
-    return decode(read_bytes(source, _MAX_BYTES))[0]
+    text, _ = decode(read_bytes(source, _MAX_BYTES))
+    if deep := too_deep(text.replace("\N{NO-BREAK SPACE}", " ")):
+        raise InputError(f"line {deep.line} {deep.complaint}")
+    return text

@@ -8,6 +8,8 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
+from optmodels.errors import InputError
+from remanopt.files.nesting import too_deep
 from remanopt.files.tables.cells import number_readings
 from remanopt.files.tables.error_cells import complaint_about
 
@@ -24,6 +26,8 @@ class CellError(Exception):
 
 def value_of(text: str) -> Any:
     """A cell or an option's value, read as in a scenario file. A bare word is text."""
+    if deep := too_deep(text):
+        raise InputError(f"the value {text[:40]!r} {deep.complaint}")
     try:
         value = tomllib.loads(f"value = {text}")["value"]
         json.dumps(value)  # TOML also has dates, which no key takes
@@ -45,6 +49,8 @@ def cell_value(key: str, cell: str, decimal: str | None) -> Any:
     """
     if complaint := complaint_about(cell):
         raise CellError(complaint)
+    if deep := too_deep(cell):
+        raise CellError(deep.complaint)
     if "%" in cell:
         return _shares(key, cell)
     if cell.startswith(("[", "{")):

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from remanopt.files.nesting import too_deep
 from remanopt.files.tables.table import Table
 from remanopt.sweeps.keys import FIRST_KEYS
 from remanopt.sweeps.values import value_of
@@ -17,7 +18,7 @@ def released_variants(table: Table) -> tuple[list[str], list[dict[str, Any]]]:
     keys = [name for name in names if name in FIRST_KEYS]
 
     def read(name: str, cell: str) -> Any:
-        if name not in keys:
+        if name not in keys or too_deep(cell):
             return cell
         if table.separator == ";":
             cell = re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", cell)
