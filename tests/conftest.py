@@ -15,6 +15,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.register_profile("long", settings.get_profile("seeded"), max_examples=1000)
+settings.register_profile("fuzz", settings.get_profile("long"), derandomize=False)
 settings.load_profile("seeded")
 
 
