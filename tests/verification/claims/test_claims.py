@@ -127,6 +127,8 @@ FAULTS = {
     "bound-0.8-lemma": setting("feasible_cost", 110),
     "bound-first-branch": longer_demand,
     "bound-second-branch": longer_demand,
+    "sharper-bound": setting("feasible_cost", 1e12),
+    "xi0-never-rises": setting("xi0", [4, 5, 4, 4]),
 }
 
 
@@ -138,10 +140,12 @@ def verdict(tested, plant=None):
     return finding.verdict
 
 
-@pytest.mark.parametrize(
-    "name",
-    sorted(CLAIMS.keys() - {"example-1", "bound-0.8", "theorem-5-any-rates", "differentiability"}),
-)
+ALWAYS_FAIL = {"example-1", "bound-0.8", "theorem-5-any-rates", "differentiability"}
+# These solve plants of their own, so the other test files plant their faults.
+ELSEWHERE = {"second-branch-tight", *(name for name in CLAIMS if name.startswith("new-units"))}
+
+
+@pytest.mark.parametrize("name", sorted(CLAIMS.keys() - ALWAYS_FAIL - ELSEWHERE))
 def test_each_check_can_fail(name):
     assert verdict(CLAIMS[name]) == "holds"
     # Without its hypotheses, since a fault may upset those too.
