@@ -1,5 +1,7 @@
 """HiGHS, set up the same way wherever it is used."""
 
+from threading import Thread
+
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,16 +46,33 @@ def minimum(solver: highspy.Highs, may_be_infinite: bool = False) -> float:
         if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             solver.clearSolver()  # the last basis can be a bad start
             solver.run()
-    else:  # on another thread, so that this one hears Ctrl-C
-        solver.HandleUserInterrupt = True
-        try:
-            solver.startSolve().join()
-        except KeyboardInterrupt:
-            solver.cancelSolve()
-            raise
+    else:
+        _run_interruptibly(solver)
     status = solver.getModelStatus()
     if may_be_infinite and status in _INFINITE:
         return _INFINITE[status]
     if status != highspy.HighsModelStatus.kOptimal:
         raise SolverError("HiGHS", solver.modelStatusToString(status))
     return float(solver.getObjectiveValue())
+
+
+def _run_interruptibly(solver: highspy.Highs) -> None:
+    """On another thread, so that this one hears Ctrl-C.
+
+    highspy's own `startSolve` holds one lock for all solvers, and refuses to run a second.
+    """
+
+    def run() -> None:
+        try:
+            solver.run()
+        finally:
+            highspy.Highs.resetGlobalScheduler(False)  # each thread has its own
+
+    solver.HandleUserInterrupt = True
+    thread = Thread(target=run, daemon=True)
+    thread.start()
+    try:
+        thread.join()
+    except KeyboardInterrupt:
+        solver.cancelSolve()
+        raise

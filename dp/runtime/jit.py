@@ -6,11 +6,13 @@ functions from its own file.
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import ParamSpec, TypeVar, cast
+from contextlib import contextmanager, suppress
+from pickle import UnpicklingError
+from typing import Any, ParamSpec, TypeVar, cast
 
 from numba import njit
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -34,11 +36,26 @@ def lean_kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def _compiled(function: Callable[P, R], **options: bool) -> Callable[P, R]:
-    try:
-        compiled = njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:
-        compiled = njit(**_OPTIONS, **options)(function)
+    compiled = njit(**_OPTIONS, **options)(function)
+    with suppress(RuntimeError):  # no folder is writable
+        compiled._cache = _ForgivingCache(function)
     return cast(Callable[P, R], compiled)
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """What `cache=True` gives, except that a damaged file or a full disk only costs a compile."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError, EOFError, UnpicklingError):
+            super().save_overload(sig, data)
 
 
 @contextmanager

@@ -59,7 +59,7 @@ class _Pace:
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=lambda *_: None)
 _announced = ContextVar("announced", default=0.0)
-_advice = ContextVar("advice", default="A scenario with a coarser step takes less.")
+_advice = ContextVar("advice", default="Ctrl-C stops it.")
 _pace: ContextVar[_Pace | None] = ContextVar("pace", default=None)
 
 

@@ -10,6 +10,7 @@ from optmodels.extension.addition import Addition, Extension
 from optmodels.extension.library import Library
 from optmodels.extension.period import Period
 from optmodels.subproblem.backends import BackendName
+from optmodels.subproblem.solvers import ONE_AT_A_TIME
 
 Extend: TypeAlias = Callable[[Period], object]
 
@@ -26,8 +27,9 @@ def compiled(extend: Extend | None, backend: BackendName, periods: int) -> Exten
     variables: dict[int, Any] = {}
     for number in range(1, periods + 1):
         period = Period(number, library, variables)
-        _call(extend, period, backend)
-        additions.append(period._addition())
+        with ONE_AT_A_TIME:
+            _call(extend, period, backend)
+            additions.append(period._addition())
         _check_states(additions, is_last=number == periods)
     return Extension(tuple(additions))
 

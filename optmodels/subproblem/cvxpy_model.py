@@ -20,7 +20,13 @@ from optmodels.subproblem.description import (
     checked_stocks,
     with_order,
 )
-from optmodels.subproblem.solvers import inaccurate, integer_model, no_multipliers, unusable
+from optmodels.subproblem.solvers import (
+    ONE_AT_A_TIME,
+    inaccurate,
+    integer_model,
+    no_multipliers,
+    unusable,
+)
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "HIGHS": {**TOLERANCES, "presolve": "off", "warm_start": False},
@@ -111,6 +117,10 @@ class CvxpyModel:
             SolverError: If there is no optimum, as when x is out of order, or there are no
                 multipliers, as with integer variables.
         """
+        with ONE_AT_A_TIME:
+            return self._solve(x)
+
+    def _solve(self, x: Sequence[float]) -> SubproblemSolution:
         self.x.value = np.array(checked_stocks(x))
         if self.problem.is_mixed_integer():
             raise integer_model(self.solver)

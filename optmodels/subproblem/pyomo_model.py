@@ -22,7 +22,7 @@ from optmodels.subproblem.description import (
     checked_stocks,
     with_order,
 )
-from optmodels.subproblem.solvers import integer_model, no_multipliers, unusable
+from optmodels.subproblem.solvers import ONE_AT_A_TIME, integer_model, no_multipliers, unusable
 
 _HIGHS = "highs"
 # Pyomo's newer interfaces declare no capabilities, but all of them take linear programs.
@@ -44,7 +44,7 @@ def _solves_linear_programs(name: str) -> bool:
     # Pyomo would run any program of an unknown name. Its private names are mocks or remote.
     if name.startswith("_") or name not in pyo.SolverFactory:
         return False
-    with LoggingIntercept(module="pyomo"):  # a missing solver logs a warning
+    with ONE_AT_A_TIME, LoggingIntercept(module="pyomo"):  # a missing solver logs a warning
         try:
             solver = pyo.SolverFactory(name)
             is_newer = type(solver).__module__.startswith(_NEWER_INTERFACES)
@@ -59,8 +59,7 @@ class PyomoModel:
 
     `model` is the native model. Inspect it, add to it, or write it with `model.write`.
 
-    It has the form of `CvxpyModel`. Solve from one thread at a time, as Pyomo's link to HiGHS is
-    not safe for more.
+    It has the form of `CvxpyModel`.
 
     Args:
         objective: Φ, with piecewise-linear parts.
@@ -127,6 +126,10 @@ class PyomoModel:
             SolverError: If there is no optimum, as when x is out of order, or there are no
                 multipliers, as with integer variables.
         """
+        with ONE_AT_A_TIME:
+            return self._solve(x)
+
+    def _solve(self, x: Sequence[float]) -> SubproblemSolution:
         model, scale = self.model, self.objective.scale
         model.x.store_values(dict(enumerate(checked_stocks(x))))
         if any(v.is_integer() and not v.fixed for v in model.component_data_objects(pyo.Var)):

@@ -1,8 +1,13 @@
-"""What can go wrong with a solver that the user names, worded alike for both libraries."""
+"""What both libraries share: a lock, and the errors for a solver that the user names."""
 
 from collections.abc import Iterable
+from threading import RLock
 
 from optmodels.errors import InputError, SolverError
+
+#: Held for each call into Pyomo or CVXPY. Pyomo redirects the process's output as it solves, and
+#: deadlocks if two threads do. CVXPY numbers its objects, and sets its modes, without a lock.
+ONE_AT_A_TIME = RLock()
 
 
 def unusable(solver: object, library: str, installed: Iterable[str]) -> InputError:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -9,6 +10,7 @@ import typer
 import remanopt
 from optmodels.errors import InputError, SolverError
 from remanopt.cli import compare, example, explain, fit, report, reproduce, solve, sweep, verify
+from remanopt.cli.console import spell_what_cannot_be_shown
 from remanopt.cli.progress import progress_bars
 
 app = typer.Typer(
@@ -48,13 +50,19 @@ def _remanopt(
     """What to remanufacture and scrap when returns depend on past demand or sales."""
 
 
-def main() -> None:
-    for stream in sys.stdout, sys.stderr:
-        if hasattr(stream, "reconfigure"):  # an old console gets "?" for a Greek letter
-            stream.reconfigure(errors="replace")
+def _run() -> None:
     try:
         with progress_bars():
             app(prog_name="remanopt")
+    finally:
+        with suppress(BrokenPipeError):  # the reader has seen enough
+            sys.stdout.flush()
+
+
+def main() -> None:
+    spell_what_cannot_be_shown()
+    try:
+        _run()
     except InputError as error:
         print(" ".join(str(error).splitlines()), file=sys.stderr)
         sys.exit(2)
@@ -64,8 +72,13 @@ def main() -> None:
     except MemoryError:
         print("this machine ran out of memory; lower --max-memory", file=sys.stderr)
         sys.exit(2)
+    except OSError as error:  # files raise InputError, so this is nearly always standard output
+        print(
+            f"cannot write {error.filename or 'the output'}: {error.strerror or error}",
+            file=sys.stderr,
+        )
+        os._exit(2)  # or Python would try to write it again
     except SystemExit as stop:
         if stop.code == 130:  # Ctrl-C: don't wait for a kernel on another thread
-            sys.stdout.flush()
             os._exit(130)
         raise

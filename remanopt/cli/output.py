@@ -6,11 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from optmodels.plain import jsonable
+from remanopt.cli.console import as_shown
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
     """Columns padded to fit. The first `left` of them are text, and the rest figures."""
-    lines = [list(header), *([str(cell) for cell in row] for row in rows)]
+    lines = [[as_shown(str(cell)) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = (

@@ -1,8 +1,9 @@
 """Where variants are solved: in this process, in local ones, or on a Dask cluster."""
 
+import multiprocessing
 import time
 from collections.abc import Generator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from itertools import islice
 from typing import Any
 
@@ -21,7 +22,8 @@ def locally(job: Job, todo: Batch, workers: int | None) -> Finished:
     """Workers share the memory. A variant that needs more is solved last, alone, with all of it."""
     # Starting here compiles the kernels once for all, and spares a small study any processes.
     start, done = time.perf_counter(), 0
-    workers = workers or loky.cpu_count()
+    is_in_a_pool = multiprocessing.current_process().daemon  # which may start no processes
+    workers = 1 if is_in_a_pool else workers or loky.cpu_count()
     while done < len(todo) and (workers == 1 or time.perf_counter() - start < _SECONDS_A_BATCH):
         yield from solve_batch(job, todo[done : done + 1], None)
         done += 1
@@ -65,9 +67,14 @@ def on_cluster(job: Job, todo: Batch, address: str) -> Finished:
             threads = sum(client.nthreads().values())
             size = len(todo) // (20 * threads) + 1
             yield from _on(client.get_executor(pure=False), 4 * threads, job, todo, size, None)
-        except (KilledWorker, TimeoutError, OSError) as error:
+        except Exception as error:
+            # Dask has many errors for a scheduler that is gone, and some are plain Exceptions.
+            is_gone = client.status != "running"
+            if not is_gone and not isinstance(error, KilledWorker | CancelledError | OSError):
+                raise
+            cause = "its scheduler stopped" if is_gone else error
             raise InputError(
-                f"the cluster at {address} failed ({error}); run again to resume"
+                f"the cluster at {address} failed ({cause}); run again to resume"
             ) from error
 
 
