@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from dp.exact.cost_to_go import cost_to_go
-from dp.policies.interface import Policy, in_units
+from dp.policies.interface import Policy, Stocks, in_units
 from dp.policies.thresholds import ThresholdPolicy
 from dp.policies.tuples import Decision, WithExtras
 from dp.runtime.settings import Settings
@@ -102,9 +102,7 @@ class Solution(Displayed):
             for period, table in enumerate(self.threshold_policy.tables, start=1)
         )
 
-    def cost_to_go(
-        self, period: int, stock: Sequence[float], recent: Sequence[float] = ()
-    ) -> float:
+    def cost_to_go(self, period: int, stock: Stocks, recent: Sequence[float] = ()) -> float:
         """The least expected cost from a state to the end, by solving the periods that remain.
 
         Args:

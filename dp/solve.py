@@ -8,7 +8,8 @@ from typing import Literal, TypeAlias, get_args
 
 from dp import stand_in
 from dp.exact.accuracy import certified
-from dp.exact.fast import advised, fast_needs, fast_optimum
+from dp.exact.fast import advised, fast_needs
+from dp.grid_error import optimum_error
 from dp.policies.interface import Optimum, Policy, in_units
 from dp.policies.thresholds import ThresholdPolicy
 from dp.pricing.simulation import DEFAULT_PATHS, Simulation, seconds_a_period
@@ -20,7 +21,8 @@ from dp.steps import has_thresholds
 from dp.workspace import Workspace
 from optmodels.errors import InputError, LimitError, require_choice
 from optmodels.grid.structure import why_no_thresholds
-from optmodels.problem.discretise import capacity_lost, discretise
+from optmodels.problem.cost_range import about_cost_range
+from optmodels.problem.discretise import capacity_lost
 from optmodels.subproblem.backends import model_class
 
 Method: TypeAlias = Literal["auto", "fast", "cvxpy", "pyomo", "tree", "forecast", "tuned", "cuts"]
@@ -81,12 +83,8 @@ def _optimal(
 ) -> Solution:
     grid, notes, error = work.grid, _notes(work), None
     if not grid.exact and not decision_only:
-        try:
-            coarser = (discretise(work.problem.replace({"step": k * grid.step})) for k in (2, 3))
-            costs = (fast_optimum(each, work.settings).cost for each in coarser)
-            error = stand_in.implied_error(optimum.cost, *costs)
-        except LimitError as refusal:
-            notes.append(f"{refusal.shortfall}, so the grid's error is not estimated.")
+        error, doubts = optimum_error(work, optimum.cost)
+        notes += doubts
     return Solution(
         decision=optimum.policy.decide_now(),
         expected_cost=optimum.cost,
@@ -187,7 +185,7 @@ def _keeps_thresholds(work: Workspace) -> bool:
 
 
 def _notes(work: Workspace) -> list[str]:
-    grid, notes = work.grid, []
+    grid, notes = work.grid, about_cost_range(work.problem, work.grid)
     if not work.extension and (why := why_no_thresholds(grid)):
         notes.append(f"{why[0].upper()}{why[1:]}.")
     if grid.loses_sales and work.problem.terminal.backlog:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dp.exact.fast import fast_needs
+from dp.grid_error import implied_error
 from dp.policies.interface import Policy
 from dp.policies.rescaled import on_grid
 from dp.pricing.simulation import DEFAULT_PATHS, Simulation, affordable, seconds_a_path, simulate
@@ -78,14 +79,6 @@ def pricing_error(work: Workspace, policy: Policy, paths: int) -> float | None:
     policy, settings = on_grid(policy, grid), replace(work.settings, paths=max(paths // 6, 2))
     cost, *coarser = (simulate(grid.blurred(k), policy, settings).cost.mean for k in (1, 2, 3))
     return implied_error(cost, *coarser)
-
-
-def implied_error(cost: float, at_twice: float, at_thrice: float) -> float:
-    """From the costs on two coarser grids, since one may happen to fit the thresholds well.
-
-    Errors go as the square of the step. Thrice the larger implied error is given, to be safe.
-    """
-    return 3 * max(abs(at_twice - cost) / (2**2 - 1), abs(at_thrice - cost) / (3**2 - 1))
 
 
 def lower_bound(work: Workspace) -> float | None:

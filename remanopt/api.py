@@ -10,7 +10,7 @@ from dp import compare as comparing
 from dp import solve as solving
 from dp.compare import Comparison
 from dp.exact.accuracy import certified
-from dp.policies.interface import FunctionPolicy, Policy, PolicyFunction, on_hand
+from dp.policies.interface import FunctionPolicy, Policy, PolicyFunction, Stocks, stock_fields
 from dp.policies.rescaled import on_grid
 from dp.pricing import evaluation, simulation
 from dp.pricing.simulation import Simulation
@@ -274,7 +274,7 @@ def explain(
     scenario: Scenario,
     *,
     period: int = 1,
-    stock: Sequence[float] | None = None,
+    stock: Stocks | None = None,
     recent: Sequence[float] | None = None,
     backend: BackendName = "cvxpy",
     solver: str | None = None,
@@ -316,9 +316,10 @@ def explain(
     from verification.theorem_4 import explanation
 
     settings = Settings(ties, parse_memory(max_memory))
-    state: dict[str, object] = {} if recent is None else {"stock.recent": recent}
-    if stock is not None:
-        state |= {f"stock.{name}": units for name, units in on_hand(stock)._asdict().items()}
+    fields = {} if stock is None else stock_fields(stock)
+    if recent is not None:
+        fields["recent"] = recent
+    state = {f"stock.{name}": value for name, value in fields.items()}
     with loaded(scenario) as problem:
         result = explanation.explain(problem.replace(state), period, backend, settings, solver)
     return replace(result, derivation=derivation(result))

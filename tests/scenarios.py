@@ -122,3 +122,12 @@ def whole_plants(draw, keys, thresholds=False):
         scenario["unmet_demand"], stock["serviceable"] = "lost", abs(stock["serviceable"])
     scenario["buyback_returns"]["driven_by"] = draw(st.sampled_from(["sales", "demand"]))
     return scenario
+
+
+def newsvendor(**changes):
+    """One period with free cores, in which a unit over costs 1 and a unit short costs 4."""
+    costs = dict.fromkeys(COSTS, 0) | {"holding": 1, "backlog": 4}
+    stock = {"serviceable": 0, "buyback": 6000, "normal": 0}
+    plain = paper(periods=1, discount=1, normal_returns=0, costs=costs, stock=stock)
+    changes = {key.replace("__", "."): value for key, value in changes.items()}
+    return plain.replace({"buyback_returns.rates": [0]}).replace(changes)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dp.exact.accuracy import certified
 from dp.exact.fast import fast_optimum
-from dp.policies.interface import Optimum, grid_state, period_index
+from dp.policies.interface import Optimum, Stocks, grid_state, period_index, stated
 from dp.runtime.settings import Settings
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid
@@ -19,13 +19,14 @@ def cost_to_go(
     problem: Problem,
     settings: Settings,
     period: int,
-    stock: Sequence[float],
+    stock: Stocks,
     recent: Sequence[float],
 ) -> float:
     """The period is counted from 1, and the state is in the user's units."""
-    grid = discretise(problem)
-    n, state = period_index(grid, period), grid_state(grid, stock, recent)
-    steps = snap(np.append(stock, recent) / grid.step)
+    grid, given = discretise(problem), stated(stock, recent)
+    n, state = period_index(grid, period), grid_state(grid, given)
+    units = [given.serviceable, given.buyback, given.normal, *(given.recent or ())]
+    steps = snap(np.array(units) / grid.step)
     if (steps != np.rint(steps)).any():
         raise InputError(f"stock and recent must be multiples of the step, {grid.step:g}")
 

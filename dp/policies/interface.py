@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,6 +15,7 @@ from optmodels.display import Displayed, counted
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid, State
 from optmodels.grid.pmf import snap
+from optmodels.inputs import STOCKS, by_name, labelled, whole
 from optmodels.problem.discretise import padded
 from optmodels.problem.plant import Stock
 
@@ -25,6 +25,8 @@ MULTIPLICATIONS_A_SECOND = 10**10
 
 #: A policy of one's own: (period from 1, stocks, recent z with the latest first) -> decision.
 PolicyFunction: TypeAlias = Callable[[int, OnHand, tuple[float, ...]], Sequence[float]]
+#: Serviceable units, buyback cores and normal cores: in that order, or labelled so.
+Stocks: TypeAlias = Sequence[float] | Mapping[str, Any] | Stock
 
 
 def in_units(steps: float, step: float) -> float:
@@ -99,7 +101,7 @@ class Policy(Displayed):
     def decide(
         self,
         period: int,
-        stock: Sequence[float],
+        stock: Stocks,
         recent: Sequence[float] = (),
         *,
         on_order: Sequence[float] | None = None,
@@ -109,7 +111,8 @@ class Policy(Displayed):
 
         Args:
             period: Counted from 1.
-            stock: (serviceable, buyback, normal).
+            stock: (serviceable, buyback, normal). A mapping, a Series or a `Stock` is read by
+                label, and may also hold `recent` and `on_order`.
             recent: Past demand or sales, latest first, padded with zeros.
             on_order: New units under way, soonest first; by default any that `stock` has.
             carried: The incoming value of each of an extension's states, by name.
@@ -120,10 +123,8 @@ class Policy(Displayed):
         Raises:
             InputError: The period is outside the horizon, or the state is not valid.
         """
-        grid, given = self.grid, on_hand(stock)
-        if on_order is not None:
-            given = given._replace(on_order=np.atleast_1d(on_order).tolist())
-        n, state = period_index(grid, period), grid_state(grid, given, recent)
+        grid, given = self.grid, stated(stock, recent, on_order)
+        n, state = period_index(grid, period), grid_state(grid, given)
         self.start_afresh(n)
         moves = self.carrying(n, carried or {}).act_once(n, state)
         return Decision(*(in_units(move, grid.step) for move in moves))
@@ -182,7 +183,7 @@ class FunctionPolicy(Policy):
 def _checked_moves(decision: Sequence[float], state: State, grid: Grid, period: int) -> list[int]:
     step, capacity = grid.step, grid.periods[period].capacity
     try:
-        given = decision if isinstance(decision, Decision) else Decision(*decision)
+        given = Decision(**by_name(decision, Decision._fields, "it", ["manufacture"]))
         steps = [float(move) / step for move in (*given, given.manufacture)]
     except (TypeError, ValueError):
         fourth = ", and then manufacture if it orders new units" * grid.has_new_units
@@ -206,21 +207,35 @@ def blank_moves(stock: Ints) -> Ints:
 
 def period_index(grid: Grid, period: int) -> int:
     """A user's period, counted from 1, as a position in the grid."""
-    if not isinstance(period, Integral) or not 1 <= period <= len(grid.periods):
-        raise InputError(f"period must be from 1 to {len(grid.periods)}, not {period}")
+    period = whole(period)
+    if not isinstance(period, int) or not 1 <= period <= len(grid.periods):
+        count = len(grid.periods)
+        raise InputError(f"period must be from 1 to {count}, and whole, not {period!r}")
     return period - 1
 
 
-def on_hand(stock: Sequence[float]) -> OnHand:
-    if len(stock) != 3:
-        raise InputError(f"stock must be three numbers: {', '.join(OnHand._fields)}")
-    first, second, third = stock
-    return OnHand(first, second, third, getattr(stock, "on_order", ()))
+def stock_fields(stock: Stocks) -> dict[str, Any]:
+    """The fields of `Stock` that a user's stocks give."""
+    fields = by_name(stock, STOCKS, "stock", ["recent", "on_order"] if labelled(stock) else [])
+    return {
+        name: value
+        for name, value in fields.items()
+        if name in STOCKS or (value is not None and np.size(value))
+    }
 
 
-def grid_state(grid: Grid, stock: Sequence[float], recent: Sequence[float]) -> State:
-    """A user's stocks and z, validated, as the nearest state on the grid."""
-    given = Stock(**on_hand(stock)._asdict(), recent=tuple(np.atleast_1d(recent).tolist()))
+def stated(stock: Stocks, recent: Any = (), on_order: Any = None) -> Stock:
+    """A user's state, validated. `recent` and `on_order` replace any that `stock` has."""
+    fields = stock_fields(stock)
+    if np.size(recent):
+        fields["recent"] = recent if np.ndim(recent) else [recent]
+    if on_order is not None:
+        fields["on_order"] = on_order if np.ndim(on_order) else [on_order]
+    return Stock(**fields)
+
+
+def grid_state(grid: Grid, given: Stock) -> State:
+    """The nearest state on the grid."""
     past = padded(given.recent, len(grid.recent))
     if len(given.on_order) > grid.lead_time:
         counts = f"{len(given.on_order)} entries and the lead time is {grid.lead_time}"

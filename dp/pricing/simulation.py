@@ -122,7 +122,13 @@ class Simulation(Displayed):
 
         Returns:
             The mean difference, with an interval from the paired paths.
+
+        Raises:
+            InputError: The numbers of paths differ.
         """
+        if len(self.path_costs) != len(other.path_costs):
+            counts = f"{len(self.path_costs):,} and {len(other.path_costs):,} paths"
+            raise InputError(f"the simulations have {counts}; give both the same paths and seed")
         return Estimate.of(self.path_costs - other.path_costs)
 
     def to_dict(self) -> dict[str, Any]:

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import get_args
 
 from optmodels.errors import InputError, LimitError, require_choice
+from optmodels.inputs import whole
 from optmodels.subproblem.thresholds import Ties
 
 DEFAULT_MEMORY = 4 * 10**9
@@ -35,12 +36,12 @@ class Settings:
         within: object = self.within
         if within is not None and not (isinstance(within, Real) and 0 < float(within) < math.inf):
             raise InputError(f"within must be a finite number of seconds above 0, not {within!r}")
-        for name, value, least in (
-            ("paths", 2 if self.paths is None else self.paths, 2),
-            ("seed", self.seed, 0),
-        ):
-            if not isinstance(value, Integral) or value < least:
+        for name, least in ("paths", 2), ("seed", 0):
+            value = whole(getattr(self, name))
+            is_left_out = value is None and name == "paths"
+            if not is_left_out and (not isinstance(value, int) or value < least):
                 raise InputError(f"{name} must be a whole number from {least} up, not {value}")
+            object.__setattr__(self, name, value)
 
     def require_memory(self, needed: float, work: str, ways_out: str, cause: str = "") -> None:
         """Refuse work that would not fit, before any of it is allocated."""

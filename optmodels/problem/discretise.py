@@ -12,6 +12,7 @@ from optmodels.grid.costs import UnitCosts
 from optmodels.grid.form import Branch, Draws, Grid, Period
 from optmodels.grid.pmf import snap
 from optmodels.grid.returns import BINOMIAL_TAIL, ReturnsLaw
+from optmodels.problem.cost_range import require_cost_range
 from optmodels.problem.laws import DEFAULT_TAIL, Distribution, GridLaw, Law, on_grid
 from optmodels.problem.plant import (
     Cost,
@@ -94,7 +95,7 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
         raise LimitError(f"a quantity is over {LARGEST:g} steps; set a coarser step")
     rates = {rate for p in periods for b in p.draws.branches for rate in b.returns.rates}
     cut = 3 * max(law.cut for law in placed) + binomial * window * BINOMIAL_TAIL
-    return Grid(
+    grid = Grid(
         periods=periods,
         terminal_holding=step * problem.terminal.holding,
         terminal_backlog=0.0 if is_lost else step * problem.terminal.backlog,
@@ -112,6 +113,8 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
         on_order=tuple(on_order),
         loses_sales=is_lost,
     )
+    require_cost_range(problem, grid)
+    return grid
 
 
 def or_endless(value: Cost | None, period: int) -> float:

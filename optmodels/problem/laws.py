@@ -8,13 +8,22 @@ from importlib import import_module
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, WrapValidator, model_validator
+from pydantic import Field, WrapValidator, field_validator, model_validator
 
 from optmodels.arrays import Floats
-from optmodels.errors import suggest
+from optmodels.errors import InputError, suggest
 from optmodels.grid.continuous import Curve
 from optmodels.grid.pmf import Pmf, require_points, snap
-from optmodels.problem.schema import Count, FieldError, Listed, Model, NonNegative, Positive, Share
+from optmodels.problem.schema import (
+    LARGEST,
+    Count,
+    FieldError,
+    Listed,
+    Model,
+    NonNegative,
+    Positive,
+    Share,
+)
 
 #: The probability that an endless law may lose.
 DEFAULT_TAIL = 1e-15
@@ -48,6 +57,14 @@ class GridLaw(NamedTuple):
 
 class Law(Model):
     """The law of a nonnegative quantity."""
+
+    @field_validator("sd", mode="before", check_fields=False)
+    @classmethod
+    def _has_spread(cls, sd: Any) -> Any:
+        if isinstance(sd, int | float) and sd == 0:
+            hint = "for a quantity that never varies, give the number in place of the law"
+            raise FieldError(f"{{field}} must be above 0, not 0; {hint}")
+        return sd
 
     @abstractmethod
     def on_grid(self, step: float, tail: float) -> GridLaw:
@@ -351,7 +368,7 @@ class FromScipy(Distribution):
             is_usable = False
         if not is_usable:
             need = "one SciPy distribution, with its parameters set and a finite mean of at least 0"
-            raise FieldError(f"{{field}} must be {need}")
+            raise FieldError(f"{{field}} must be {need}; for a law with no spread, give the number")
         return self
 
     def frozen(self, stats: Any) -> Any:
@@ -382,14 +399,42 @@ class FromScipy(Distribution):
         family, (lowest, top) = getattr(law, "dist", law), law.support()
         if hasattr(family, "xk"):  # listed values, which need not be whole
             return np.maximum(family.xk - family.xk[0] + lowest, 0.0), family.pk, 0.0
-        low, high = max(float(lowest), 0.0), curve.highest
-        while high < top and curve.survival(high) > tail:
-            high = min(high + (high - low) // 4 + 1, top)
+        # The values are whole numbers plus a shift, such as SciPy's `loc`.
+        shift = _shift(law)
+        low = max(math.ceil(-shift), round(max(lowest - shift, -LARGEST)))
+        high = max(round(curve.highest - shift), low)
+        while high + shift < top and curve.survival(high + shift) > tail:
+            high = round(min(high + (high - low) // 4 + 1, top - shift))
             require_points(high - low)
-        values = np.arange(low, high + 1)
-        weights = law.pmf(values)
-        weights[0] = max(weights[0], 1 - curve.survival(low)) if lowest < 0 else weights[0]
-        return values, weights, tail * (high < top)
+        require_points(high - low)
+        counts = np.arange(low, high + 1)
+        values, weights = counts + shift, _unshifted(law).pmf(counts)
+        if lowest < 0:
+            values, weights = (
+                np.append(0.0, values),
+                np.append(_unshifted(law).cdf(low - 1), weights),
+            )
+        if not abs(weights.sum() - 1) < 1e-6:
+            raise InputError(
+                f"a SciPy law's probabilities sum to {weights.sum():.6g} on whole numbers; "
+                "give it as a table of values and probabilities"
+            )
+        return values, weights, tail * (high + shift < top)
+
+
+def _shift(law: Any) -> float:
+    """A frozen discrete law's `loc`, which follows its shapes where it is not named."""
+    if not hasattr(law, "dist"):
+        return 0.0
+    return float(law.kwds.get("loc", (*law.args[law.dist.numargs :], 0)[0]))
+
+
+def _unshifted(law: Any) -> Any:
+    """SciPy gives no probability where rounding leaves value − loc just off a whole number."""
+    if not _shift(law):
+        return law
+    shapes = {name: value for name, value in law.kwds.items() if name != "loc"}
+    return law.dist(*law.args[: law.dist.numargs], **shapes)
 
 
 _KINDS: dict[str, type[Law]] = {

@@ -17,12 +17,14 @@ from optmodels.problem.laws import Law, NumberOrLaw, require_total_of_one
 from optmodels.problem.schema import (
     Count,
     FieldError,
+    LatestFirst,
     Listed,
     Model,
     NonNegative,
     Number,
     Positive,
     Share,
+    SoonestFirst,
     one_or_by_period,
     with_changes,
 )
@@ -112,9 +114,9 @@ class Stock(Model):
     buyback: NonNegative  #: buyback cores
     normal: NonNegative  #: normal cores
     #: Demand or sales before period 1, latest first. Without it period 1 has no buyback returns.
-    recent: Annotated[tuple[NonNegative, ...], Listed] | None = None
+    recent: Annotated[tuple[NonNegative, ...], LatestFirst] | None = None
     #: New units under way, soonest first. The first arrives in period 1.
-    on_order: Annotated[tuple[NonNegative, ...], Listed] = ()
+    on_order: Annotated[tuple[NonNegative, ...], SoonestFirst] = ()
 
 
 class Terminal(Model):

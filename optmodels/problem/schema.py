@@ -4,7 +4,6 @@ import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, Self, TypeVar
 
-import numpy as np
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -16,6 +15,7 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from optmodels.errors import InputError, suggest
+from optmodels.inputs import in_time, labelled, native, whole
 
 # Whole numbers are exact in a double well past this, and products of two cannot overflow.
 LARGEST = 1e15
@@ -61,10 +61,14 @@ class Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     def __init__(self, /, **fields: Any) -> None:
-        for key in fields:
+        for key, value in fields.items():
             if key not in type(self).model_fields:
                 hint = suggest(key, type(self).model_fields)
                 raise FieldError(f"unknown key {{field}}; {hint}", key)
+            kind = type(self).model_fields[key].annotation
+            is_plain = isinstance(value, dict | Model | float | int)
+            if not is_plain and isinstance(kind, type) and issubclass(kind, Model):
+                fields[key] = labelled(value) or value
         try:
             super().__init__(**fields)
         except ValidationError as error:
@@ -111,16 +115,6 @@ def _cause(details: ErrorDetails, model: type[Model] | None) -> FieldError:
     return FieldError(f"{{field}} must be {requirement}, not {shown}").inside(*where)
 
 
-def native(value: Any) -> Any:
-    """Copy NumPy and pandas values into Python's own, so that the caller's stay untouched."""
-    return np.asarray(value).tolist() if hasattr(value, "__array__") else value
-
-
-def _whole(value: Any) -> Any:
-    value = native(value)
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
 def _each(items: Sequence[Any], check: Callable[[Any], T]) -> tuple[T, ...]:
     checked = []
     for position, item in enumerate(items):
@@ -135,7 +129,8 @@ def one_or_by_period(depth: int = 0) -> WrapValidator:
     """Also accept a list with one value a period. `depth` is 1 where a value is itself a list."""
 
     def validate(value: Any, check: Callable[[Any], T]) -> T | tuple[T, ...]:
-        probe = value = native(value)
+        has_periods = getattr(value, "ndim", 0) > depth
+        probe = value = in_time(value) if has_periods else native(value)
         for _ in range(depth):
             probe = native(probe[0]) if isinstance(probe, list | tuple) and probe else None
         return _each(value, check) if isinstance(probe, list | tuple) else check(value)
@@ -164,8 +159,10 @@ def _replaced(fields: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]
 
 
 Listed = BeforeValidator(native)
+SoonestFirst = BeforeValidator(lambda value: in_time(value))
+LatestFirst = BeforeValidator(lambda value: in_time(value, latest_first=True))
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-LARGEST, le=LARGEST), Listed]
 NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=LARGEST), Listed]
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=LARGEST), Listed]
 Share = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1), Listed]
-Count = Annotated[int, Field(strict=True, ge=0, le=int(LARGEST)), BeforeValidator(_whole)]
+Count = Annotated[int, Field(strict=True, ge=0, le=int(LARGEST)), BeforeValidator(whole)]

@@ -12,6 +12,7 @@ import numpy as np
 
 from optmodels.arrays import Floats
 from optmodels.errors import InputError
+from optmodels.inputs import native
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,8 @@ class PiecewiseLinear:
     first_value: float = 0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "knots", tuple(self.knots))
-        object.__setattr__(self, "slopes", tuple(self.slopes))
+        object.__setattr__(self, "knots", tuple(native(self.knots)))
+        object.__setattr__(self, "slopes", tuple(native(self.slopes)))
         if not self.knots or len(self.slopes) != len(self.knots) + 1:
             raise InputError("give at least one knot, and one more slope than knots")
         if not all(map(math.isfinite, (*self.knots, *self.slopes, self.first_value))):

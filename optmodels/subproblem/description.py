@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, get_args
 
 from optmodels.errors import InputError, require_choice
+from optmodels.inputs import as_echelons, echelons, labelled
 from optmodels.subproblem.convex import Convex, PiecewiseLinear, first_rise
 from optmodels.subproblem.thresholds import Thresholds, Ties, find_thresholds, slope_floor
 
@@ -117,7 +118,8 @@ class Objective:
         return self.phi0, self.phi1, self.phi2
 
     def __call__(self, y: Sequence[float]) -> float:
-        return sum(part(level) for part, level in zip(self.parts, y, strict=True))
+        levels = as_echelons(y, "y") if labelled(y) else y
+        return sum(part(level) for part, level in zip(self.parts, levels, strict=True))
 
     @cached_property
     def steepest(self) -> float:
@@ -197,6 +199,7 @@ class SubproblemSolution(NamedTuple):
 
 def checked_stocks(x: Sequence[float]) -> list[float]:
     """Echelon stocks as plain numbers. Their order is left to the solver to judge."""
-    if len(x) != 3 or not all(map(math.isfinite, x)):
+    x = echelons(x)
+    if not all(map(math.isfinite, x)):
         raise InputError(f"x must be three finite echelon stocks, not {x}")
     return [float(level) for level in x]

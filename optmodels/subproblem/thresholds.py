@@ -9,6 +9,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from optmodels.inputs import as_echelons, by_name, labelled
+
 #: Which minimiser a threshold is. The smallest remanufactures least and scraps most.
 Ties: TypeAlias = Literal["smallest", "largest"]
 
@@ -55,7 +57,10 @@ def target(
         >>> [int(level) for level in target((1, 3, 10), Thresholds(6, 4, 8))]
         [4, 4, 8]
     """
-    (x0, x1, x2), (xi0, xi1, eta2) = x, thresholds
+    x0, x1, x2 = as_echelons(x) if labelled(x) else x
+    if labelled(thresholds) and not isinstance(thresholds, Thresholds):
+        thresholds = Thresholds(**by_name(thresholds, Thresholds._fields, "thresholds"))
+    xi0, xi1, eta2 = thresholds
     y1 = maximum(x1, minimum(xi1, x2))
     y0 = maximum(x0, minimum(xi0, y1))
     y2 = maximum(x1, minimum(eta2, x2))

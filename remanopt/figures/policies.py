@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from dp.compare import Comparison
 from dp.exact.lattice.solver import solve_lattice
-from dp.policies.interface import grid_state, period_index
+from dp.policies.interface import grid_state, period_index, stated
 from dp.policies.thresholds import ThresholdPolicy
 from dp.policies.tuples import OnHand
 from dp.pricing.simulation import Simulation
@@ -166,7 +166,7 @@ def departures(
         solution.step,
         Settings(max_memory=memory.parse_memory(max_memory)),
     )
-    n, state = period_index(grid, period), grid_state(grid, (serviceable, 0, 0), recent)
+    n, state = period_index(grid, period), grid_state(grid, stated((serviceable, 0, 0), recent))
     most = max(int(grid.periods[n].draws.demand.quantile(np.array(0.999))), 2)
     # Solved from the largest stocks, so that its tables hold all the smaller ones.
     rest = grid.restarted(n, State((state.stock[0], most, most), state.recent))

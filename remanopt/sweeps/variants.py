@@ -7,7 +7,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from optmodels.errors import InputError, LimitError
-from optmodels.problem.schema import native
+from optmodels.inputs import native
 from remanopt.files.tables.cells import number_readings
 from remanopt.files.tables.table import Table
 from remanopt.sweeps.columns.headers import SKIP, column_names

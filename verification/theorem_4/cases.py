@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from optmodels.errors import InputError
+from optmodels.inputs import echelons, numbers
 from optmodels.subproblem.description import Multipliers
 from optmodels.subproblem.thresholds import Thresholds
 from verification.theorem_4.notation import ZERO, Comparison, Formula
@@ -191,6 +192,8 @@ def case_of(x: Sequence[float], thresholds: Thresholds, xi2: float | None = None
         >>> case_of((1, 5, 7), Thresholds(6, 4, 8)).id
         'all-buyback/scrap-none'
     """
+    x = echelons(x)
+    thresholds = Thresholds(*numbers(thresholds, Thresholds._fields, "thresholds"))
     values = symbols(x, thresholds, xi2)
     if x[0] <= x[1] <= x[2]:
         for case in CASES if xi2 is None else NEW_UNITS_CASES:

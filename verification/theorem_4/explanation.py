@@ -144,7 +144,7 @@ def explain(
     make_model = model_class(backend, solver)
     grid, given = discretise(problem), problem.stock
     stock = OnHand(given.serviceable, given.buyback, given.normal)
-    state = grid_state(grid, stock, given.recent or ())
+    state = grid_state(grid, given)
     require_papers_plant(grid, "explain", new_units=False)
     rest = grid.restarted(period_index(grid, period), state)
     require_thresholds(grid, "the subproblem")

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optmodels.highs import linear_program, minimum
+from optmodels.inputs import echelons, numbers
 from optmodels.subproblem.description import (
     CONSTRAINTS,
     Multipliers,
@@ -103,12 +104,14 @@ def check_kkt(
         >>> check_kkt(phi, x=(1, 5, 7), y=(5, 5, 7), multipliers=(1, 0, 0, 1, 1)).holds
         True
     """
+    x, y = echelons(x), echelons(y, "y")
+    multipliers = numbers(multipliers, Multipliers._fields, "multipliers")
     if not np.isfinite(np.array([*y, *multipliers], float)).all():
         return KKTCheck(Residuals(*[np.inf] * 4), Residuals(0, 0, 0, 0))
     if tolerance is None:
-        numbers = [*x, *y, *multipliers, *(g for pair in slopes_at(objective, y, 0) for g in pair)]
-        numbers.append(objective.order_margin or 0)
-        tolerance = 0 if all(isinstance(number, Rational) for number in numbers) else 1e-7
+        given = [*x, *y, *multipliers, *(g for pair in slopes_at(objective, y, 0) for g in pair)]
+        given.append(objective.order_margin or 0)
+        tolerance = 0 if all(isinstance(number, Rational) for number in given) else 1e-7
     nearby = _nearby(y, tolerance)
     slopes = slopes_at(objective, y, nearby)
     q = new_units(objective, x, y)
@@ -179,6 +182,7 @@ def multiplier_ranges(
         >>> at_kink.lowest.no_buyback_core_used, at_kink.highest.no_buyback_core_used
         (0.0, 2.0)
     """
+    x, y = echelons(x), echelons(y, "y")
     nearby, scale = _nearby(y, 1e-7), objective.scale
     binding = tuple(bool(row.excess(x, y) >= -nearby) for row in CONSTRAINTS)
     low, high = np.array(slopes_at(objective, y, nearby), float).T / scale

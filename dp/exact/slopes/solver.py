@@ -89,7 +89,8 @@ def run_passes(passes: list[Pass], settings: Settings) -> list[Bound]:
     layout = _layout(grid, window)
     memory, seconds = _needs(layout, len(passes))
     if len(passes) > 1:
-        seconds += _likely_widening(grid, window).seconds
+        then = _likely_widening(grid, window)
+        seconds += then.seconds * (then.bytes <= settings.max_memory)  # or it won't be started
     needs = Needs(memory, with_second_solve(seconds, grid))
     with admitted(needs, grid, settings, "exact Model A"):
         return _go_back(passes, layout)
@@ -139,7 +140,8 @@ def _needs(layout: list[Rows], passes: int) -> Needs:
         later = len(rows.draws.branches) * rows.count // rows.shape[-1]
         earlier = len(rows.past.branches) * rows.count // rows.shape[0]
         thresholds += 16 * passes * rows.count
-        working = max(working, 16 * passes * rows.cells * (later + earlier + 4) + rows.table_bytes)
+        slopes = 16 * rows.cells * (later + earlier + 4) + 8 * rows.ranges[0].stop
+        working = max(working, passes * slopes + rows.table_bytes)
     return Needs(capped(thresholds + working), sum(_seconds_by_period(layout, passes)))
 
 
