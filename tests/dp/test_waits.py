@@ -90,8 +90,7 @@ def test_a_long_wait_is_announced_once_and_again_only_if_far_longer(caplog):
         with expecting(540, "d"):
             assert caplog.messages[1].startswith("D will take about 9 minutes.")
     with expecting(60, "e"):
-        assert "coarser step" in caplog.messages[2]
-        assert "--within" not in caplog.messages[2]
+        assert caplog.messages[2] == "E will take about 60 seconds. Ctrl-C stops it."
 
 
 def test_inner_work_is_silent(caplog, clock):
