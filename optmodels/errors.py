@@ -1,5 +1,6 @@
 """Errors that a user can act on. Each message is one line: what is wrong, where, what to do."""
 
+import reprlib
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -61,6 +62,14 @@ class SolverError(RuntimeError):
 
     def __str__(self) -> str:
         return "{} stopped with status {!r}; {}".format(*self.args)
+
+
+def shown(value: object) -> str:
+    """A user's value, cut short for a message."""
+    try:
+        return reprlib.repr(value)
+    except ValueError:
+        return "a number of thousands of digits"
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -4,14 +4,13 @@ Whatever has labels is read by them, and a masked entry is never taken for a num
 """
 
 import math
-import reprlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from optmodels.errors import InputError, suggest
+from optmodels.errors import InputError, shown, suggest
 
 STOCKS = "serviceable", "buyback", "normal"
 
@@ -74,7 +73,7 @@ def numbers(value: Any, names: Sequence[str], what: str) -> tuple[Any, ...]:
     entries = by_name(value, names, what)
     found = tuple(native(entries[name]) for name in names)
     if not all(hasattr(number, "__float__") for number in found):
-        raise InputError(f"{what} must be {len(names)} numbers, not {reprlib.repr(found)}")
+        raise InputError(f"{what} must be {len(names)} numbers, not {shown(found)}")
     return found
 
 

@@ -1,6 +1,5 @@
 """The base of every input type: immutable, validated, with errors that name the field."""
 
-import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, Self, TypeVar
 
@@ -14,7 +13,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from optmodels.errors import InputError, suggest
+from optmodels.errors import InputError, shown, suggest
 from optmodels.inputs import in_time, labelled, native, whole
 
 # Whole numbers are exact in a double well past this, and products of two cannot overflow.
@@ -111,8 +110,8 @@ def _cause(details: ErrorDetails, model: type[Model] | None) -> FieldError:
         required = [name for name, field in fields.items() if field.is_required()]
         return FieldError(_MISSING, *required).inside(*where)
     requirement = _REQUIREMENTS.get(details["type"], "valid").format(**context)
-    shown = reprlib.repr(details["input"])
-    return FieldError(f"{{field}} must be {requirement}, not {shown}").inside(*where)
+    given = shown(details["input"])
+    return FieldError(f"{{field}} must be {requirement}, not {given}").inside(*where)
 
 
 def _each(items: Sequence[Any], check: Callable[[Any], T]) -> tuple[T, ...]:

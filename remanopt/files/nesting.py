@@ -1,6 +1,7 @@
 """A limit on how deep TOML may nest, checked before a parser sees the text.
 
-The parser's memory grows with the square of a key's parts, and its stack with each bracket.
+The parser's memory grows with the square of a key's parts, and its stack with each bracket. It
+also lets through whole numbers in other bases that are too long for Python to print.
 """
 
 import re
@@ -18,6 +19,7 @@ _STRING_OR_COMMENT = re.compile(
     re.DOTALL,
 )
 _LONG_KEY = re.compile(rf"\.(?:[ \t]*+[\w-]++[ \t]*+\.){{{MAX_DEPTH - 1}}}")
+_LONG_NUMBER = re.compile(r"\b0[xXoObB]\w{1000}")
 
 
 class TooDeep(NamedTuple):
@@ -33,6 +35,8 @@ def too_deep(text: str) -> TooDeep | None:
 
     if key := _LONG_KEY.search(bare):
         return at(key, f"has a key of over {MAX_DEPTH} dotted parts; write one like costs.holding")
+    if number := _LONG_NUMBER.search(bare):
+        return at(number, "has a number of over 1,000 digits; write a smaller one")
     depth = 0
     for bracket in re.finditer(r"[\[\]{}]", bare):
         depth = depth + 1 if bracket[0] in "[{" else max(depth - 1, 0)

@@ -135,3 +135,12 @@ def test_a_shifted_scipy_law(law, whole, shift):
     assert solution.expected_cost == pytest.approx(costs.min(), rel=1e-9)
     assert solution.decision.remanufacture_buyback == costs.argmin()
     assert solution.exact == (shift == -2)
+
+
+def test_a_number_too_long_to_print(tmp_path):
+    with pytest.raises(remanopt.InputError, match=r"periods must be .* thousands of digits"):
+        paper(periods=10**5000)
+    path = tmp_path / "plant.toml"
+    path.write_text(remanopt.example("paper").replace('"discrete_uniform"', "0x" + "f" * 5000))
+    with pytest.raises(remanopt.InputError, match=r"plant.toml: line \d+ has a number of over"):
+        remanopt.load(path)
