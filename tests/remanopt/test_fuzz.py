@@ -85,7 +85,7 @@ def damage_order(draw, items):
 def damage_bytes(draw, content):
     if draw(st.integers(0, 4)) < 4:
         return content
-    i = place(draw, content)
+    i = int(draw(st.floats(0, 1)) * len(content))  # a workbook's length changes with the clock
     noise = draw(st.binary(max_size=4))
     dropped = draw(st.sampled_from([len(noise), 0, 8, len(content)]))
     return content[:i] + noise + content[i + dropped :]
@@ -215,6 +215,19 @@ def fitted(folder):
 @pytest.mark.parametrize("layout", HISTORIES)
 def test_the_histories_are_valid_until_damaged(folder, layout):
     assert sum(fit(folder, layout, HISTORIES[layout].encode(), "Part")["pump"].rates) > 0
+
+
+@pytest.mark.parametrize(
+    ("content", "by", "complaint"),
+    [
+        (b"Part,2022-01,2022-02,2022-03\npump,,,\n", None, "under the periods' headings is blank"),
+        (PERIODS.replace("pump", "").encode(), "Part", "'Part' is blank in every row"),
+    ],
+    ids=["periods", "products"],
+)
+def test_a_history_that_is_blank_where_it_counts(folder, content, by, complaint):
+    with pytest.raises(remanopt.InputError, match=complaint):
+        fit(folder, "periods", content, by)
 
 
 @given(content=damaged_scenarios())

@@ -32,6 +32,8 @@ def unpivoted(table: Table) -> Table:
     labels = [name for name in labels if not says("count", name)]
     while periods and (wide[periods[-1]] == "").all():
         periods.pop()
+    if not periods:
+        raise InputError("every cell under the periods' headings is blank; check the export")
     long = wide[labels].loc[wide.index.repeat(len(periods))]
     long = long.rename(columns={"": "row label"})
     values = wide[periods].to_numpy().ravel()

@@ -80,6 +80,8 @@ class Rows:
     def split(self) -> dict[str, "Rows"]:
         """Each product's rows, in the file's order."""
         self.leave_out(self.cells[self.by] == "", f"with no {self.by}")
+        if self.cells.empty:
+            raise InputError(f"the column {self.by!r} is blank in every row; give --by another")
         for part in self.columns.keys() & {"sales", "returns", "quantity"}:
             with suppress(InputError):  # then only the product with the bad cell is refused
                 self.numbers(part)
