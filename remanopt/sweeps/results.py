@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -132,7 +133,8 @@ def _value(column: str, cell: str) -> Any:
     if column in _TEXT_COLUMNS:
         return cell.removeprefix("'")
     with suppress(ValueError):
-        return int(cell)
+        if math.isfinite(float(cell)):
+            return int(cell)
     if column == "exact":  # a spreadsheet saves TRUE, and any other word is an edit
         return bool(["false", "true"].index(cell.lower()))
     return float(cell)

@@ -230,6 +230,12 @@ def test_a_history_that_is_blank_where_it_counts(folder, content, by, complaint)
         fit(folder, "periods", content, by)
 
 
+def test_a_date_in_other_digits_is_no_serial_number(folder):
+    content = HISTORIES["kinds"].replace("2023-01-28", "٤٥٠٠٠", 1)
+    with pytest.raises(remanopt.InputError, match=r"row 3.*not a date"):
+        fit(folder, "kinds", content.encode(), None)
+
+
 @given(content=damaged_scenarios())
 def test_a_scenario(folder, content):
     with result_or_refusal():
@@ -267,6 +273,13 @@ def test_a_sweep_table(folder, content):
         for number in range(1, len(study.variants) + 1):
             results.add(number, {"error": "not solved"})
         results.frame()
+
+
+def test_a_result_too_large_for_a_float(folder):
+    study, _ = study_of(JOB, {"costs.backlog": [2]}, None, None, None)
+    path = written(folder / "results.csv", b"")
+    Results(study, path).add(1, {"dispose": 10**400})
+    assert Results(study, path).frame()["dispose"].item() == float("inf")
 
 
 @given(data=st.data())

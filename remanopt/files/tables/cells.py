@@ -167,7 +167,7 @@ def _years_come_last(texts: Column, two_digits: Column) -> bool:
 def _recognised(texts: Column) -> tuple[Days, Days, Days]:
     """What can be read in one way only, and the rest read day first and month first."""
     texts = texts.str.replace(r"^(\d{4})(\d\d)(\d\d)?$", r"\1-\2-\3", regex=True)
-    serial = pd.to_numeric(texts.where(texts.str.fullmatch(r"\d{5}(\.\d+)?")))
+    serial = pd.to_numeric(texts.where(texts.str.fullmatch(r"[0-9]{5}(\.[0-9]+)?")))
     days = np.datetime64("1899-12-30") + np.floor(serial.to_numpy(float)).astype("timedelta64[D]")
     for spelling, usual in _RESPELLINGS:
         texts = texts.str.replace(spelling, usual, regex=True)
