@@ -8,9 +8,9 @@ from numba import njit
 
 import remanopt
 from benchmarks.timing import SCENARIOS, Row, in_turn, require_same
-from dp.exact.lattice.backward import Stage
 from dp.exact.lattice.origins import origins, regions_by_z
 from dp.exact.lattice.solver import solve_stages
+from dp.exact.lattice.stage import Stage
 from dp.exact.slopes.backward import Pass
 from dp.exact.slopes.plain import plain_cost
 from dp.exact.slopes.solver import run_passes, solve_slopes
@@ -81,7 +81,7 @@ def model_b() -> Iterator[Row]:
         ("mid-volume.toml", remanopt.load(SCENARIOS / "mid-volume.toml")),
     ):
         grid = discretise(problem)
-        states = sum(map(_states_swept, solve_stages(grid, Settings())[0][1:]))
+        states = sum(map(_states_swept, solve_stages(grid, Settings())[1:]))
 
         def one_core(grid=grid) -> None:
             with parallel.on_one_core():

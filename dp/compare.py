@@ -118,6 +118,9 @@ def compare(
 ) -> Comparison:
     """Price each policy exactly where that fits the limits, and by simulation elsewhere."""
     has_optimum = work.fits(work.grid) and not work.extension
+    if has_optimum and (names is None or "optimal" in names):
+        with offering_within():
+            has_optimum = work.has_optimum
     names = policy_names(_worth_comparing(work, has_optimum) if names is None else names)
     names += own or {}
     if not names:

@@ -9,6 +9,7 @@ from dp.exact.fast import fast_needs, fast_optimum
 from dp.policies.interface import Optimum, Policy
 from dp.runtime.settings import Settings
 from dp.steps import chosen_step
+from optmodels.errors import LimitError
 from optmodels.extension.addition import Extension
 from optmodels.grid.form import Grid
 from optmodels.problem.discretise import discretise, on_true_laws
@@ -67,10 +68,24 @@ class Workspace:
             bounding=min(4 + 4 * acts_later + 0.4 * self.problem.periods, 20.0) * scale,
         )
 
-    @cached_property
+    @property
     def optimum(self) -> tuple[Optimum, float]:
         """With the bound on its whole error. Raises LimitError where it is out of reach."""
-        return certified(self.problem, self.grid, partial(fast_optimum, settings=self.settings))
+        if isinstance(self._attempt, LimitError):
+            raise self._attempt
+        return self._attempt
+
+    @property
+    def has_optimum(self) -> bool:
+        """Found by solving, since a window that fits may have to widen to one that doesn't."""
+        return not isinstance(self._attempt, LimitError)
+
+    @cached_property
+    def _attempt(self) -> tuple[Optimum, float] | LimitError:
+        try:
+            return certified(self.problem, self.grid, partial(fast_optimum, settings=self.settings))
+        except LimitError as refusal:
+            return refusal.with_traceback(None)  # whose frames would keep the tables alive
 
     def fits(self, grid: Grid) -> bool:
         """Whether a grid's optimum is expected to be within the limits."""

@@ -93,6 +93,10 @@ class Policy(Displayed):
         The moves are `Decision`'s four numbers. Rows of stock after the third are on order.
         """
 
+    def act_on_average(self, period: int, stock: Ints, recent: Ints, weights: Floats) -> Ints:
+        """Like `act`, for an expected cost to which each column adds with the given weight."""
+        return self.act(period, stock, recent)
+
     def act_once(self, period: int, state: State) -> Ints:
         """The moves for one state, which need not be a likely one."""
         moves: Ints = self.act(period, *as_columns(state))[:, 0]

@@ -46,7 +46,12 @@ class _Budget:
     """The limits, and the work so far. How many states a policy reaches can't be known sooner."""
 
     settings: Settings
+    tail: float  # the most probability that one step may drop
     seconds: float = 0.0
+    dropped: float = 0.0
+
+    def drop(self, has_rare: bool | np.bool_) -> None:
+        self.dropped += self.tail * bool(has_rare)
 
     def spend(self, states: int) -> None:
         """Count states that are about to be made."""
@@ -69,14 +74,14 @@ def evaluate(grid: Grid, policy: Policy, settings: Settings) -> Evaluation:
         _require_few(math.prod(int(np.count_nonzero(law > 1e-4)) for law in laws))
     chances, starts = zip(*grid.starts, strict=True)
     batches: Iterable[Spread] = [Spread(np.vstack(as_columns(*starts)), np.array(chances))]
-    total, weight, dropped = 0.0, 1.0, False
-    budget = _Budget(settings)
+    total, weight = 0.0, 1.0
+    budget = _Budget(settings, grid.tail)
     for n, period in enumerate(track(grid.periods, "Exact cost")):
         decided = []
         for states, batch_chances in batches:
             stock, recent = np.vsplit(states, [3 + grid.lead_time])
             budget.take(_SECONDS_A_MULTIPLICATION * policy.effort * len(batch_chances))
-            moves = policy.act(n, stock, recent)
+            moves = policy.act_on_average(n, stock, recent, weight * batch_chances)
             stock = after(stock, moves)
             costs = account(grid, n, stock, moves, recent).costs.sum(axis=0) + policy.charges()
             total += weight * costs @ batch_chances
@@ -86,21 +91,19 @@ def evaluate(grid: Grid, policy: Policy, settings: Settings) -> Evaluation:
         if decided:
             states, merged_chances = _merged(decided)
             likely = merged_chances > grid.tail / len(merged_chances)
-            dropped |= not likely.all()
+            budget.drop(not likely.all())
             batches = _next_states(
                 grid, n, Spread(states[:, likely], merged_chances[likely]), budget
             )
             weight *= period.discount
-    return Evaluation(float(total), dropped * len(grid.periods) * grid.tail * grid.worst_cost())
+    return Evaluation(float(total), budget.dropped and budget.dropped * grid.worst_cost())
 
 
 def _next_states(grid: Grid, period: int, decided: Spread, budget: _Budget) -> Iterator[Spread]:
     branches, stocks = grid.periods[period].draws.branches, 3 + grid.lead_time
     arrived = [_with_arrivals(decided, len(grid.recent), branch, budget) for branch in branches]
-    pairs = list(zip(arrived, branches, strict=True))
-    budget.spend(sum(len(a.chances) * len(b.demand.probabilities) for a, b in pairs))
-    for spread, branch in pairs:
-        for states, chances, demand in _crossed(spread, branch.demand):
+    for spread, branch in zip(arrived, branches, strict=True):
+        for (states, chances), demand in _likely_pairs(spread, branch.demand, budget):
             following = after_demand(grid, states[:stocks], states[stocks:], demand)
             yield Spread(np.vstack(following), branch.probability * chances)
 
@@ -122,8 +125,7 @@ def _with_arrivals(decided: Spread, lags: int, branch: Branch, budget: _Budget) 
             yield Spread(states, decided.chances[columns][column] * table[column, extra])
 
     def shifted(spread: Spread, kind: str, law: Pmf) -> Iterator[Spread]:
-        budget.spend(len(spread.chances) * len(law.probabilities))
-        for states, chances, cores in _crossed(spread, law):
+        for (states, chances), cores in _likely_pairs(spread, law, budget):
             yield Spread(with_cores(states, **{kind: cores}), chances)
 
     spread = _gathered(returned(), budget)
@@ -133,14 +135,25 @@ def _with_arrivals(decided: Spread, lags: int, branch: Branch, budget: _Budget) 
     return spread
 
 
-def _crossed(spread: Spread, law: Pmf) -> Iterator[tuple[Ints, Floats, Ints]]:
-    """Every state with every value of an independent draw, in batches."""
+def _likely_pairs(spread: Spread, law: Pmf, budget: _Budget) -> Iterator[tuple[Spread, Ints]]:
+    """Every state with every value of an independent draw, in batches, but for the rarest pairs."""
+    order = np.argsort(spread.chances)[::-1]
+    states, chances = spread.states[:, order], spread.chances[order]
     possible = law.probabilities > 0
-    values, chances = law.values[possible], law.probabilities[possible]
-    for some in _batches(len(values), len(spread.chances)):
-        states = np.tile(spread.states, len(values[some]))
-        drawn = np.repeat(values[some], len(spread.chances))
-        yield states, np.outer(chances[some], spread.chances).ravel(), drawn
+    values, shares = law.values[possible], law.probabilities[possible]
+    least = budget.tail / (len(chances) * len(values))
+    counts = np.searchsorted(-chances, -least / shares)
+    budget.drop(counts.min() < len(chances))
+    budget.spend(int(counts.sum()))
+    for batch in np.split(np.arange(len(values)), _batch_ends(counts)):
+        if counts[batch].any():
+            paired = np.hstack([states[:, :count] for count in counts[batch]])
+            joint = np.concatenate([shares[i] * chances[: counts[i]] for i in batch])
+            yield Spread(paired, joint), np.repeat(values[batch], counts[batch])
+
+
+def _batch_ends(counts: Ints) -> Ints:
+    return np.flatnonzero(np.diff(np.cumsum(counts) // _BATCH)) + 1
 
 
 def _batches(count: int, each: int) -> Iterator[slice]:

@@ -240,15 +240,21 @@ class Grid:
 
         It is for policies that order no more than all demand could take.
         """
+        return self.worst_costs()[0]
+
+    def worst_costs(self) -> list[float]:
+        """`worst_cost` for the rest of the horizon, as each period starts."""
         units = sum(map(abs, self.stock)) + sum(self.on_order) + 3
         if self.has_new_units:
             units += 2 * sum(period.draws.demand.high for period in self.periods)
-        weight, total = 1.0, 0.0
+        costs = []
         for n, period in enumerate(self.periods):
             draws = period.draws
             recent = tuple(values[-1] for values in self.recent_ranges(n))
             # Twice the highest values, since a tail that was cut lies beyond them.
             units += 2 * (draws.demand.high + draws.unprompted.high + sum(recent) + 1)
-            total += weight * units * sum(self._unit_costs(period))
-            weight *= period.discount
-        return total + weight * units * max(abs(self.terminal_holding), self.terminal_backlog)
+            costs.append(units * sum(self._unit_costs(period)))
+        later = units * max(abs(self.terminal_holding), self.terminal_backlog)
+        for n, period in reversed(list(enumerate(self.periods))):
+            later = costs[n] = costs[n] + period.discount * later
+        return costs

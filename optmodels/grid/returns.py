@@ -26,6 +26,12 @@ def _binomial(z: int, rate: float, step: int) -> Pmf:
     return law if step == 1 else Pmf.split(law.values / step, law.probabilities)
 
 
+@lru_cache(maxsize=4096)
+def _binomials(recent: tuple[int, ...], rates: tuple[float, ...], step: int) -> Pmf:
+    lags = zip(recent, rates, strict=True)
+    return reduce(Pmf.plus, (_binomial(z, rate, step) for z, rate in lags))
+
+
 @dataclass(frozen=True)
 class ReturnsLaw:
     """Σ Binomial(z_i, σ_i) in whole units, or Σ σ_i·z_i; either is split onto the grid."""
@@ -58,8 +64,7 @@ class ReturnsLaw:
 
     def given(self, recent: tuple[int, ...]) -> Pmf:
         if self.binomial:
-            lags = zip(recent, self.rates, strict=True)
-            return reduce(Pmf.plus, (_binomial(z, rate, int(self.step)) for z, rate in lags))
+            return _binomials(recent, self.rates, int(self.step))
         lows, rows = self.table(np.array(recent)[:, None])
         return Pmf(int(lows[0]), rows[0] if rows[0, -1] else rows[0, :-1])
 

@@ -75,7 +75,7 @@ def test_costs_without_thresholds_get_a_policy_and_a_bound():
 
 
 def test_a_wide_gap_is_explained():
-    solution = remanopt.solve(LARGE / "small-two-lags.toml", within=3)
+    solution = remanopt.solve(LARGE / "small-two-lags.toml", within=1.5)
     assert solution.lower_bound < 483.8668622859 < solution.ci95[1]
     assert "The gap is wide" in solution.notes[-1]
     assert "low volume" in solution.notes[-1]

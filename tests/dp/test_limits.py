@@ -11,7 +11,7 @@ from tests.scenarios import LARGE, paper
 @pytest.mark.parametrize(
     ("problem", "message"),
     [
-        (remanopt.load(LARGE / "high-volume.toml").as_model("B"), r"Model B needs about \d+ TB"),
+        (remanopt.load(LARGE / "high-volume.toml").as_model("B"), r"Model B needs about [\d.]+ TB"),
         (paper(demand=10**12).as_model("A"), "Model A needs more .* a volume .* coarser step"),
         (paper(demand=7, step=1e-20, buyback_returns__law="proportional"), "over 1e.15 steps"),
         (paper(demand__high=10**12), "count in larger units"),
@@ -30,7 +30,9 @@ def test_refusal_comes_before_allocation(problem, message):
     assert peak < 5e6
 
 
-@pytest.mark.parametrize("changes", [{"periods": 12}, {"buyback_returns__rates": [0.5, 0.3]}])
+@pytest.mark.parametrize(
+    "changes", [{"periods": 12}, {"periods": 40}, {"buyback_returns__rates": [0.5, 0.3]}]
+)
 def test_the_estimate_covers_what_is_allocated(changes):
     problem = paper(**{"periods": 5} | changes)
     remanopt.solve(problem)

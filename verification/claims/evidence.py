@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dp.exact.fast import fast_optimum
-from dp.exact.lattice.backward import Stage
 from dp.exact.lattice.solver import solve_stages
+from dp.exact.lattice.stage import Stage
 from dp.exact.slopes.objective import PeriodObjectives, Subproblem
 from dp.exact.slopes.solver import SlopeOptimum, estimated_work, solve_slopes
 from dp.exact.slopes.window import complete_window
@@ -247,11 +247,11 @@ class Evidence:
 
     @cached_property
     def _stages(self) -> tuple[Stage, ...]:
-        return solve_stages(self.grid, self.settings)[0]
+        return solve_stages(self.grid, self.settings)
 
     @cached_property
     def _sales_stages(self) -> tuple[Stage, ...]:
-        return solve_stages(self.sales_grid, self.settings)[0]
+        return solve_stages(self.sales_grid, self.settings)
 
     def _walk(self, grid: Grid) -> Iterator[Point]:
         """Random paths. Of a long horizon only the first two and last six periods are kept."""

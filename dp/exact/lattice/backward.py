@@ -1,155 +1,167 @@
-"""One period of the structure-free solver."""
+"""From one period's costs to go to the previous period's."""
 
-from dataclasses import dataclass
-from functools import cached_property, partial
-from itertools import product
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import count, product
 
 import numpy as np
 
 from dp.exact.lattice import kernels
 from dp.exact.lattice.estimates import planes_needed
-from dp.exact.lattice.kernels import Expectation, Law, PostDecision, Table, Ties
-from dp.exact.lattice.origins import DEMAND, origins, regions_by_z, with_spare_cores
+from dp.exact.lattice.kernels import Edge, Expectation, Table
+from dp.exact.lattice.origins import DEMAND, EMPTY_SHELF, origins, regions_by_z, with_spare_cores
 from dp.exact.lattice.regions import Reach, Region
-from dp.policies.interface import blank_moves
-from dp.policies.states import place
+from dp.exact.lattice.stage import Stage, law_of
+from dp.exact.lattice.windows import total_kernels
+from dp.exact.lattice.windows.totals import Totals, shelves
 from dp.runtime.parallel import side_by_side
 from dp.runtime.progress import track
-from optmodels.arrays import Floats, Ints
-from optmodels.grid.form import Grid
-from optmodels.grid.pmf import Pmf
+from optmodels.arrays import Floats
 
-_NOTHING = Law(0, np.ones(1))
 _NO_TABLE = np.empty(0)
+_NO_EDGE = Edge(_NO_TABLE, False, 0.0, 0.0, math.inf)
 
 
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """A period, with the discounted expected cost of all later ones.
+def step_back(stage: Stage, reach: Reach) -> Stage:
+    """The previous period, whose states are `reach`."""
+    grid, totals = stage.grid, stage.totals
+    previous = grid.periods[stage.period - 1]
+    if totals:
+        totals = replace(totals, period=stage.period - 1, span=reach.decided, future=None)
+    earlier = replace(stage, period=stage.period - 1, reach=reach, future=None, totals=totals)
+    if not previous.discount:
+        return earlier
 
-    `future` is indexed by z less its oldest lag, branch, and the state once the returns that z
-    drives have come. It is None where later periods don't count.
-    """
-
-    grid: Grid
-    period: int
-    reach: Reach
-    future: Floats | None
-
-    @cached_property
-    def ranges(self) -> tuple[range, ...]:
-        return self.grid.recent_ranges(self.period)
-
-    @cached_property
-    def _cost_by_level(self) -> Floats:
-        period = self.grid.periods[self.period]
-        draws = period.draws
-        holding, backlog = self.grid.holding_and_backlog(self.period)
-        levels = np.arange(self.reach.decided.low, self.reach.decided.top + 1)
-        return (
-            holding * draws.demand.excess(levels)
-            + backlog * draws.demand.shortfall(levels)
-            + period.arrivals_cost(draws.noise.mean)
-        )
-
-    def post_decision(self, low: int, recent: tuple[int, ...], later: Table) -> PostDecision:
-        """Q for y0 from `low` up, given the cost of later periods."""
-        period = self.grid.periods[self.period]
-        returns = period.costs.per_buyback_return * float(period.draws.mean_rates @ recent)
-        by_level = self._cost_by_level[low - self.reach.decided.low :] + returns
-        levels = 0 if self.reach.order_up_to is None else max(self.reach.order_up_to - low, 0)
-        capacity = int(min(period.capacity, self.reach.decided.cores))
-        return PostDecision(period.costs, by_level, later, period.manufacture, levels, capacity)
-
-    def expect(self, out: Table, part: Region, recent: tuple[int, ...]) -> None:
-        """Fill part of a table with the future's expectation over the returns that z drives."""
-        if self.future is None:
-            out.values[:] = 0.0
-            return
-        history = place(recent[:-1], self.ranges[:-1])
-        for k, branch in enumerate(self.grid.periods[self.period].draws.branches):
-            source = Table(self.future[history, k], self.reach.decided)
-            returns = _law(branch.returns.given(recent))
-            kernels.add_arrivals(out, part, source, returns, _NOTHING, 1.0, k == 0)
-
-    def later(self, stock: Ints, recent: tuple[int, ...]) -> Floats:
-        """The discounted expected cost of later periods, for columns of post-decision stock."""
-        values = np.empty(stock.shape[1])
-        kernels.look_up(self._around(stock, recent), np.ascontiguousarray(stock), values)
-        return values
-
-    def _around(self, stock: Ints, recent: tuple[int, ...]) -> Table:
-        region = Region.around(stock)
-        if self.reach.order_up_to is not None:
-            top = max(region.top, self.reach.order_up_to + region.cores)
-            region = region._replace(top=top)
-        table = Table(np.empty(region.size), region)
-        self.expect(table, region, recent)
-        return table
-
-    def best(self, stock: Ints, recent: tuple[int, ...], largest: bool) -> tuple[Ints, Floats]:
-        """The optimal moves and V for columns of stock that share one z."""
-        later = self._around(stock, recent)
-        q = self.post_decision(later.region.low, recent, later)
-        moves, values = blank_moves(stock), np.empty(stock.shape[1])
-        ties, orders = Ties(largest, self.grid.tie_tolerance), np.zeros(later.region.size, np.int64)
-        if q.order_levels:
-            kernels.place_orders(q, ties, orders)
-        kernels.choose(q, orders, np.ascontiguousarray(stock), ties, moves, values)
-        return moves, values
-
-
-def step_back(stage: Stage, earlier: Reach) -> Floats:
-    """The previous period's `future`."""
-    previous = stage.grid.periods[stage.period - 1]
-    branches, before = previous.draws.branches, stage.reach.before
+    branches, before, region = previous.draws.branches, stage.tabled.before, earlier.tabled.decided
     histories = list(product(*stage.ranges[1:]))
-    expected = np.zeros((len(histories), len(branches), before.size))
-    falling = np.array([b.demand.dense(previous.draws.demand.high + 1)[::-1] for b in branches])
-    loses_sales = stage.grid.loses_sales
-    in_turn = track(histories, "Histories") if stage.ranges[1:] else histories
-    for older, tables in zip(in_turn, expected, strict=True):
-        sweeps = [
-            partial(_sweep, stage, older, Expectation(origin, falling, tables, before, loses_sales))
-            for origin in origins(stage.grid.follows_sales)
-        ]
-        side_by_side(sweeps, before.size * falling.size)
-
-    region = earlier.decided
-    future = np.zeros((*expected.shape[:2], region.size))
-    for k, branch in enumerate(branches):
-        noise, normal = _law(branch.noise), _law(branch.normal)
-        weight = previous.discount * branch.probability
-        for out, source in zip(future[:, k], expected[:, k], strict=True):
-            target = Table(out, region)
+    future = np.zeros((len(histories), len(branches), region.size))
+    if totals:
+        planes = *future.shape[:2], shelves(grid, earlier.period), totals.width
+        totals = replace(totals, future=np.empty(planes))
+    for h, older in enumerate(track(histories, "Histories") if stage.ranges[1:] else histories):
+        expected = np.zeros((len(branches), before.size))
+        if stage.totals and totals and totals.future is not None:
+            values = _sweep_window(stage, stage.totals, older, expected)
+            for k, plane in enumerate(totals.future[h]):
+                stage.totals.expect_earlier(plane, values, k, reach.decided)
+        else:
+            sweeps = [partial(_sweep, stage, older, past) for past in _pasts(stage, expected)]
+            side_by_side(sweeps, before.size * len(branches) * len(stage.ranges[0]))
+        for out, source, branch in zip(future[h], expected, branches, strict=True):
+            noise, normal = law_of(branch.noise), law_of(branch.normal)
+            weight = previous.discount * branch.probability
             kernels.add_arrivals(
-                target, region, Table(source, before), noise, normal, weight, False
+                Table(out, region), region, Table(source, before), noise, normal, weight, False
             )
-    return future
+    return replace(earlier, future=future, totals=totals)
+
+
+def _pasts(stage: Stage, expected: Floats) -> list[Expectation]:
+    """Each origin's part in adding up `expected`, which has a table for each branch."""
+    grid = stage.grid
+    draws = grid.periods[stage.period - 1].draws
+    falling = np.array([b.demand.dense(draws.demand.high + 1)[::-1] for b in draws.branches])
+    return [
+        Expectation(origin, falling, expected, stage.tabled.before, grid.loses_sales)
+        for origin in origins(grid.follows_sales)
+    ]
 
 
 def _sweep(stage: Stage, older: tuple[int, ...], past: Expectation) -> None:
     """Add V(·, z) to the expectation for each latest z from one origin."""
-    parts = regions_by_z(past.origin, stage.reach, stage.ranges[0][-1])
+    parts = regions_by_z(past.origin, stage.tabled, stage.ranges[0][-1])
+    planes = _working_planes(stage, parts)
+    for z, (part, later) in enumerate(zip(parts, _laters(stage, older, past, parts), strict=True)):
+        if later:
+            q = stage.post_decision(part, stage.by_level((z, *older)), later)
+            kernels.relax(q, z, part, past, planes, _NO_EDGE)
+
+
+def _sweep_window(stage: Stage, totals: Totals, older: tuple[int, ...], expected: Floats) -> Floats:
+    """Like `_sweep` for every origin, but leaving in `expected` only what V adds to the bound by
+    totals. Gives that bound's U, by latest z and total.
+    """
+    assert stage.window
+    tabled, orders, low = stage.tabled, stage.reach.order_up_to, totals.span.low
+    values = np.full((len(stage.ranges[0]), totals.width), math.inf)
+    tops = np.full(len(values), low - 1)
+    for past in _pasts(stage, expected):
+        parts = regions_by_z(past.origin, tabled, stage.ranges[0][-1])[: _likely(stage, older)]
+        planes, laters = _working_planes(stage, parts), _laters(stage, older, past, parts)
+        latest = range(1 if past.origin == EMPTY_SHELF else len(values))
+        for z, plane in zip(latest, _planes(stage, totals, older), strict=False):
+            by_level, later = stage.by_level((z, *older)), next(laters, None)
+            part = parts[z] if later else None
+            if not part and past.origin == EMPTY_SHELF:
+                continue
+            outside = totals.untabled(by_level, plane, part, stage.window.top - z)
+            totals.allow_orders(outside, orders)
+            np.minimum(values[z], outside, out=values[z])
+            if part and later:
+                tops[z] = part.top
+                met = _NO_TABLE if totals.side.ceilings else values[z, part.low - low :]
+                order_past = totals.order_past(outside, part.top, orders)
+                edge = Edge(met, totals.side.is_lower, *totals.prices, order_past)
+                q = stage.post_decision(part, by_level, later, plane)
+                kernels.relax(q, z, part, past, planes, edge)
+    totals.allow_scrapping(values)
+    totals.allow_orders(values, orders)
+    for k, table in enumerate(expected):
+        chance, share = total_kernels.tabled_share(
+            values, low, totals.selling(k), tabled.before[:3], tabled.decided.low, tops
+        )
+        kernels.subtract_bound(Table(table, tabled.before), chance, share, *totals.prices)
+    return values
+
+
+def _likely(stage: Stage, older: tuple[int, ...]) -> int:
+    """How many values of the latest z, from 0 up, get a table beside these older ones."""
+    assert stage.window
+    laws = [period.draws.demand for period in stage.grid.periods[: stage.period][::-1]]
+    chance = math.prod(
+        law.probabilities[max(z - law.low, 0) :].sum()
+        for law, z in zip(laws[1:], older, strict=False)
+    )
+    at_least = np.cumsum(laws[0].dense(laws[0].high + 1)[::-1])
+    return int(np.count_nonzero(chance * at_least >= stage.window.rare))
+
+
+def _is_carried(stage: Stage, older: tuple[int, ...]) -> bool:
+    """Whether each z's expectation follows from the last one's, by the binomial recursion."""
+    return stage.grid.periods[stage.period].draws.unit_by_unit and not older
+
+
+def _laters(
+    stage: Stage, older: tuple[int, ...], past: Expectation, parts: list[Region]
+) -> Iterator[Table | None]:
+    """For each z in turn, the later periods' cost on its part, or None if it can't happen."""
     if not parts:
         return
-    # By the binomial recursion, each z's table follows from the last with one more row of cores.
-    draws = stage.grid.periods[stage.period].draws
-    is_carried = draws.unit_by_unit and not older
+    is_carried = _is_carried(stage, older)
     region = with_spare_cores(parts[0], (len(parts) - 1) * is_carried, past.origin)
     later = Table(_NO_TABLE if stage.future is None else np.empty(region.size), region)
-    depth = planes_needed(stage.grid.periods[stage.period].capacity, stage.reach.before.cores)
-    planes = np.empty((depth, region.cores + 3, region.top - region.low + 2))
+    rate = stage.grid.periods[stage.period].draws.mean_rates[0]
     for z, part in enumerate(parts):
         can_happen = past.origin != DEMAND or past.falling[:, -1 - z].any()
         if stage.future is not None and is_carried and z:
-            still_needed = with_spare_cores(part, len(parts) - 1 - z, past.origin)
-            kernels.advance(later, still_needed, draws.mean_rates[0])
+            kernels.advance(later, with_spare_cores(part, len(parts) - 1 - z, past.origin), rate)
         elif stage.future is not None and (is_carried or can_happen):
             stage.expect(later, region if is_carried else part, (z, *older))
-        if can_happen:
-            kernels.relax(stage.post_decision(part.low, (z, *older), later), z, part, past, planes)
+        yield later if can_happen else None
 
 
-def _law(pmf: Pmf) -> Law:
-    return Law(pmf.low, pmf.probabilities)
+def _planes(stage: Stage, totals: Totals, older: tuple[int, ...]) -> Iterator[Floats]:
+    """For each z in turn, the later periods' cost by shelf and total."""
+    if _is_carried(stage, older):
+        rate = stage.grid.periods[stage.period].draws.mean_rates[0]
+        return totals.carried(stage.expected_totals((0,)), rate)
+    return (stage.expected_totals((z, *older)) for z in count())
+
+
+def _working_planes(stage: Stage, parts: list[Region]) -> Floats:
+    if not parts:
+        return _NO_TABLE
+    depth = planes_needed(stage.grid.periods[stage.period].capacity, stage.tabled.before.cores)
+    return np.empty((depth, parts[0].cores + 3, parts[0].top - parts[0].low + 2))

@@ -30,11 +30,21 @@ class PostDecision(NamedTuple):
     """Q for one z: the expected cost from just after a decision on."""
 
     costs: UnitCosts
-    by_level: Floats  # the period's cost, stocking aside, for each y0 from the lowest in use
+    by_level: Floats  # all but stocking and `later`, by cores and y0 from the lowest in use
     later: Table  # that of later periods, with no values where it is 0
     manufacture: float
     order_levels: int  # how many y0, from the lowest in use, a new unit may be added to
     capacity: int
+
+
+class Edge(NamedTuple):
+    """How V on a window's table meets the bound by totals, prices · (c1, c2) + U."""
+
+    values: Floats  # U from the table's lowest total up, which V may lower; empty if it may not
+    any_cores: bool  # whether states with cores lower it too
+    buyback: float
+    normal: float
+    order_past: float  # U at the table's top, for a plant that orders its way past that
 
 
 class Ties(NamedTuple):
@@ -65,6 +75,12 @@ def _row(region: Region, c1: int, c2: int, x0: int) -> slice:
     plane = _wedge(length, cores) - _wedge(length - c2, cores - c2)
     start = plane + c1 * (length - c2) - c1 * (c1 - 1) // 2
     return slice(start + x0 - low, start + length - c1 - c2)
+
+
+@lean_kernel
+def _by_cores(q: PostDecision, cores: int) -> int:
+    """The row of `by_level`. Without a window, one serves for any number of cores."""
+    return min(cores, len(q.by_level) - 1)
 
 
 @lean_kernel
@@ -108,6 +124,20 @@ def add_arrivals(
 
 
 @lean_kernel
+def subtract_bound(
+    table: Table, chance: Floats, share: Floats, buyback: float, normal: float
+) -> None:
+    """Take away chance · the prices of the cores + share, both of which are by cores and y0."""
+    region = table.region
+    for c2 in range(region.normal + 1):
+        for c1 in range(region.cores - c2 + 1):
+            row, price = table.values[_row(region, c1, c2, region.low)], buyback * c1 + normal * c2
+            chances, shares = chance[c1 + c2], share[c1 + c2]
+            for i in range(len(row)):
+                row[i] -= price * chances[i] + shares[i]
+
+
+@lean_kernel
 def advance(table: Table, part: Region, sigma: float) -> None:
     """From z to z + 1 on part of a table: one more unit that may come back."""
     low, top = part.low, part.top
@@ -131,15 +161,24 @@ def _best_moves(
 
 
 @lean_kernel
-def _best_orders(v: Floats, q: PostDecision) -> None:
+def _best_orders(v: Floats, q: PostDecision, past_the_end: float) -> None:
     """Let a row of V order new units."""
+    if q.order_levels:
+        v[len(v) - 2] = min(v[len(v) - 2], past_the_end)
     for i in range(min(q.order_levels, len(v) - 2) - 1, -1, -1):
         v[i] = min(v[i], q.manufacture + v[i + 1])
 
 
 @lean_kernel
 def _best_within_capacity(
-    planes: Floats, c1: int, length: int, later: Floats, stocking: float, q: PostDecision
+    planes: Floats,
+    c1: int,
+    length: int,
+    later: Floats,
+    by_level: Floats,
+    stocking: float,
+    q: PostDecision,
+    past_the_end: float,
 ) -> None:
     """One row of V for each part of the capacity that may be left. Plane 0 has all of it.
 
@@ -148,8 +187,8 @@ def _best_within_capacity(
     """
     costs, idle, spent = q.costs, planes[-1, 0, :length], planes[-2, c1 + 1]
     for i in range(length - 1):
-        idle[i] = min(later[i] + q.by_level[i] + stocking, costs.u + spent[i])
-    _best_orders(idle, q)
+        idle[i] = min(later[i] + by_level[i] + stocking, costs.u + spent[i])
+    _best_orders(idle, q, past_the_end)
     for used in range(len(planes) - 2):
         v = planes[used, c1 + 1]
         fewer_buyback, fewer_normal = planes[used + 1, c1, 1:], planes[used + 1, c1 + 1, 1:]
@@ -234,7 +273,15 @@ def _add_outcomes(past: Expectation, z: int, v: Floats, v_low: int, c1: int, c2:
 
 
 @lean_kernel
-def relax(q: PostDecision, z: int, part: Region, past: Expectation, planes: Floats) -> None:
+def _lower(totals: Floats, v: Floats, price: float) -> None:
+    for i in range(min(len(totals), len(v) - 1)):
+        totals[i] = min(totals[i], v[i] - price)
+
+
+@lean_kernel
+def relax(
+    q: PostDecision, z: int, part: Region, past: Expectation, planes: Floats, edge: Edge
+) -> None:
     """Find V(·, z) on `part` from Q, and add it to last period's expectation row by row.
 
     A move takes away one core, so a row of V needs only the rows for c1 − 1 and for c2 − 1. Hence
@@ -254,12 +301,16 @@ def relax(q: PostDecision, z: int, part: Region, past: Expectation, planes: Floa
             v, later = plane[c1 + 1, : length - c1 - c2], zeros
             if len(q.later.values):
                 later = q.later.values[_row(q.later.region, c1, c2, low)]
-            stocking = costs.s0 * c1 + costs.s1 * c2
+            by_level, stocking = q.by_level[_by_cores(q, c1 + c2)], costs.s0 * c1 + costs.s1 * c2
+            price = edge.buyback * c1 + edge.normal * c2
+            order_past = price + edge.order_past
             if len(planes) > 1:
-                _best_within_capacity(planes, c1, len(v), later, stocking, q)
+                _best_within_capacity(planes, c1, len(v), later, by_level, stocking, q, order_past)
             else:
-                _best_moves(v, plane[c1], later, q.by_level, stocking, costs)
-                _best_orders(v, q)
+                _best_moves(v, plane[c1], later, by_level, stocking, costs)
+                _best_orders(v, q, order_past)
+            if len(edge.values) and (edge.any_cores or c1 + c2 == 0):
+                _lower(edge.values[c1 + c2 :], v, price)
             _add_outcomes(past, z, v, low, c1, c2)
 
 
@@ -278,8 +329,9 @@ def place_orders(q: PostDecision, ties: Ties, orders: Ints) -> None:
         for c1 in range(region.cores - c2 + 1):
             row = _row(region, c1, c2, region.low)
             later, ordered = q.later.values[row], orders[row]
+            by_level = q.by_level[_by_cores(q, c1 + c2)]
             for i in range(min(q.order_levels, len(later) - 1) - 1, -1, -1):
-                one_more = q.manufacture + later[i + 1] + q.by_level[i + 1] - q.by_level[i]
+                one_more = q.manufacture + later[i + 1] + by_level[i + 1] - by_level[i]
                 if one_more < later[i] - ties.tolerance - 1e-14 * abs(one_more):
                     later[i], ordered[i] = one_more, ordered[i + 1] + 1
 
@@ -304,12 +356,12 @@ def choose(
             level = x0 + made - region.low
             for w2 in range(max(made - c1, 0), min(made, c2) + 1):
                 left = c1 - made + w2
-                fixed = q.by_level[level] + costs.r0 * (made - w2) + costs.r1 * w2 + costs.s0 * left
+                fixed = costs.r0 * (made - w2) + costs.r1 * w2 + costs.s0 * left
                 for j in range(c2 - w2 + 1):
                     kept = c2 - w2 - j if largest else j
                     cost = fixed + costs.s1 * kept + costs.u * (c2 - w2 - kept)
                     place = _row(region, left, kept, x0 + made).start
-                    cost += later[place]
+                    cost += later[place] + q.by_level[_by_cores(q, left + kept), level]
                     lowest = min(lowest, cost)
                     cost += 2 * orders[place] * (tolerance + 1e-14 * abs(cost))
                     if cost < chosen - tolerance - 1e-14 * abs(cost):
