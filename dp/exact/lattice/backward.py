@@ -86,7 +86,7 @@ def _sweep_window(stage: Stage, totals: Totals, older: tuple[int, ...], expected
     assert stage.window
     tabled, orders, low = stage.tabled, stage.reach.order_up_to, totals.span.low
     values = np.full((len(stage.ranges[0]), totals.width), math.inf)
-    tops = np.full(len(values), low - 1)
+    tops, is_cut = np.full(len(values), low - 1), tabled.before.top < stage.reach.before.top
     for past in _pasts(stage, expected):
         parts = regions_by_z(past.origin, tabled, stage.ranges[0][-1])[: _likely(stage, older)]
         planes, laters = _working_planes(stage, parts), _laters(stage, older, past, parts)
@@ -102,7 +102,7 @@ def _sweep_window(stage: Stage, totals: Totals, older: tuple[int, ...], expected
             if part and later:
                 tops[z] = part.top
                 met = _NO_TABLE if totals.side.ceilings else values[z, part.low - low :]
-                order_past = totals.order_past(outside, part.top, orders)
+                order_past = totals.order_past(outside, part.top, orders) if is_cut else math.inf
                 edge = Edge(met, totals.side.is_lower, *totals.prices, order_past)
                 q = stage.post_decision(part, by_level, later, plane)
                 kernels.relax(q, z, part, past, planes, edge)

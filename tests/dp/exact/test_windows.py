@@ -1,6 +1,7 @@
 """The structure-free solver's windows: true bounds, widening, and the policy outside them."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -102,14 +103,16 @@ def test_windows_give_way_to_the_full_tables(far_too_narrow, monkeypatch):
 
 @pytest.mark.parametrize("has_room", [True, False])
 def test_the_policy_is_right_where_its_window_is_not(far_too_narrow, has_room):
-    """At a discount of 0.01 the first window proves the cost, and says little of late periods."""
-    grid = discretise(paper(periods=12, discount=0.01, costs__stock_normal=0.5))
+    """Only the first period counts, so the first window proves the cost and says little else."""
+    grid = discretise(paper(periods=10, discount=0.99, costs__stock_normal=0.5))
+    grid = replace(grid, periods=(grid.periods[0]._replace(discount=1e-15), *grid.periods[1:]))
     policy = pickle.loads(pickle.dumps(solve_lattice(grid, Settings()).policy))
     if not has_room:
         vars(policy)["_wider"] = None
-    stock = np.array([[-30, -20, 0, 3, 20], [0, 2, 9, 0, 1], [5, 30, 38, 40, 25]])
-    expected, _ = solve_stages(grid, Settings())[9].best(stock, (0,), False)
-    np.testing.assert_equal(policy.act(9, stock, np.zeros((1, 5), int)), expected)
+    stock = np.array([[-30, -9, 0, 3, 6], [0, 2, 4, 0, 1], [5, 20, 18, 21, 15]])
+    expected, _ = solve_stages(grid, Settings())[4].best(stock, (0,), False)
+    assert (policy.sides[0][4].best(stock, (0,), False)[0] != expected).any()
+    np.testing.assert_equal(policy.act(4, stock, np.zeros((1, 5), int)), expected)
 
 
 def test_sixty_periods_of_the_papers_case_in_little_memory():
