@@ -2,12 +2,22 @@
 
 import sys
 
-from benchmarks import commands, extensions, kernels, peers, plants, release, scaling, tuned
+from benchmarks import (
+    commands,
+    extensions,
+    kernels,
+    peers,
+    plants,
+    release,
+    scaling,
+    tuned,
+    windows,
+)
 
 ALL = (
     *(peers.tree, peers.quantecon, peers.stockpyl, kernels.model_a, kernels.model_b),
     *(kernels.new_units, commands.sweep, commands.start_up, release.release, scaling.scaling),
-    *(extensions.extensions, tuned.tuned, plants.plants),
+    *(extensions.extensions, tuned.tuned, plants.plants, windows.windows, windows.agreement),
 )
 
 if __name__ == "__main__":

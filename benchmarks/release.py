@@ -19,18 +19,13 @@ from remanopt import load, solve, evaluate, simulate
 for expression in sys.stdin:
     print(repr(float(eval(expression))), flush=True)
 """
-_HIGH, _MID, _LAGS = (
-    repr(str(SCENARIOS / f"{name}.toml")) for name in ("high-volume", "mid-volume", "eight-lags")
-)
+_HIGH, _LAGS = (repr(str(SCENARIOS / f"{name}.toml")) for name in ("high-volume", "eight-lags"))
 _WORK = {
     "Model A, high-volume.toml": f"solve({_HIGH}).expected_cost",
     "Model A, two lags": "solve(load('paper').replace({'periods': 30, 'demand.high': 60, "
     "'buyback_returns.rates': [0.5, 0.3]}), model='A').expected_cost",
     "Model A, the paper's case 50 times": "sum(solve('paper', model='A').expected_cost "
     "for _ in range(50))",
-    "Model B, the paper's case, 15 periods": "solve(load('paper').replace({'periods': 15}))"
-    ".expected_cost",
-    "Model B, mid-volume.toml": f"solve({_MID}).expected_cost",
     "The forecast policy, eight-lags.toml": f"simulate({_LAGS}, 'forecast', paths=300).cost.mean",
 }
 
@@ -54,13 +49,20 @@ def _evaluator(tree: Path):
         yield evaluate
 
 
-def release() -> Iterator[Row]:
+@contextmanager
+def both_sides():
+    """An evaluator for today's code, and one for the release."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=_ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         with _evaluator(_ROOT) as today, _evaluator(Path(folder)) as released:
-            for name, expression in _WORK.items():
-                require_same(today(expression), released(expression), 1e-12)
-                sides = partial(today, expression), partial(released, expression)
-                ours, theirs = in_turn(*sides, rounds=11)
-                yield Row(name, ours, "release 0.1.0", theirs, 1)
+            yield today, released
+
+
+def release() -> Iterator[Row]:
+    with both_sides() as (today, released):
+        for name, expression in _WORK.items():
+            require_same(today(expression), released(expression), 1e-12)
+            sides = partial(today, expression), partial(released, expression)
+            ours, theirs = in_turn(*sides, rounds=11)
+            yield Row(name, ours, "release 0.1.0", theirs, 1)

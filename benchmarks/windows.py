@@ -1,0 +1,102 @@
+"""Exact Model B on a window of states, beside release 0.1.0, which tables every reachable one."""
+
+import random
+import subprocess
+import sys
+from collections.abc import Iterator
+from functools import partial
+
+from benchmarks.release import both_sides
+from benchmarks.timing import SCENARIOS, Row, Timing, in_turn, require_same
+
+_PEAK = """
+import resource
+from remanopt import load, solve
+{}
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1000)
+"""
+_KINDS = "balanced", "scarce cores", "surplus cores", "cheap backlog"
+
+
+def _cost(scenario: str, **changes: object) -> str:
+    problem = f"load({scenario!r}).replace({changes})"
+    return f"solve({problem}, method='fast', max_memory=12).expected_cost"
+
+
+def _peak(expression: str) -> str:
+    megabytes = subprocess.check_output([sys.executable, "-c", _PEAK.format(expression)], text=True)
+    return f"the whole process peaks at {megabytes.strip()} MB"
+
+
+def windows() -> Iterator[Row]:
+    paper = partial(_cost, "paper", discount=0.99)
+    mid, lags = (str(SCENARIOS / f"{name}.toml") for name in ("mid-volume", "small-two-lags"))
+    with both_sides() as (today, released):
+        for name, work, target, rounds in (
+            ("the paper's case at 0.99, 15 periods", paper(periods=15), 1, 41),
+            ("the same, 60 periods", paper(periods=60), 20, 3),
+            ("small-two-lags.toml", _cost(lags), 10, 3),
+            ("mid-volume.toml", _cost(mid), 2, 11),
+        ):
+            require_same(today(work), released(work))
+            ours, theirs = in_turn(partial(today, work), partial(released, work), rounds=rounds)
+            yield Row(f"Model B, {name}", ours, "release 0.1.0", theirs, target, _peak(work))
+        for name, long, short, times in (
+            ("the paper's case at 0.99, 600 periods", paper(periods=600), paper(periods=60), 10),
+            ("mid-volume.toml, 60 periods", _cost(mid, periods=60), _cost(mid), 5),
+        ):
+            ours, theirs = in_turn(partial(today, long), partial(today, short), rounds=3)
+            yield Row(
+                f"Model B, {name}", ours, f"1/{times} of them", theirs, 1 / times, _peak(long)
+            )
+
+
+def synthetic_plant(seed: int) -> dict[str, object]:
+    """Changes to the paper's case, of a size that the full tables can still solve."""
+    luck, kind = random.Random(seed), _KINDS[seed % len(_KINDS)]
+    lags = 2 if seed % 5 == 0 else 1
+    mean = luck.randint(2, 3) if lags == 2 else luck.randint(3, 9)
+    rate = luck.uniform(0.3, 0.9)
+    supply = {"scarce cores": 0.6, "surplus cores": 1.8}.get(kind, 1.1)
+    normal = max(supply - rate, 0) * mean
+    is_bounded, r0 = lags == 2 or luck.random() < 0.5, luck.uniform(1, 10)
+    return {
+        "periods": luck.randint(14, 20) if lags == 2 else luck.randint(16, 26),
+        "discount": luck.choice([0.9, 0.99, 1]),
+        "demand": {"kind": "discrete_uniform", "low": 0, "high": 2 * mean}
+        if is_bounded
+        else {"kind": "poisson", "mean": mean},
+        "normal_returns": round(normal)
+        if luck.random() < 0.6
+        else {"kind": "discrete_uniform", "low": 0, "high": round(2 * normal)},
+        "buyback_returns.rates": [rate] if lags == 1 else [0.6 * rate, 0.4 * rate],
+        "costs": {
+            "holding": luck.uniform(0.5, 2),
+            "backlog": luck.uniform(0.2, 1.5) if kind == "cheap backlog" else luck.uniform(15, 30),
+            "buyback_price": luck.uniform(0, 6),
+            "remanufacture_buyback": r0,
+            "remanufacture_normal": r0 + luck.uniform(0, 5),
+            "stock_buyback": luck.uniform(0.2, 1),
+            "stock_normal": luck.uniform(0.1, 1),
+            "disposal": luck.uniform(0, 2),
+        },
+    }
+
+
+def agreement() -> Iterator[Row]:
+    """Stops at the first of 100 synthetic plants whose two costs differ by a billionth."""
+    with both_sides() as sides:
+        for side in sides:
+            side(_cost("paper", periods=30))  # to compile
+        for first, kind in enumerate(_KINDS):
+            seconds, worst = [0.0, 0.0], 0.0
+            for seed in range(first, 100, len(_KINDS)):
+                work, costs = _cost("paper", **synthetic_plant(seed)), []
+                tasks = [lambda side=side, w=work, c=costs: c.append(side(w)) for side in sides]
+                times = in_turn(*tasks, rounds=1)
+                require_same(*costs)
+                worst = max(worst, abs(costs[0] / costs[1] - 1))
+                seconds = [total + time.median for total, time in zip(seconds, times, strict=True)]
+            ours, theirs = (Timing(total, total, total) for total in seconds)
+            remark = f"costs differ by at most {worst:.1g} of themselves"
+            yield Row(f"Model B, 25 plants, {kind}", ours, "release 0.1.0", theirs, 1, remark)
