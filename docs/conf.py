@@ -21,7 +21,7 @@ toc_object_entries_show_parents = "hide"
 default_role = "code"
 
 myst_enable_extensions = ["dollarmath"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 nb_execution_mode = "force"
 nb_execution_raise_on_error = True
 nb_execution_timeout = 300
