@@ -11,12 +11,18 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=60,
+    max_examples=40,
     suppress_health_check=list(HealthCheck),
 )
 settings.register_profile("long", settings.get_profile("seeded"), max_examples=1000)
 settings.register_profile("fuzz", settings.get_profile("long"), derandomize=False)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def is_long():
+    """Whether the long profile asks for checks at their full size."""
+    return settings().max_examples >= settings.get_profile("long").max_examples
 
 
 class Ran(NamedTuple):

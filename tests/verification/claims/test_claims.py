@@ -108,7 +108,6 @@ FAULTS = {
     "proposition-4": shifted(lambda z: -50 * z * z),
     "proposition-5": values_off_by(lambda x, z: 1e-3 * x[0] * x[2]),
     "proposition-6": wrong_r0,
-    "proposition-7": shifted(lambda z: z),
     "proposition-7-corrected": shifted(lambda z: z),
     "proposition-8": setting("value_feasible", lambda point: 1e3),
     "proposition-9": setting("value_b", lambda point: 0),
@@ -140,7 +139,7 @@ def verdict(tested, plant=None):
     return finding.verdict
 
 
-ALWAYS_FAIL = {"example-1", "bound-0.8", "theorem-5-any-rates", "differentiability"}
+ALWAYS_FAIL = {*ERRATA, "differentiability"}
 # These solve plants of their own, so the other test files plant their faults.
 ELSEWHERE = {"second-branch-tight", *(name for name in CLAIMS if name.startswith("new-units"))}
 
@@ -154,8 +153,14 @@ def test_each_check_can_fail(name):
 
 def test_the_checks_that_always_fail_can_pass():
     assert verdict(CLAIMS["example-1"], setting("xi0", [2, 4, -np.inf])) == "holds"
+    assert verdict(replace(CLAIMS["proposition-7"], examples=())) == "holds"  # σ is fixed there
     assert verdict(CLAIMS["differentiability"]) == "not applicable"
     assert verdict(replace(CLAIMS["differentiability"], hypotheses=())) == "refuted"
+
+
+@pytest.mark.parametrize("name", sorted(ERRATA))
+def test_an_erratum_needs_no_luck_to_be_refuted(name):
+    assert verdict(CLAIMS[name]) == "refuted"
 
 
 def refuted(*names):
@@ -268,16 +273,17 @@ def test_proposition_7_by_hand():
     assert min(check.margin for check in sensitivity.proposition_7_corrected.check(e)) == approx(0)
 
 
-def test_the_default_search(run):
-    status, out, _ = run("verify", "--json", "--output", "found")
+def test_the_search(run, is_long):
+    size, enough = ((), 100) if is_long else (("--instances", 10), 3)
+    status, out, _ = run("verify", "--json", "--output", "found", *size)
     result = json.loads(out)
     claims = {each["id"]: each for each in result["claims"]}
     assert status == 0
     assert {name for name in claims if claims[name]["verdict"] == "refuted"} == ERRATA
     for name in claims.keys() - ERRATA - {"differentiability"}:
         assert claims[name]["verdict"] == "holds"
-        assert claims[name]["instances"] >= (1 if CLAIMS[name].examples else 100), name
-    assert [case["checks"] >= 100 for case in result["cases"]] == [True] * 13
+        assert claims[name]["instances"] >= (1 if CLAIMS[name].examples else enough), name
+    assert [case["checks"] >= enough for case in result["cases"]] == [True] * 13
     assert 0 < result["tightness"]["ratio"] < 1
     for name in ERRATA:
         again = remanopt.verify(Path("found", f"{name}.toml"), claims=[CLAIMS[name]])

@@ -6,6 +6,7 @@ import numpy as np
 
 from optmodels.arrays import Floats, Ints
 from optmodels.errors import LimitError
+from optmodels.problem.plant import BuybackReturns, Outcome, Problem, Stock
 from optmodels.subproblem.thresholds import target
 from verification.claims.claim import Check, at_most, claim, equal
 from verification.claims.evidence import Evidence, Point
@@ -18,8 +19,17 @@ from verification.claims.hypotheses import (
     whole_returns,
 )
 from verification.claims.paper.bounds import geometric, surplus_cost
+from verification.experiments import BASE_CASE
 
 _MOST_TERMS = 1000
+_ALL_OR_NONE_RETURN = Problem(
+    periods=4,
+    discount=1,
+    outcomes=tuple(Outcome(probability=0.5, demand=2, rates=(rate,)) for rate in (0, 1)),
+    buyback_returns=BuybackReturns(driven_by="demand", law="proportional"),
+    costs=BASE_CASE.costs,
+    stock=Stock(serviceable=0, buyback=0, normal=9),
+)
 
 
 def _midpoints(
@@ -172,6 +182,7 @@ def _outcomes(e: Evidence, point: Point) -> tuple[Floats, Floats, Floats]:
     *THRESHOLDS,
     PROPORTIONAL,
     erratum=True,
+    examples=(_ALL_OR_NONE_RETURN,),
 )
 def proposition_7(e: Evidence) -> Iterator[Check]:
     return _slope_in_z(e, lambda shares, sigma, worth: (shares @ sigma) * (shares @ worth))
