@@ -17,8 +17,7 @@ lint: .venv/.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: .venv/.installed
-	$(UV) --editable '.[docs]'
+docs: .venv/.docs
 	$(BIN)/sphinx-build --fresh-env --fail-on-warning --quiet docs docs/_build/html
 
 # The notebooks are copies to work in. One that exists is never overwritten.
@@ -29,8 +28,8 @@ build/course/%.ipynb: | .venv/.course
 	mkdir -p $(@D)
 	$(BIN)/jupytext --quiet --from md:myst --output $@ docs/course/$*.md
 
-.venv/.course: .venv/.installed
-	$(UV) --editable '.[course]'
+.venv/.docs .venv/.course: .venv/.%: .venv/.installed
+	$(UV) --editable '.[$*]'
 	touch $@
 
 lowest: | $(BIN)/uv

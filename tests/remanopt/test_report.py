@@ -129,7 +129,8 @@ def test_markup_in_a_name_or_a_comment_stays_text(visit, tmp_path):
 )
 def test_the_rest_of_the_page_does_not_need_the_explorer(run, scenario, reason):
     remanopt.save(remanopt.load(scenario), "plant.toml")
-    assert run("report", "plant.toml", "--output", "plant.html", "--paths", 50).status == 0
+    quickly = "--paths", 50, "--within", 3
+    assert run("report", "plant.toml", "--output", "plant.html", *quickly).status == 0
     page = Path("plant.html").read_text("utf-8")
     assert reason in page.partition("The explorer is left out")[2][:200]
     assert ("Now: remanufacture" in page, "<img" in page, "<script" in page) == (True, True, False)

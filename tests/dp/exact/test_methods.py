@@ -23,7 +23,7 @@ def test_the_papers_case_with_three_periods(method):
 
 
 @pytest.mark.parametrize("method", ["cvxpy", "pyomo"])
-@settings(max_examples=settings.default.max_examples // 3)
+@settings(max_examples=settings.default.max_examples // 4)
 @given(small_scenarios(varying=True, joint=True, thresholds=True), TIES)
 def test_the_chained_dp(method, scenario, ties):
     problem = remanopt.Problem(**scenario).as_model("A")

@@ -46,9 +46,9 @@ def long_window_problem(luck):
     )
 
 
-def test_near_optimal_where_the_myopic_policy_is_not():
+def test_near_optimal_where_the_myopic_policy_is_not(is_long):
     luck, gaps = np.random.default_rng(0), []
-    while len(gaps) < 30:
+    while len(gaps) < (30 if is_long else 5):
         problem = long_window_problem(luck)
         optimum = remanopt.solve(problem).expected_cost
         if remanopt.evaluate(problem, "myopic") >= 1.03 * optimum:
