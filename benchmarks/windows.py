@@ -9,11 +9,12 @@ from functools import partial
 from benchmarks.release import both_sides
 from benchmarks.timing import SCENARIOS, Row, Timing, in_turn, require_same
 
+# Linux's own count, since `ru_maxrss` starts from the parent's peak.
 _PEAK = """
-import resource
 from remanopt import load, solve
 {}
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1000)
+kibibytes = open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]
+print(int(kibibytes) * 1024 // 10**6)
 """
 _KINDS = "balanced", "scarce cores", "surplus cores", "cheap backlog"
 
