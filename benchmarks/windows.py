@@ -5,9 +5,12 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from functools import partial
+from unittest import mock
 
+import remanopt
 from benchmarks.release import both_sides
 from benchmarks.timing import SCENARIOS, Row, Timing, in_turn, require_same
+from dp.exact.lattice.windows import plans
 
 # Linux's own count, since `ru_maxrss` starts from the parent's peak.
 _PEAK = """
@@ -84,8 +87,15 @@ def synthetic_plant(seed: int) -> dict[str, object]:
     }
 
 
+def _cost_by_windows(changes: dict[str, object]) -> float:
+    """Many small plants would go straight to the full tables, and so test no window."""
+    with mock.patch.multiple(plans, _QUICK_SECONDS=0, _SHARE_OF_TIME=1000):
+        problem = remanopt.load("paper").replace(changes)
+        return remanopt.solve(problem, method="fast", max_memory=12).expected_cost
+
+
 def agreement() -> Iterator[Row]:
-    """Stops at the first of 100 synthetic plants whose two costs differ by a billionth."""
+    """Stops at the first of 100 synthetic plants whose cost is a billionth off the release's."""
     with both_sides() as sides:
         for side in sides:
             side(_cost("paper", periods=30))  # to compile
@@ -95,8 +105,9 @@ def agreement() -> Iterator[Row]:
                 work, costs = _cost("paper", **synthetic_plant(seed)), []
                 tasks = [lambda side=side, w=work, c=costs: c.append(side(w)) for side in sides]
                 times = in_turn(*tasks, rounds=1)
-                require_same(*costs)
-                worst = max(worst, abs(costs[0] / costs[1] - 1))
+                for cost in costs[0], _cost_by_windows(synthetic_plant(seed)):
+                    require_same(cost, costs[1])
+                    worst = max(worst, abs(cost / costs[1] - 1))
                 seconds = [total + time.median for total, time in zip(seconds, times, strict=True)]
             ours, theirs = (Timing(total, total, total) for total in seconds)
             remark = f"costs differ by at most {worst:.1g} of themselves"
