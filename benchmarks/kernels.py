@@ -87,13 +87,8 @@ def model_b() -> Iterator[Row]:
             with parallel.on_one_core():
                 solve_stages(grid, Settings())
 
-        ours, axpy, whole = in_turn(
-            one_core,
-            _axpy,
-            lambda p=problem: remanopt.solve(p, method="fast", max_memory=2),
-            rounds=5,
-        )
-        remark = f"{states:.2g} states on one core; the whole `solve` on two {whole}"
+        ours, axpy = in_turn(one_core, _axpy, rounds=5)
+        remark = f"the full tables, {states:.2g} states on one core"
         yield Row(
             f"One Model B state, {name}",
             ours.per(states),
