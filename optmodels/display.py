@@ -75,6 +75,11 @@ def ends(name: str, interval: Sequence[float] | None) -> dict[str, float | None]
     return {f"{name}_low": low, f"{name}_high": high}
 
 
+def significant(value: float, digits: int) -> str:
+    """A number to so many digits, with a large one written out: 1090, not 1.09e+03."""
+    return f"{float(f'{value:.{digits}g}'):.15g}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dp.compare import Comparison, PolicyCost
 from dp.policies.tuples import Decision
 from dp.solution import Solution
+from optmodels.display import significant
 from optmodels.problem.plant import ModelName, Problem
 
 MODELS: dict[ModelName, str] = {
@@ -117,7 +118,8 @@ def cost_of(solution: Solution, rounded: Callable[[float], str] | None = None) -
         shown = rounded(cost) if rounded else f"{cost:.7g}"
         yield f"Expected cost: about {shown} (on a grid of step {solution.step:g}; {about})."
     if solution.error_estimate is not None:
-        yield f"The step of {solution.step:g} may move that by about {solution.error_estimate:.2g}."
+        error = significant(solution.error_estimate, 2)
+        yield f"The step of {solution.step:g} may move that by about {error}."
     if solution.lower_bound is not None and solution.ci95:
         yield f"That is {distance(solution.ci95[1], solution.lower_bound)}, with 95% confidence."
         yield f"No policy can cost less than {bound(solution.lower_bound)}."
@@ -172,7 +174,7 @@ def _loss(cost: PolicyCost, baseline: str) -> str:
     extra = cost.extra_cost or 0.0
     noise = 1e-9 * abs(cost.expected_cost or 0.0)
     low, high = cost.extra_ci95 or (extra, extra)
-    size = estimate(abs(extra), (low, high)) if cost.extra_ci95 else f"{abs(extra):.3g}"
+    size = estimate(abs(extra), (low, high)) if cost.extra_ci95 else significant(abs(extra), 3)
     if low > noise:
         return (
             f"It loses {size} against {baseline}. That is the cost of this one wrong model, "

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import remanopt
-from optmodels.display import counted
+from optmodels.display import counted, significant
 from optmodels.errors import InputError
 from optmodels.problem.laws import atoms
 from remanopt.cli import options
@@ -224,5 +224,6 @@ def _print_estimates(result: "Fit") -> None:
     if check := result.holdout:
         print(
             f"Forecast error on the last {check.periods} {result.history.period}s, held out: "
-            f"{check.with_sales:.4g} with sales, {check.without_sales:.4g} without."
+            f"{significant(check.with_sales, 4)} with sales, "
+            f"{significant(check.without_sales, 4)} without."
         )

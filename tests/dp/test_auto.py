@@ -110,6 +110,12 @@ def test_unlinked_is_worded_as_a_loss(run):
     assert "worth" not in out
 
 
+def test_a_large_loss_is_written_out(run, tmp_path):
+    costs = {name: 10_000 * cost for name, cost in paper().to_dict()["costs"].items()}
+    remanopt.save(paper().replace({"costs": costs}), tmp_path / "dear.toml")
+    assert "It loses 6140 against optimal" in run("compare", str(tmp_path / "dear.toml")).out
+
+
 @pytest.mark.parametrize(
     ("top", "bound", "words"),
     [

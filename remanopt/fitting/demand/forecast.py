@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optmodels.arrays import Floats
+from optmodels.display import significant
 from optmodels.problem.laws import Law
 from remanopt.fitting.demand import laws
 from remanopt.fitting.demand.season import NONE, Season, season_of
@@ -52,7 +53,8 @@ class Forecast:
             found = f"Demand has a steady level, {level}"
         elif abs(smoothing.trend) > 0.002 * abs(smoothing.level):
             way = "rising" if smoothing.trend > 0 else "falling"
-            found = f"Demand is {level}, and {way} by {abs(smoothing.trend):.2g} a {unit}"
+            pace = significant(abs(smoothing.trend), 2)
+            found = f"Demand is {level}, and {way} by {pace} a {unit}"
         else:
             found = f"Demand has moved to {level}, against {average:,.1f} over the whole history"
         if self.season.parameters:

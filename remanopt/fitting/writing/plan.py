@@ -9,6 +9,7 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
+from optmodels.display import significant
 from remanopt.files.toml import as_comments, inline, scenario_text
 
 FITTED = ("demand", "buyback_returns.rates", "buyback_returns.noise", "stock.recent")
@@ -76,7 +77,7 @@ def in_brief(value: Any) -> str:
         if any(isinstance(each, Mapping | list) for each in value):
             return f"one for each of {len(value)} periods, from {in_brief(value[0])}"
         return f"[{', '.join(map(in_brief, value[:4]))}{', ...' * (len(value) > 4)}]"
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+    return significant(value, 4) if isinstance(value, float) else str(value)
 
 
 def _edited(text: str, fields: Mapping[str, Any]) -> str:
