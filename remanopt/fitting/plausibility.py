@@ -126,6 +126,7 @@ def _too_many_returns(history: History) -> Iterator[str]:
 
 def _stock_outs(sales: Floats, unit: str) -> Iterator[str]:
     """Sales that pile up at a ceiling, or that now and then stop though they are never small."""
+    sales = np.round(sales, 6)  # or a formula's rounding error would pass for the size of a lot
     sold = sales[sales > 0]
     if len(sold) < 8 or not np.ptp(sold):
         return
@@ -148,7 +149,7 @@ def _has_ceiling(sold: Floats) -> bool:
     """Whether the largest value recurs too often for a count of units, or of whole lots."""
     values, times = np.unique(sold, return_counts=True)
     lots = sold / np.diff(values, prepend=0).min()
-    top = round(lots.max())
+    top = np.round(lots.max())
     if top < 4 or times[-1] < max(5, 2 * times[-2]):
         return False
     return bool(

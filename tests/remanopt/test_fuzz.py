@@ -236,6 +236,14 @@ def test_a_date_in_other_digits_is_no_serial_number(folder):
         fit(folder, "kinds", content.encode(), None)
 
 
+@pytest.mark.parametrize("dust", ["1e-320", "5.5e-17"])
+def test_the_dust_of_a_formula_hides_no_ceiling(folder, dust):
+    sales = [dust, 31, 40, 35, 40, 40, 28, 40, 40, 37, 40, 40, 33, 40, 40, 40]
+    rows = "".join(f"{n},{sold},{12 + n % 5}\n" for n, sold in enumerate(sales, 1))
+    result = fit(folder, "periods", f"period,sales,returns\n{rows}".encode(), None)
+    assert "Sales stop at 40 in 10 of 16" in " ".join(result.warnings)
+
+
 @given(content=damaged_scenarios())
 def test_a_scenario(folder, content):
     with result_or_refusal():
