@@ -12,7 +12,8 @@ _POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
 def parse_memory(amount: str | float) -> float:
     """Bytes from "500MB", "2 GiB" and the like. A bare number is in GB."""
-    found = re.fullmatch(r"(\d*\.?\d+(?:e-?\d+)?) *(([kmgt]?)(i?)b?)", str(amount).strip().lower())
+    text = str(amount).strip().lower()
+    found = re.fullmatch(r"((?:\d*\.)?\d+(?:e-?\d+)?) *(([kmgt]?)(i?)b?)", text)
     if found:
         number, unit, prefix, binary = found.groups()
         if float(number) > 0 and (unit or float(number) < 100_000):

@@ -15,7 +15,8 @@ from remanopt.files.tables.error_cells import complaint_about
 
 _SHARES = ("discount", ".rates", ".probabilities")
 _LISTS = (".rates", ".recent", ".on_order", ".values", ".probabilities")
-_PERCENTAGE = r"(\d*\.?\d+)\s*%"
+# A run of digits can match in one way only, or a long one would take cubic time.
+_PERCENTAGE = r"(?<!\d)((?:\d*\.)?\d+)\s*%"
 #: How to settle a number such as 1,234.
 TWO_WAYS = "can be read two ways; leave out a thousands mark, or add a 0 to a decimal"
 
@@ -33,7 +34,7 @@ def value_of(text: str) -> Any:
         json.dumps(value)  # TOML also has dates, which no key takes
         return value
     except (TypeError, ValueError):
-        return float(text) if re.fullmatch(r"-?\d*\.?\d+", text) else text
+        return float(text) if re.fullmatch(r"-?(?:\d*\.)?\d+", text) else text
 
 
 def values_of(text: str) -> list[Any]:

@@ -283,6 +283,11 @@ def test_a_sweep_table(folder, content):
         results.frame()
 
 
+def test_a_long_run_of_digits_is_refused_without_a_hang(folder):
+    table = written(folder / "table.csv", b"discount\n" + b"9" * 20_000 + b"x%\n")
+    assert "discount" in remanopt.sweep("paper", table=table, workers=1)["error"].item()
+
+
 def test_a_result_too_large_for_a_float(folder):
     study, _ = study_of(JOB, {"costs.backlog": [2]}, None, None, None)
     path = written(folder / "results.csv", b"")
