@@ -244,6 +244,12 @@ def test_the_dust_of_a_formula_hides_no_ceiling(folder, dust):
     assert "Sales stop at 40 in 10 of 16" in " ".join(result.warnings)
 
 
+def test_the_dust_of_a_formula_is_no_return(folder):
+    rows = "".join(f"{n},{30 + n * n % 11},{0 if n > 1 else '1e-320'}\n" for n in range(1, 15))
+    with pytest.raises(remanopt.InputError, match="has no returns"):
+        fit(folder, "periods", f"period,sales,returns\n{rows}".encode(), None)
+
+
 @given(content=damaged_scenarios())
 def test_a_scenario(folder, content):
     with result_or_refusal():

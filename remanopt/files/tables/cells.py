@@ -75,7 +75,7 @@ def numbers(column: Column, separator: str | None, decimal: str | None = None) -
         # Between commas, a quoted 1,234 is a thousand and more.
         if unsure.any() and not (separator == "," and not any("." in text for text in texts)):
             refuse(column, unsure, "may hold a decimal mark or a thousands mark; give --decimal")
-    return best
+    return np.where(np.abs(best) < 1e-12, 0.0, best)  # a formula's rounding error, in place of 0
 
 
 def _unadorned(text: str) -> str:
