@@ -28,6 +28,7 @@ class Visit(NamedTuple):
     """One period of every path, in steps, with a column a path."""
 
     stock: Ints  # as the period starts
+    recent: Ints
     moves: Ints
     decided: Ints  # the stocks after the moves
     expected: Account
@@ -44,18 +45,20 @@ class Run(NamedTuple):
     settings: Settings
 
 
-def walk(grid: Grid, policy: Policy, paths: int, seed: int) -> Iterator[Visit]:
+def walk(
+    grid: Grid, policy: Policy, paths: int, seed: int, label: str = "Simulation"
+) -> Iterator[Visit]:
     """The policy must be one that is `following` so many paths."""
     luck, weight = np.random.default_rng(seed), 1.0
     chances, starts = zip(*grid.starts, strict=True)
     corner = Pmf(0, np.array(chances)).quantile(luck.random(paths))
     stock, recent = (rows[:, corner] for rows in as_columns(*starts))
-    for n, period in enumerate(track(grid.periods, "Simulation")):
+    for n, period in enumerate(track(grid.periods, label)):
         moves = policy.act(n, stock, recent)
         decided = after(stock, moves)
         expected = account(grid, n, decided, moves, recent)
         drawn = draw(grid, n, recent, luck.random((4 + len(grid.recent), paths)))
-        yield Visit(stock, moves, decided, expected, policy.charges(), drawn, weight)
+        yield Visit(stock, recent, moves, decided, expected, policy.charges(), drawn, weight)
         weight *= period.discount
         stock, recent = moved_on(grid, decided, recent, drawn)
 

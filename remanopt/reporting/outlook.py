@@ -5,12 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dp.policies.interface import Policy
-from dp.policies.states import as_columns
-from dp.pricing.period import account, after
-from dp.pricing.simulation import affordable, next_states
-from dp.runtime.progress import track
+from dp.pricing.paths import walk
+from dp.pricing.simulation import Estimate, affordable
 from dp.runtime.settings import Settings
-from optmodels.grid.pmf import Pmf
 
 _SECONDS = 1.0
 
@@ -39,24 +36,15 @@ class Outlook(NamedTuple):
 
 def outlook(policy: Policy, settings: Settings) -> Outlook:
     """Follow the policy on its own grid."""
-    from scipy.special import stdtrit
-
-    grid, luck = policy.grid, np.random.default_rng(settings.seed)
-    paths = affordable(settings, [policy], _SECONDS).paths
+    grid, paths = policy.grid, affordable(settings, [policy], _SECONDS).paths
     assert paths is not None
-    chances, starts = zip(*grid.starts, strict=True)
-    corner = Pmf(0, np.array(chances)).quantile(luck.random(paths))
-    stock, recent = (rows[:, corner] for rows in as_columns(*starts))
-    policy = policy.following(paths)
-    periods, widest = [], 0.0
-    for n, period in enumerate(track(grid.periods, "Coming periods")):
-        moves = policy.act(n, stock, recent)
-        decided, draws = after(stock, moves), period.draws
-        short = account(grid, n, decided, moves, recent).unmet
-        flows = draws.demand.mean, short, draws.mean_returns(recent), draws.normal.mean
-        by_path = grid.step * np.array(np.broadcast_arrays(*moves, *flows, *stock[:3]), float)
-        periods.append(PeriodMeans(*by_path.mean(axis=1).tolist()))
-        widest = max(widest, float(by_path.std(axis=1, ddof=1).max()))
-        chance = luck.random((4 + len(recent), paths))
-        stock, recent = next_states(grid, n, decided, recent, chance)
-    return Outlook(periods, paths, float(stdtrit(paths - 1, 0.975) * widest / paths**0.5))
+    visits = walk(grid, policy.following(paths), paths, settings.seed, "Coming periods")
+    periods, margins = [], []
+    for visit, period in zip(visits, grid.periods, strict=True):
+        draws, short = period.draws, visit.expected.unmet
+        flows = draws.demand.mean, short, draws.mean_returns(visit.recent), draws.normal.mean
+        by_path = np.broadcast_arrays(*visit.moves, *flows, *visit.stock[:3])
+        estimates = [Estimate.of(grid.step * row) for row in np.array(by_path, float)]
+        periods.append(PeriodMeans(*(each.mean for each in estimates)))
+        margins += [each.ci95[1] - each.mean for each in estimates]
+    return Outlook(periods, paths, max(margins))
