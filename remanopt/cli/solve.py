@@ -72,13 +72,18 @@ def solve(
     print_notes(solution.notes)
 
 
+def _ends(rows: list[list[str]]) -> list[list[str]]:
+    """A long table's first and last rows."""
+    if len(rows) <= _MOST_ROWS:
+        return rows
+    return [*rows[: _MOST_ROWS - 5], ["...", *[""] * (len(rows[0]) - 1)], *rows[-4:]]
+
+
 def _print_prices(prices: Mapping[str, Floats], ci95: Mapping[str, Floats]) -> None:
     print("\nWhat loosening each constraint by one saves, in that period's money (± 95%):")
     columns = [map(wording.estimate, prices[name], ci95[name].tolist()) for name in prices]
     rows = [[str(n), *cells] for n, cells in enumerate(zip(*columns, strict=True), start=1)]
-    if len(rows) > _MOST_ROWS:
-        rows[_MOST_ROWS - 5 : -4] = [["...", *[""] * len(prices)]]
-    print_table(["Period", *prices], rows)
+    print_table(["Period", *prices], _ends(rows))
     print("These are multipliers of the relaxed plant, so they approximate the true savings.")
 
 
@@ -100,8 +105,7 @@ def _print_thresholds(solution: Solution, policy: ThresholdPolicy) -> None:
     header = ["Period", f"Last {driver}", "Buyback up to", "Normal up to", "Scrap down to"]
     may_order = policy.grid.has_new_units
     header += ["Order up to"] * may_order
-    if len(rows) > _MOST_ROWS:
-        rows[_MOST_ROWS - 5 : -4] = [["...", *[""] * (len(header) - 1)]]
+    rows = _ends(rows)
     print_table(header, rows)
     if any(" / " in cell for row in rows for cell in row):
         print(

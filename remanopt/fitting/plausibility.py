@@ -8,11 +8,10 @@ from scipy import special, stats
 
 from optmodels.arrays import Floats
 from optmodels.errors import InputError
+from remanopt.fitting.demand import season
 from remanopt.fitting.history import History, Items
 from remanopt.fitting.rates import lagged
 from remanopt.wording import count
-
-_PERIODS_A_CYCLE = {"month": 12, "week": 52, "day": 7}
 
 
 def checked(history: History) -> History:
@@ -163,7 +162,7 @@ def _expected_of_short_last(sales: Floats, unit: str) -> float | None:
         return None
     roots = np.sqrt(sales)  # whose spread depends little on the level
     forecasts = [roots[:-1], np.cumsum(roots)[:-1] / np.arange(1, len(roots))]
-    cycle = _PERIODS_A_CYCLE.get(unit, len(sales))
+    cycle = season.LENGTHS.get(unit, len(sales))
     if len(sales) > cycle and sales[-1] >= 0.7 * sales[-1 - cycle]:
         return None
     if len(sales) >= cycle + 8:

@@ -15,7 +15,7 @@ from remanopt.files.tables.cells import refuse_errors
 from remanopt.files.tables.read import read_table
 from remanopt.files.tables.table import Table
 from remanopt.fitting.history import History, Shape
-from remanopt.fitting.reading import across, unused
+from remanopt.fitting.reading import unused
 from remanopt.fitting.reading.columns import identify, identify_one_side
 from remanopt.fitting.reading.layouts import transactions
 from remanopt.fitting.reading.movements import Reader, add_up, joined
@@ -139,7 +139,6 @@ def _side(
 ) -> _Side:
     rows.named = set(export.given)
     rows.by = None if by is None else rows.table.find(by)
-    rows.is_across = rows.columns.get("date") == across.PERIOD
     rows.leave_out_labelled_totals()
     for name in filter(None, (by, *export.where)):
         refuse_errors(rows.cells[rows.table.find(str(name))])

@@ -16,7 +16,7 @@ from optmodels.errors import InputError, suggest
 from remanopt.files.tables import cells
 from remanopt.files.tables.table import Table, plain
 from remanopt.fitting.periods import PeriodName
-from remanopt.fitting.reading.across import period_headings
+from remanopt.fitting.reading.across import PERIOD, period_headings
 
 #: True or false for each row that is still being read, as a Series or an array.
 Mask: TypeAlias = Any
@@ -62,7 +62,11 @@ class Rows:
         self._parsed: dict[str, Floats] = {}
         self.named: set[str] = set()  #: the parts whose column the user named
         self.by: str | None = None  #: the column of products, if each is read apart
-        self.is_across = False  #: whether each row was a cell under a period's heading
+
+    @property
+    def is_across(self) -> bool:
+        """Whether each row was a cell under a period's heading."""
+        return self.columns.get("date") == PERIOD
 
     def unused(self) -> list[str]:
         """The columns that play no part and that the user has not dismissed."""

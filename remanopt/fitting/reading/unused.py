@@ -106,12 +106,11 @@ def _is_priced(rows: Rows, part: str, other: str) -> bool:
     """Whether a part's column looks like another column times a price."""
     if says("count", rows.columns[part]) or says("return", other):
         return False
-    values = rough_numbers(rows.column(part))
-    prices = (values / rough_numbers(rows.cells[other])).replace([np.inf, -np.inf], np.nan).dropna()
+    values, units = rough_numbers(rows.column(part)), rough_numbers(rows.cells[other])
+    prices = (values / units).replace([np.inf, -np.inf], np.nan).dropna()
     if len(prices) < 4 or prices.abs().median() < 2:
         return False
     is_steady = prices.std() < 0.3 * prices.mean() * values.std() / values.abs().mean()
-    units = rough_numbers(rows.cells[other])
     moves_with_units = units.nunique() > 1 and values.nunique() > 1 and values.corr(units) > 0.5
     return bool(is_steady or (says("count", other) and moves_with_units))
 
