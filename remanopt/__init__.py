@@ -40,7 +40,7 @@ from remanopt.files.scenario import example, examples, load
 from remanopt.files.thresholds import write_thresholds
 from remanopt.files.toml import save
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BuybackReturns",

@@ -1,4 +1,4 @@
-"""Files that 0.1.0 wrote open whole."""
+"""Files that a release wrote open whole."""
 
 import csv
 import shutil
@@ -13,9 +13,14 @@ DATA = Path(__file__).parent / "data"
 SWEEP = "sweep paper --vary costs.backlog=2,3,-1 --vary periods=2,3 --policy myopic --workers 1"
 
 
-@pytest.mark.parametrize("name", ["fitted-plan.toml", "saved-outcomes.toml"])
+@pytest.mark.parametrize(
+    "name", ["58c2648/fitted-plan.toml", "58c2648/saved-outcomes.toml", "1872a4c/fitted-plan.toml"]
+)
 def test_a_scenario_keeps_every_value(name):
-    assert remanopt.load(DATA / name).to_dict() == tomllib.loads((DATA / name).read_text("utf-8"))
+    stored = tomllib.loads((DATA / name).read_text("utf-8"))
+    if stored["buyback_returns"].get("noise") == 0:  # a default, which to_dict leaves out
+        del stored["buyback_returns"]["noise"]
+    assert remanopt.load(DATA / name).to_dict() == stored
 
 
 def rows(path):
@@ -23,12 +28,13 @@ def rows(path):
         return {row["variant"]: row for row in csv.DictReader(file)}
 
 
-def test_a_half_finished_sweep_resumes(run):
-    shutil.copy(DATA / "half-a-sweep.csv", "results.csv")
+@pytest.mark.parametrize("release", ["58c2648", "1872a4c"])
+def test_a_half_finished_sweep_resumes(run, release):
+    shutil.copy(DATA / release / "half-a-sweep.csv", "results.csv")
     status, out, _ = run(*SWEEP.split(), "--output", "results.csv")
     assert (status, "3 of them taken from the last run" in out) == (0, True)
 
-    now, finished = rows("results.csv"), rows(DATA / "whole-sweep.csv")
+    now, finished = rows("results.csv"), rows(DATA / release / "whole-sweep.csv")
     assert now.keys() == finished.keys()
     for variant in "1", "2", "5":  # the fourth stored row was cut short
         stored = {key: cell for key, cell in finished[variant].items() if key != "study"}
@@ -39,10 +45,37 @@ def test_a_half_finished_sweep_resumes(run):
 
 
 def test_a_label_that_has_since_become_a_key_stays_a_label_in_its_sweep(run):
-    shutil.copy(DATA / "half-a-labelled-sweep.csv", "results.csv")
+    shutil.copy(DATA / "58c2648/half-a-labelled-sweep.csv", "results.csv")
     Path("table.csv").write_text("Capacity,costs.backlog\n1,2\n2,3\n")
     command = "sweep paper --table table.csv --model A --workers 1 --output results.csv"
     for taken in 1, 2:
         status, out, err = run(*command.split())
         assert (status, f"{taken} of them taken" in out, "only a label" in err) == (0, True, True)
     assert float(rows("results.csv")["2"]["expected_cost"]) == pytest.approx(52.59480223328271)
+
+
+def assert_same_answers(now, then):
+    assert now.keys() == then.keys()
+    for variant, stored in then.items():
+        for column, cell in stored.items():
+            if column == "expected_cost" and cell:
+                assert float(now[variant][column]) == pytest.approx(float(cell))
+            elif column != "study":
+                assert now[variant][column] == cell, (variant, column)
+
+
+def test_labels_named_like_later_keys_and_columns_keep_their_meaning(run):
+    shutil.copy(DATA / "1872a4c/half-a-labelled-sweep.csv", "results.csv")
+    table = DATA / "1872a4c/labelled-table.csv"
+    options = "--model A --workers 1 --output results.csv"
+    for taken in 2, 4:
+        status, out, _ = run("sweep", "paper", "--table", table, *options.split())
+        assert (status, f"{taken} of them taken" in out) == (0, True)
+        assert_same_answers(rows("results.csv"), rows(DATA / "1872a4c/whole-labelled-sweep.csv"))
+
+
+def test_a_table_that_fit_wrote_is_swept_as_it_was(run):
+    table = DATA / "1872a4c/fitted-table.csv"
+    options = "--model A --workers 1 --output results.csv"
+    run("sweep", "paper", "--table", table, *options.split())
+    assert_same_answers(rows("results.csv"), rows(DATA / "1872a4c/fitted-table-sweep.csv"))

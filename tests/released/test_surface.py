@@ -1,4 +1,4 @@
-"""A program written against 0.1.0 keeps working: the surface may grow, but not change."""
+"""A program written against a release keeps working: the surface may grow, but not change."""
 
 import json
 from pathlib import Path
@@ -8,7 +8,19 @@ import pytest
 import remanopt
 from tests.released import surface
 
-RELEASED = json.loads((Path(__file__).parent / "data" / "surface.json").read_text("utf-8"))
+RELEASES = {
+    path.parent.name: json.loads(path.read_text("utf-8"))
+    for path in sorted(Path(__file__).parent.glob("data/*/surface.json"))
+}
+
+
+def in_any_release(part):
+    return sorted({name for release in RELEASES.values() for name in release[part]})
+
+
+def as_released(part, name):
+    """What each release that had the name recorded for it."""
+    return [release[part][name] for release in RELEASES.values() if name in release[part]]
 
 
 def assert_takes_the_same_calls(old, new):
@@ -28,9 +40,13 @@ def names():
     return surface.names()
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
+@pytest.mark.parametrize("name", in_any_release("names"))
 def test_names_and_parameters(names, name):
-    old, new = RELEASED["names"][name], names[name]
+    for old in as_released("names", name):
+        assert_has_all_of(old, names[name])
+
+
+def assert_has_all_of(old, new):
     assert_takes_the_same_calls(old.get("parameters", []), new.get("parameters", []))
     for member, was in old.get("members", {}).items():
         if isinstance(was, list):
@@ -45,19 +61,21 @@ def test_tuples_unpack_as_they_did(tmp_path):
     history = tmp_path / "history.csv"
     history.write_text(remanopt.example("history"))
     shapes = surface.tuples(history)
-    assert {name: shapes.get(name) for name in RELEASED["tuples"]} == RELEASED["tuples"]
+    for release in RELEASES.values():
+        assert {name: shapes.get(name) for name in release["tuples"]} == release["tuples"]
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
+@pytest.mark.parametrize("command", in_any_release("flags"))
 def test_flags(command):
     flags = surface.flags()[command]
-    for flag, old in RELEASED["flags"][command].items():
-        assert flags[flag]["default"] == old["default"], flag
-        assert set(flags[flag]["choices"]) >= set(old["choices"]), flag
+    for released in as_released("flags", command):
+        for flag, old in released.items():
+            assert flags[flag]["default"] == old["default"], flag
+            assert set(flags[flag]["choices"]) >= set(old["choices"]), flag
 
 
-@pytest.mark.parametrize("command", RELEASED["json"])
+@pytest.mark.parametrize("command", in_any_release("json"))
 def test_json_keys(run, command):
     Path("history.csv").write_text(remanopt.example("history"))
     keys = surface.json_keys(json.loads(run(*command.split(), "--json").out))
-    assert set(RELEASED["json"][command]) - keys == set()
+    assert set().union(*as_released("json", command)) - keys == set()

@@ -23,7 +23,7 @@ STATM = Path("/proc/self/statm")
 pytestmark = pytest.mark.skipif(not STATM.exists(), reason="the cap on memory needs Linux")
 
 MORE_BYTES, HANG_SECONDS = 1_000_000_000, 60
-STORED = Path(__file__).parent.parent / "released" / "data"
+STORED = Path(__file__).parent.parent / "released" / "data" / "58c2648"
 #: For readers that take many times longer than `load`.
 fewer = settings(max_examples=settings().max_examples // 10)
 
