@@ -13,6 +13,7 @@ from dp.policies.rescaled import on_grid
 from dp.pricing.evaluation import evaluate
 from dp.pricing.simulation import Simulation, affordable, simulate
 from dp.runtime.progress import expecting, offering_within
+from dp.service_target import with_backlog_cost
 from dp.standard_policies import POLICIES, named_policy, policy_names, under_extension
 from dp.workspace import Workspace
 from optmodels.display import Displayed, counted, ends, shown
@@ -117,6 +118,7 @@ def compare(
     own: Mapping[str, Policy] | None = None,
 ) -> Comparison:
     """Price each policy exactly where that fits the limits, and by simulation elsewhere."""
+    work = with_backlog_cost(work)
     has_optimum = work.fits(work.grid) and not work.extension
     if has_optimum and (names is None or "optimal" in names):
         with offering_within():
@@ -149,6 +151,9 @@ def compare(
         cost = _with_extra(costs[name], costs[baseline])
         costs[name] = replace(cost, gap=stand_in.gap(cost.expected_cost, bound))
     notes += stand_in.about_the_step(rest)
+    if work.target:
+        implied = shown(work.problem.costs.backlog)
+        notes.append(f"Every policy pays the backlog cost that the target implies, {implied}.")
     if work.extension and policies.keys() - {"cuts"}:
         notes.append("Only the cuts policy plans for the extension; the others just pay for it.")
     step = in_units(1, rest.grid.step)

@@ -1,21 +1,24 @@
 """The result of a solve, whatever the method."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from dp.cautions import cautions
 from dp.exact.cost_to_go import cost_to_go
 from dp.policies.interface import Policy, Stocks, in_units
 from dp.policies.thresholds import ThresholdPolicy
 from dp.policies.tuples import Decision, WithExtras
+from dp.pricing.service import Service
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats
 from optmodels.display import Displayed, counted, ends, shown
 from optmodels.errors import InputError
 from optmodels.plain import plain
+from optmodels.problem.closing import closing_values
 from optmodels.problem.plant import ModelName, Problem
 
 
@@ -79,10 +82,59 @@ class Solution(Displayed):
     price_ci95: Mapping[str, Floats] | None = None  #: sampling error, as two ends a period
     #: Likewise the least and greatest price, which differ where multipliers are not unique.
     price_ranges: Mapping[str, Floats] | None = None
-    notes: tuple[str, ...] = ()  #: sentences on whatever limits the answer
+    #: With a `target_fill_rate`, the least backlog cost that meets it. The cost includes it.
+    implied_backlog_cost: float | None = None
+    #: Likewise, about how much lower the other costs would be with one point less of fill rate.
+    last_point_cost: float | None = None
     policy: Policy = field(repr=False)  #: for every period and state
     threshold_policy: ThresholdPolicy | None = field(default=None, repr=False)
-    _solved: tuple[Problem, Settings] | None = None  # where the policy is the optimum
+    _problem: Problem
+    _settings: Settings
+    _limits: tuple[str, ...] = ()  # the notes that are not warnings
+    _missed: tuple[str, ...] = ()  # a warning of a target that is out of reach
+    _service: Callable[[], Service] | None = None  # it must pickle, so it can't be a lambda
+
+    @cached_property
+    def _served(self) -> Service | None:
+        return self._service() if self._service else None
+
+    @property
+    def fill_rate(self) -> float | None:
+        """The share of the horizon's demand that is met at once, found when it is first read.
+
+        It is None only with `decision_only`.
+        """
+        return self._served.fill_rate if self._served else None
+
+    @property
+    def fill_rate_ci95(self) -> tuple[float, float] | None:
+        """For a fill rate that is simulated, as it is unless the plant is small."""
+        return self._served.ci95 if self._served else None
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons not to follow the decision as it stands, each with the key that cures it."""
+        return (*self._missed, *cautions(self._problem, self.decision))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings, and then sentences on whatever else limits the answer."""
+        return (*self.warnings, *self._limits)
+
+    @property
+    def horizon(self) -> dict[str, Any]:
+        """What the cost covers: `periods`, `discount`, `ongoing` and `closing_values`.
+
+        Those are what a `serviceable` unit, a `buyback` core, a `normal` core and a `core_to_come`
+        are worth after the last period, what a `backlog` then costs, and their `basis` in words.
+        """
+        problem = self._problem
+        return {
+            "periods": problem.periods,
+            "discount": problem.discount,
+            "ongoing": problem.terminal.ongoing,
+            "closing_values": closing_values(problem)._asdict(),
+        }
 
     @cached_property
     def thresholds(self) -> tuple[PeriodThresholds, ...] | None:
@@ -126,7 +178,7 @@ class Solution(Displayed):
             >>> round(solution.cost_to_go(1, (9, 0, 0)) - solution.cost_to_go(1, (8, 0, 0)), 6)
             1.0
         """
-        if self._solved is None:
+        if self.policy_name != "optimal":
             raise InputError(
                 f"cost_to_go needs the optimum, and this is the {self.policy_name} policy; "
                 "simulate it from that state, or solve with method='fast'"
@@ -136,13 +188,13 @@ class Solution(Displayed):
                 f"cost_to_go needs an exact solution, and a grid of {self.step:g} only "
                 "approximates this problem; solve it from that state for a cost and its error"
             )
-        problem, settings = self._solved
-        return cost_to_go(problem, settings, period, stock, recent)
+        return cost_to_go(self._problem, self._settings, period, stock, recent)
 
     def to_dict(self) -> dict[str, Any]:
         """What `remanopt solve --json` prints."""
-        fields = {key: getattr(self, key) for key in self.__dataclass_fields__}
-        del fields["policy"], fields["threshold_policy"], fields["_solved"]
+        keys = *self.__dataclass_fields__, "fill_rate", "fill_rate_ci95", "horizon", "warnings"
+        fields = {key: getattr(self, key) for key in (*keys, "notes") if not key.startswith("_")}
+        del fields["policy"], fields["threshold_policy"]
         thresholds = self.thresholds and [period._asdict() for period in self.thresholds]
         return plain(fields | {"decision": self.decision.to_dict(), "thresholds": thresholds})
 
@@ -151,6 +203,8 @@ class Solution(Displayed):
         order = f", order {self.decision.manufacture}" * self.policy.grid.has_new_units
         now = f"remanufacture {buyback} buyback and {normal} normal cores, scrap {scrap}{order}"
         notes = f"; see {counted(len(self.notes), 'note')}" * bool(self.notes)
+        if self.warnings:
+            notes = f"; see {counted(len(self.warnings), 'warning')}"
         return f"Solution: {now}\n{self._worth()}{notes}"
 
     def _worth(self) -> str:
@@ -164,7 +218,16 @@ class Solution(Displayed):
 
     def _rows(self) -> list[dict[str, Any]]:
         cost = {"expected_cost": self.expected_cost, **ends("ci95", self.ci95)}
-        keys = "exact", "lower_bound", "gap", "error_estimate", "policy_name", "model", "step"
+        keys: tuple[str, ...] = (
+            "exact",
+            "lower_bound",
+            "gap",
+            "error_estimate",
+            "policy_name",
+            "model",
+            "step",
+        )
+        keys += ("fill_rate", "implied_backlog_cost")
         return [self.decision.to_dict() | cost | {key: getattr(self, key) for key in keys}]
 
     def _notes(self) -> Sequence[str]:

@@ -8,21 +8,26 @@ from typing import Literal, TypeAlias, get_args
 
 from dp import stand_in
 from dp.exact.accuracy import certified
-from dp.exact.fast import advised, fast_needs
+from dp.exact.fast import advised, fast_needs, fast_optimum
 from dp.grid_error import optimum_error
 from dp.policies.interface import Optimum, Policy, in_units
 from dp.policies.thresholds import ThresholdPolicy
+from dp.pricing.service import Service, service
 from dp.pricing.simulation import DEFAULT_PATHS, Simulation, seconds_a_period
 from dp.runtime.jit import stopwatch
 from dp.runtime.progress import expecting, offering_within
+from dp.runtime.settings import Settings
+from dp.service_target import about_the_target, service_for_target, with_backlog_cost
 from dp.solution import Solution
 from dp.standard_policies import named_policy
 from dp.steps import has_thresholds
 from dp.workspace import Workspace
 from optmodels.errors import InputError, LimitError, require_choice
+from optmodels.grid.form import Grid
 from optmodels.grid.structure import why_no_thresholds
 from optmodels.problem.cost_range import about_cost_range
 from optmodels.problem.discretise import capacity_lost
+from optmodels.problem.plant import in_period
 from optmodels.subproblem.backends import model_class
 
 Method: TypeAlias = Literal["auto", "fast", "cvxpy", "pyomo", "tree", "forecast", "tuned", "cuts"]
@@ -36,13 +41,14 @@ def solve(
         raise InputError(f"--method {method} can't take an extension; use --method cuts or auto")
     checker = _checking_solver(method, solver)
     with offering_within(), stopwatch() as seconds:
+        work = with_backlog_cost(work, method)
         if method == "cuts" or work.extension:  # which needs no coarser step
             solution = _stand_in(work, "cuts", None, decision_only)
         elif method in ("forecast", "tuned"):
             solution = _stand_in(work.for_heuristics, method, None, decision_only)
         else:
             solution = _exact_if_possible(work, method, checker, decision_only)
-        return replace(solution, seconds=seconds())
+        return replace(_with_target(solution, work), seconds=seconds())
 
 
 def _checking_solver(method: Method, solver: str | None) -> Callable[..., Optimum] | None:
@@ -85,6 +91,8 @@ def _optimal(
     if not grid.exact and not decision_only:
         error, doubts = optimum_error(work, optimum.cost)
         notes += doubts
+    # The tree would solve a program in every state, for the decisions that `fast` has in a table.
+    followed = None if method == "tree" else optimum.policy
     return Solution(
         decision=optimum.policy.decide_now(),
         expected_cost=optimum.cost,
@@ -97,10 +105,35 @@ def _optimal(
         gap=0.0 if grid.exact else None,
         error_estimate=error,
         truncation_bound=bound,
-        notes=tuple(notes),
+        _limits=tuple(notes),
         policy=optimum.policy,
         threshold_policy=_thresholds(work, optimum.policy, grid.sales_matter),
-        _solved=(work.problem, work.settings),
+        _problem=work.problem,
+        _settings=work.settings,
+        _service=None
+        if decision_only
+        else partial(_optimums_service, grid, followed, work.settings),
+    )
+
+
+def _optimums_service(grid: Grid, policy: Policy | None, settings: Settings) -> Service:
+    return service(grid, policy or fast_optimum(grid, settings).policy, settings)
+
+
+def _with_target(solution: Solution, work: Workspace) -> Solution:
+    if work.target is None:
+        return solution
+    fill_rate = work.target.service.fill_rate
+    if solution.policy_name not in ("optimal", "tuned"):
+        solved = work if solution.policy_name == "cuts" else work.for_heuristics
+        fill_rate = service_for_target(solved, solution.policy).fill_rate
+    warnings, notes = about_the_target(work, fill_rate)
+    return replace(
+        solution,
+        implied_backlog_cost=in_period(work.problem.costs.backlog, 0),
+        last_point_cost=work.target.last_point_cost,
+        _missed=tuple(warnings),
+        _limits=(*notes, *solution._limits),
     )
 
 
@@ -125,7 +158,9 @@ def _stand_in(
             policy_name=name,
             step=in_units(1, work.grid.step),
             seconds=0.0,
-            notes=tuple(notes),
+            _limits=tuple(notes),
+            _problem=work.problem,
+            _settings=work.settings,
             policy=policy,
             threshold_policy=_thresholds(work, policy, not asked and _keeps_thresholds(work)),
         )
@@ -141,7 +176,8 @@ def _stand_in(
             lower_bound=bound,
             gap=stand_in.gap(simulation.cost.mean, bound),
             error_estimate=stand_in.pricing_error(work, policy, len(simulation.path_costs)),
-            notes=(*solution.notes, *stand_in.about_the_gap(work, simulation)),
+            _limits=(*solution._limits, *stand_in.about_the_gap(work, simulation)),
+            _service=partial(Service, *simulation.fill_rate),
         )
 
 
@@ -152,13 +188,13 @@ def _with_prices(solution: Solution, simulation: Simulation) -> Solution:
     followed = simulation.followed
     assert isinstance(followed, ExtendedPolicy)
     prices = prices_along(followed)
-    notes = (*solution.notes, *about_uniqueness(prices, followed.cuts.relaxation.price))
+    notes = (*solution._limits, *about_uniqueness(prices, followed.cuts.relaxation.price))
     return replace(
         solution,
         prices=prices.means,
         price_ci95=prices.ci95,
         price_ranges=prices.ranges,
-        notes=notes,
+        _limits=notes,
     )
 
 

@@ -10,6 +10,7 @@ from dp.grid_error import implied_error
 from dp.policies.interface import Policy
 from dp.policies.rescaled import on_grid
 from dp.pricing.simulation import DEFAULT_PATHS, Simulation, affordable, seconds_a_path, simulate
+from dp.service_target import service_for_target
 from dp.standard_policies import named_policy
 from dp.workspace import Workspace
 from optmodels.errors import LimitError
@@ -36,6 +37,10 @@ def best_policy(work: Workspace) -> str:
     runs = {name: simulate(work.true_grid, policy, settings) for name, policy in policies.items()}
     extras = {name: runs[name].minus(runs["tuned"]) for name in rivals}
     better = [name for name, extra in extras.items() if extra.ci95[1] < 0]
+    if work.target:  # whose backlog cost was found for the tuned policy
+        wanted = work.target.service.fill_rate
+        fill_rates = {name: service_for_target(work, policies[name]).fill_rate for name in better}
+        better = [name for name in better if 0 <= fill_rates[name] - wanted + 0.001 <= 0.004]
     return min(better, key=lambda name: extras[name].mean, default="tuned")
 
 

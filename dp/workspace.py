@@ -1,5 +1,6 @@
 """One problem under one set of settings, with all that is worked out for it kept for reuse."""
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from dp.exact.accuracy import certified
 from dp.exact.fast import fast_needs, fast_optimum
 from dp.policies.interface import Optimum, Policy
+from dp.pricing.service import Service
 from dp.runtime.settings import Settings
 from dp.steps import chosen_step
 from optmodels.errors import LimitError
@@ -32,6 +34,15 @@ class Budget(NamedTuple):
     bounding: float
 
 
+class ServiceTarget(NamedTuple):
+    """How the search for a target fill rate's backlog cost came out."""
+
+    service: Service  # over the periods that the target is for
+    is_met: bool
+    last_point_cost: float | None
+    ignores_backlog: bool  # whether the scenario had a backlog cost of its own
+
+
 @dataclass(frozen=True, eq=False)
 class Workspace:
     problem: Problem
@@ -39,6 +50,16 @@ class Workspace:
     extension: Extension | None = None
     finest: "Workspace | None" = None  # the problem as it was given, where a step has been chosen
     policies: dict[str, Policy] = field(default_factory=dict)
+    target: ServiceTarget | None = None  # where the backlog cost was found from a target
+    meeting_target: dict[str, "Workspace"] = field(default_factory=dict)  # by method
+
+    def having_met(self, target: ServiceTarget) -> "Workspace":
+        """A copy that keeps all that has been worked out."""
+        met = copy(self)
+        vars(met)["target"] = target
+        if (rest := vars(self).get("for_heuristics")) is not None:
+            vars(met)["for_heuristics"] = met if rest is self else rest.having_met(target)
+        return met
 
     @cached_property
     def grid(self) -> Grid:

@@ -16,6 +16,7 @@ from dp.pricing import evaluation, simulation
 from dp.pricing.simulation import Simulation
 from dp.runtime.progress import expecting
 from dp.runtime.settings import Settings
+from dp.service_target import with_backlog_cost
 from dp.solution import Solution
 from dp.solve import Method
 from dp.standard_policies import POLICIES, named_policy, policy_names, under_extension
@@ -62,6 +63,7 @@ def solve(
     extend: Extend | None = None,
     backend: BackendName = "cvxpy",
     solver: str | None = None,
+    fill_rate: float | None = None,
 ) -> Solution:
     """What to do now, the policy and its expected cost.
 
@@ -84,6 +86,7 @@ def solve(
             The answer is then the cuts policy, with `prices`.
         backend: Whose expressions `extend` is written in: "cvxpy" or "pyomo".
         solver: For the methods "cvxpy" and "pyomo", an installed LP solver in place of HiGHS.
+        fill_rate: A share of demand to meet at once, as the key `target_fill_rate` sets.
 
     Returns:
         The decision for period 1, the policy, its cost, and how exact that is.
@@ -101,7 +104,7 @@ def solve(
         (48.3725, True)
     """
     settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
-    with loaded(scenario, model) as problem:
+    with loaded(scenario, model, fill_rate) as problem:
         work = Workspace(problem, settings, compiled(extend, backend, problem.periods))
         return solving.solve(work, method, decision_only, solver)
 
@@ -119,6 +122,7 @@ def compare(
     seed: int = 0,
     extend: Extend | None = None,
     backend: BackendName = "cvxpy",
+    fill_rate: float | None = None,
 ) -> Comparison:
     """The expected cost of each policy: exact where that fits, and else simulated.
 
@@ -139,6 +143,7 @@ def compare(
         seed: The seed of all random draws.
         extend: A function that adds constraints, costs and states to each `Period` in turn.
         backend: Whose expressions `extend` is written in: "cvxpy" or "pyomo".
+        fill_rate: A share of demand to meet at once, as the key `target_fill_rate` sets.
 
     Returns:
         Each policy's cost and its excess over the baseline. A policy too large to compute has no
@@ -156,8 +161,8 @@ def compare(
         True
     """
     settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
-    with loaded(scenario, model) as problem:
-        work = Workspace(problem, settings, compiled(extend, backend, problem.periods))
+    with loaded(scenario, model, fill_rate) as problem:
+        work = _workspace(problem, settings, extend, backend)
         if policies is None:
             return comparing.compare(work, None, simulate)
         standard, own = _standard_and_own(policies, work)
@@ -202,11 +207,11 @@ def evaluate(
     """
     settings = Settings(ties, parse_memory(max_memory))
     with loaded(scenario, model) as problem:
-        work = Workspace(problem, settings)
+        work = _workspace(problem, settings)
         grid = work.grid
         rule = on_grid(_as_policy(policy, work), grid)
         price = partial(evaluation.evaluate, policy=rule, settings=settings)
-        return certified(problem, grid, price)[0].cost
+        return certified(work.problem, grid, price)[0].cost
 
 
 def simulate(
@@ -259,7 +264,7 @@ def simulate(
     """
     settings = Settings(ties, parse_memory(max_memory), paths, seed)
     with loaded(scenario, model) as problem:
-        work = Workspace(problem, settings, compiled(extend, backend, problem.periods))
+        work = _workspace(problem, settings, extend, backend)
         policy = "cuts" if extend and policy == "optimal" else policy
         rule = under_extension(_as_policy(policy, work), work)
         # A policy that was made for the true laws is priced on them, as `solve` prices it.
@@ -321,7 +326,8 @@ def explain(
         fields["recent"] = recent
     state = {f"stock.{name}": value for name, value in fields.items()}
     with loaded(scenario) as problem:
-        result = explanation.explain(problem.replace(state), period, backend, settings, solver)
+        priced = _workspace(problem, settings).problem
+        result = explanation.explain(priced.replace(state), period, backend, settings, solver)
     return replace(result, derivation=derivation(result))
 
 
@@ -597,6 +603,7 @@ def report(
     within: float | None = None,
     paths: int | None = None,
     seed: int = 0,
+    fill_rate: float | None = None,
 ) -> Solution:
     """Write one self-contained HTML page about a scenario.
 
@@ -611,6 +618,7 @@ def report(
             It goes by estimated work and not by the clock, so a result can be repeated.
         paths: How many paths to simulate. By default, as time and memory allow.
         seed: The seed of all random draws.
+        fill_rate: A share of demand to meet at once, as the key `target_fill_rate` sets.
 
     Returns:
         The solution that the page shows.
@@ -628,13 +636,23 @@ def report(
 
     settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
     check_output(output, scenario, suffixes=[".html", ".htm"])
-    with loaded(scenario, model) as problem:
+    with loaded(scenario, model, fill_rate) as problem:
         if isinstance(scenario, Problem):
             page, solution = render(problem, "A remanufacturing plan", None, settings)
         else:
             page, solution = render(problem, Path(scenario).name, read_text(scenario), settings)
     write_text(output, page)
     return solution
+
+
+def _workspace(
+    problem: Problem,
+    settings: Settings,
+    extend: Extend | None = None,
+    backend: BackendName = "cvxpy",
+) -> Workspace:
+    extension = compiled(extend, backend, problem.periods)
+    return with_backlog_cost(Workspace(problem, settings, extension))
 
 
 def _standard_and_own(

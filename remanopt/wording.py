@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dp.compare import Comparison, PolicyCost
 from dp.policies.tuples import Decision
 from dp.solution import Solution
-from optmodels.display import significant
+from optmodels.display import shown, significant
 from optmodels.problem.plant import ModelName, Problem
 
 MODELS: dict[ModelName, str] = {
@@ -86,7 +86,9 @@ def about_plant(problem: Problem) -> Iterator[str]:
     if problem.capacity is not None:
         yield f"The capacity is {span(problem.capacity)} cores a period."
     if problem.unmet_demand == "lost":
-        yield f"Unmet demand is lost, at {span(problem.costs.backlog)} a unit."
+        is_priced = problem.costs.backlog is not None and not problem.target_fill_rate
+        penalty = f", at {span(problem.costs.backlog or 0)} a unit" if is_priced else ""
+        yield f"Unmet demand is lost{penalty}."
 
 
 def shortage(comparison: Comparison) -> str:
@@ -115,14 +117,55 @@ def cost_of(solution: Solution, rounded: Callable[[float], str] | None = None) -
     elif solution.exact:
         yield f"Expected cost: {(rounded or money)(cost)} (exact; {about})."
     else:
-        shown = rounded(cost) if rounded else f"{cost:.7g}"
-        yield f"Expected cost: about {shown} (on a grid of step {solution.step:g}; {about})."
+        near = rounded(cost) if rounded else f"{cost:.7g}"
+        yield f"Expected cost: about {near} (on a grid of step {solution.step:g}; {about})."
     if solution.error_estimate is not None:
         error = significant(solution.error_estimate, 2)
         yield f"The step of {solution.step:g} may move that by about {error}."
     if solution.lower_bound is not None and solution.ci95:
         yield f"That is {distance(solution.ci95[1], solution.lower_bound)}, with 95% confidence."
         yield f"No policy can cost less than {bound(solution.lower_bound)}."
+
+
+def answer(solution: Solution, rounded: Callable[[float], str] | None = None) -> Iterator[str]:
+    """All that follows the decision and its warnings: the cost, what it covers, and the service."""
+    yield from cost_of(solution, rounded)
+    yield from covered(solution)
+    yield from service_of(solution)
+
+
+def covered(solution: Solution) -> Iterator[str]:
+    horizon = solution.horizon
+    values, discount = horizon["closing_values"], horizon["discount"]
+    discounted = "not discounted" if discount == 1 else f"discounted by {discount:g} a period"
+    start = f"The cost covers {count(horizon['periods'], 'period')}, {discounted}"
+    unit, backlog = (shown(values[name]) for name in ("serviceable", "backlog"))
+    owed = "" if solution.policy.grid.loses_sales else f", and a backlog costs {backlog}"
+    if horizon["ongoing"]:
+        buyback, normal = (shown(values[name]) for name in ("buyback", "normal"))
+        yield f"{start}, less the value of closing stock."
+        yield (
+            f"A closing unit is worth {unit} (the cost of {values['basis']}), "
+            f"a buyback core {buyback} and a normal core {normal}{owed}."
+        )
+    elif values["serviceable"] or values["backlog"]:
+        yield f"{start}. A closing unit is worth {unit} and a core nothing{owed}."
+    else:
+        yield f"{start}, with no value on closing stock{' or backlog' if owed else ''}."
+
+
+def service_of(solution: Solution) -> Iterator[str]:
+    if (fill_rate := solution.fill_rate) is not None:
+        share = "over 99.9%" if 0.9995 <= fill_rate < 1 else f"{fill_rate:.1%}"
+        if (ci95 := solution.fill_rate_ci95) and fill_rate < 0.9995:
+            share += f" ± {_rounded_up(max(100 * (ci95[1] - fill_rate), 0.01), 1)}"
+        yield f"Fill rate: {share} of demand is met at once."
+    if (implied := solution.implied_backlog_cost) is not None:
+        when = "for a lost sale" if solution.policy.grid.loses_sales else "a unit and period"
+        yield f"The target implies a backlog cost of {shown(implied)} {when}; the cost includes it."
+    if solution.last_point_cost is not None:
+        last_point = significant(solution.last_point_cost, 2)
+        yield f"The last point of service costs about {last_point} over the horizon."
 
 
 def bound(value: float) -> str:
@@ -141,9 +184,8 @@ def distance(top: float, lower_bound: float) -> str:
     return f"at most {_rounded_up(width)} above the best possible"
 
 
-def _rounded_up(value: float) -> str:
-    """To two digits."""
-    unit = 10.0 ** (math.floor(math.log10(value or 1)) - 1)
+def _rounded_up(value: float, digits: int = 2) -> str:
+    unit = 10.0 ** (math.floor(math.log10(value or 1)) + 1 - digits)
     return f"{math.ceil(value / unit - 1e-9) * unit:.10g}"
 
 

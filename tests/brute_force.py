@@ -24,8 +24,9 @@ def _at(value, n):
 
 
 class BruteForce:
-    def __init__(self, scenario, model=None, largest=False):
-        self.scenario, self.largest = scenario, largest
+    def __init__(self, scenario, model=None, largest=False, closing=None):
+        """`closing` has the values of what is left, for an ongoing plant."""
+        self.scenario, self.largest, self.closing = scenario, largest, closing
         self.returns = scenario["buyback_returns"]
         self.sales = (model or {"demand": "A"}.get(self.returns["driven_by"], "B")) == "B"
         self.periods = scenario["periods"]
@@ -107,9 +108,25 @@ class BruteForce:
         queue = [*on_order, new]
         return cost, (level + w1 + w2 + queue[0], buyback - w1, normal - w2 - scrap, *queue[1:])
 
-    def terminal(self, stock):
+    def terminal(self, stock, z):
         terminal = self.scenario.get("terminal", {})
         held, short = max(stock[0], 0), max(-stock[0], 0)
+        if terminal == "ongoing":
+            worth, discount = self.closing, self.scenario["discount"]
+            draws = self.draws(self.periods - 1)
+            held += sum(due * discount**wait for wait, due in enumerate(stock[3:]))
+            to_come = sum(
+                chance * sold * rate * discount**wait
+                for chance, *_, rates in draws
+                for age, sold in enumerate(z)
+                for wait, rate in enumerate(rates[age:])
+            )
+            return worth["backlog"] * short - (
+                worth["serviceable"] * held
+                + worth["buyback"] * stock[1]
+                + worth["normal"] * stock[2]
+                + worth["core_to_come"] * to_come
+            )
         return terminal.get("holding", 0) * held + terminal.get("backlog", 0) * short
 
     def after(self, n, stock, z, myopic):
@@ -135,7 +152,9 @@ class BruteForce:
 
     def value(self, n, stock, z):
         return (
-            self.terminal(stock) if n == self.periods else min(self.options(n, stock, z).values())
+            self.terminal(stock, z)
+            if n == self.periods
+            else min(self.options(n, stock, z).values())
         )
 
     def decision(self, n, stock, z, myopic=False):
@@ -155,7 +174,7 @@ class BruteForce:
         @cache
         def follow(n, stock, z):
             if n == self.periods:
-                return self.terminal(stock)
+                return self.terminal(stock, z)
             cost, decided = self.carry_out(n, stock, policy(n, stock, z))
             return cost + self.expected(n, decided, z, follow)
 

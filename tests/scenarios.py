@@ -131,3 +131,20 @@ def newsvendor(**changes):
     plain = paper(periods=1, discount=1, normal_returns=0, costs=costs, stock=stock)
     changes = {key.replace("__", "."): value for key, value in changes.items()}
     return plain.replace({"buyback_returns.rates": [0]}).replace(changes)
+
+
+def turbo(**changes):
+    """A steady plant that needs 21 new units a period for ever. Synthetic."""
+    costs = {"holding": 6, "backlog": 54, "buyback_price": 90, "manufacture": 600, "disposal": 0}
+    costs |= {"remanufacture_buyback": 210, "remanufacture_normal": 210}
+    stock = {"serviceable": 10, "buyback": 45, "normal": 0}
+    plant = remanopt.Problem(
+        periods=12,
+        discount=1,
+        demand=remanopt.Poisson(mean=60),
+        manufacture_lead_time=3,
+        buyback_returns={"driven_by": "demand", "rates": [0.35, 0.3]},
+        stock=stock | {"recent": [60, 60], "on_order": [21, 21, 21]},
+        costs=costs | {"stock_buyback": 1.8, "stock_normal": 1.8},
+    )
+    return plant.replace({key.replace("__", "."): value for key, value in changes.items()})

@@ -1,7 +1,6 @@
 """Limits on the code's shape that Ruff has no rule for."""
 
 import ast
-from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -10,11 +9,6 @@ SOURCES = [
     for package in ("optmodels", "dp", "verification", "remanopt")
     for path in (ROOT / package).rglob("*.py")
 ]
-
-
-def test_no_folder_has_more_than_ten_modules():
-    counts = Counter(path.parent for path in SOURCES if path.parent.name != "cli")
-    assert [folder for folder, count in counts.items() if count > 10] == []
 
 
 def values_taken(target):

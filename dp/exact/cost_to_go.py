@@ -11,6 +11,7 @@ from dp.runtime.settings import Settings
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid
 from optmodels.grid.pmf import snap
+from optmodels.problem.closing import under_way
 from optmodels.problem.discretise import discretise
 from optmodels.problem.plant import Problem
 
@@ -33,4 +34,8 @@ def cost_to_go(
     def remaining(whole: Grid) -> Optimum:
         return fast_optimum(whole.restarted(n, state), settings)
 
-    return float(certified(problem, grid, remaining)[0].cost)
+    # Period 1's costs include the closing value of what was under way at the problem's own start.
+    credit = under_way(problem, n, given.recent or (), given.on_order)
+    if n == 0:
+        credit -= under_way(problem, 0, problem.stock.recent or (), problem.stock.on_order)
+    return float(certified(problem, grid, remaining)[0].cost) - credit

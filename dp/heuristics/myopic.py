@@ -16,7 +16,7 @@ def myopic_policy(grid: Grid, settings: Settings) -> Policy:
     if why_no_thresholds(blind):
         return solve_lattice(blind, settings).policy
     floor = slope_floor(settings.ties, blind.tie_tolerance)
-    return ThresholdPolicy(grid, tuple(_table(period, floor) for period in grid.periods))
+    return ThresholdPolicy(grid, tuple(_table(period, floor) for period in blind.periods))
 
 
 def _table(period: Period, floor: float) -> ThresholdTable:

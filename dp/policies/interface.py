@@ -16,8 +16,7 @@ from optmodels.errors import InputError
 from optmodels.grid.form import Grid, State
 from optmodels.grid.pmf import snap
 from optmodels.inputs import STOCKS, by_name, labelled, whole
-from optmodels.problem.discretise import padded
-from optmodels.problem.plant import Stock
+from optmodels.problem.plant import Stock, padded
 
 #: Of the kind that `Policy.effort` counts, on a usual machine.
 MULTIPLICATIONS_A_SECOND = 10**10

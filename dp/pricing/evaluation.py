@@ -39,6 +39,8 @@ class Spread(NamedTuple):
 class Evaluation(NamedTuple):
     cost: float
     bound: float
+    sales: list[float]  # by period
+    shortages: list[float]  # likewise, and discounted
 
 
 @dataclass
@@ -75,6 +77,7 @@ def evaluate(grid: Grid, policy: Policy, settings: Settings) -> Evaluation:
     chances, starts = zip(*grid.starts, strict=True)
     batches: Iterable[Spread] = [Spread(np.vstack(as_columns(*starts)), np.array(chances))]
     total, weight = 0.0, 1.0
+    sales, shortages = np.zeros((2, len(grid.periods)))
     budget = _Budget(settings, grid.tail)
     for n, period in enumerate(track(grid.periods, "Exact cost")):
         decided = []
@@ -83,8 +86,10 @@ def evaluate(grid: Grid, policy: Policy, settings: Settings) -> Evaluation:
             budget.take(_SECONDS_A_MULTIPLICATION * policy.effort * len(batch_chances))
             moves = policy.act_on_average(n, stock, recent, weight * batch_chances)
             stock = after(stock, moves)
-            costs = account(grid, n, stock, moves, recent).costs.sum(axis=0) + policy.charges()
-            total += weight * costs @ batch_chances
+            expected = account(grid, n, stock, moves, recent)
+            total += weight * (expected.costs.sum(axis=0) + policy.charges()) @ batch_chances
+            sales[n] += expected.sales @ batch_chances
+            shortages[n] += weight * expected.unmet @ batch_chances
             if n + 1 < len(grid.periods):
                 decided.append(_merged([Spread(np.vstack([stock, recent]), batch_chances)]))
                 budget.require_room(decided)
@@ -96,7 +101,8 @@ def evaluate(grid: Grid, policy: Policy, settings: Settings) -> Evaluation:
                 grid, n, Spread(states[:, likely], merged_chances[likely]), budget
             )
             weight *= period.discount
-    return Evaluation(float(total), budget.dropped and budget.dropped * grid.worst_cost())
+    bound = budget.dropped and budget.dropped * grid.worst_cost()
+    return Evaluation(float(total), bound, sales.tolist(), shortages.tolist())
 
 
 def _next_states(grid: Grid, period: int, decided: Spread, budget: _Budget) -> Iterator[Spread]:

@@ -9,7 +9,16 @@ from dp.policies.interface import Policy
 from dp.policies.states import as_columns
 from dp.policies.tuples import Decision, OnHand
 from dp.pricing.draws import draw_returns
-from dp.pricing.period import Account, Outcome, account, after, after_demand, charged, with_cores
+from dp.pricing.period import (
+    Account,
+    Outcome,
+    account,
+    after,
+    after_demand,
+    charged,
+    driver,
+    with_cores,
+)
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
@@ -110,7 +119,11 @@ def path_table(run: Run, path_costs: Floats, readings: int) -> dict[str, Floats 
 
 def _columns(grid: Grid, n: int, visit: Visit) -> dict[str, Floats]:
     level, (demand, buyback, normal) = visit.decided[0], visit.drawn
-    outcome = Outcome(np.maximum(level - demand, 0), np.maximum(demand - level, 0), buyback, normal)
+    left, unmet = np.maximum(level - demand, 0), np.maximum(demand - level, 0)
+    forgone = grid.periods[n].credits.sale * (
+        grid.periods[n].draws.demand.mean - driver(grid, level, demand)
+    )
+    outcome = Outcome(left, unmet, buyback, normal, forgone)
     stocks = *OnHand._fields, *(f"on_order_{k + 1}" for k in range(grid.lead_time))
     steps = {
         **dict(zip(stocks, visit.stock, strict=True)),

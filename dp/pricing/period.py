@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optmodels.arrays import Floats, Ints
+from optmodels.grid.costs import Credits
 from optmodels.grid.form import Grid
 
 COMPONENTS = (
@@ -42,6 +43,7 @@ class Outcome(NamedTuple):
     unmet: Floats | Ints
     buyback_returns: Floats | Ints
     normal_returns: float | Ints
+    forgone_credit: Floats | float  # see `Grid.forgone_credit`
 
 
 def after(stock: Ints, moves: Ints) -> Ints:
@@ -75,25 +77,28 @@ def account(grid: Grid, n: int, decided: Ints, moves: Ints, recent: Ints) -> Acc
     """Period n's costs by component, in expectation over its own draws."""
     draws, level = grid.periods[n].draws, decided[0]
     left, unmet = draws.demand.excess(level), draws.demand.shortfall(level)
-    outcome = Outcome(left, unmet, draws.mean_returns(recent), draws.normal.mean)
+    forgone = grid.forgone_credit(n, level)
+    outcome = Outcome(left, unmet, draws.mean_returns(recent), draws.normal.mean, forgone)
     return Account(charged(grid, n, decided, moves, outcome), unmet, np.maximum(level, 0) - left)
 
 
 def charged(grid: Grid, n: int, decided: Ints, moves: Ints, outcome: Outcome) -> Floats:
     """Period n's costs, with a row for each of `components`."""
-    period = grid.periods[n]
-    costs, (buyback, normal) = period.costs, decided[1:3]
-    left, unmet, returns, normal_returns = outcome
-    terminal_weight = (n + 1 == len(grid.periods)) * period.discount
+    credits, period = grid.periods[n].credits, grid.periods[n].credited(Credits())
+    left, unmet, returns, normal_returns, forgone_credit = outcome
+    costs, buyback, normal = period.costs, decided[1] + returns, decided[2] + normal_returns
+    terminal = forgone_credit - credits.fixed - credits.order * moves[3]
+    if n + 1 == len(grid.periods):
+        terminal += period.discount * (grid.terminal_holding * left + grid.terminal_backlog * unmet)
+        terminal -= credits.buyback * buyback + credits.normal * normal
     by_name = {
         "remanufacturing": costs.r0 * moves[0] + costs.r1 * moves[1],
         "disposal": costs.u * moves[2],
-        "core_stocking": costs.s0 * (buyback + returns) + costs.s1 * (normal + normal_returns),
+        "core_stocking": costs.s0 * buyback + costs.s1 * normal,
         "core_purchases": costs.b * returns + costs.c * normal_returns,
         "holding": costs.h * left,
         "backlog": costs.p * unmet,
-        "terminal": terminal_weight
-        * (grid.terminal_holding * left + grid.terminal_backlog * unmet),
+        "terminal": terminal,
     }
     if grid.has_new_units:
         by_name["manufacturing"] = period.manufacture * moves[3]

@@ -11,6 +11,19 @@ from typing import NamedTuple
 from optmodels.arrays import Floats
 
 
+class Credits(NamedTuple):
+    """One period's share of an ongoing plant's closing values, for one step."""
+
+    buyback: float = 0.0  # for a core in stock at its end
+    normal: float = 0.0
+    order: float = 0.0  # for a new unit that arrives after the horizon
+    sale: float = 0.0  # for the cores that it brings back after the horizon
+    fixed: float = 0.0  # all that no decision changes, with `sale` for all of mean demand
+
+    def for_a_step(self, step: float) -> "Credits":
+        return Credits(*(step * credit for credit in self))._replace(fixed=self.fixed)
+
+
 class UnitCosts(NamedTuple):
     """A period's costs for one step. Read them by name."""
 
@@ -54,6 +67,9 @@ class UnitCosts(NamedTuple):
     def slope_in_y0(self, met: Floats) -> Floats:
         """Φ0' with no regard to later periods, where demand is met with the given chances."""
         return self.on_y[0] + self.h * met - self.p * (1 - met)
+
+    def credited(self, credits: Credits) -> "UnitCosts":
+        return self._replace(s0=self.s0 - credits.buyback, s1=self.s1 - credits.normal)
 
     def for_one_unit(self, step: float) -> "UnitCosts":
         return UnitCosts(**{name: cost / step for name, cost in self._asdict().items()})

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from optmodels.arrays import Floats, Ints
-from optmodels.grid.costs import UnitCosts
+from optmodels.grid.costs import Credits, UnitCosts
 from optmodels.grid.pmf import Pmf
 from optmodels.grid.returns import ReturnsLaw
 
@@ -80,6 +80,13 @@ class Period(NamedTuple):
     discount: float  # the weight of the next period against this one
     manufacture: float = math.inf  # m, the cost of a step of new units
     capacity: float = math.inf  # the most steps of cores that can be remanufactured
+    credits: Credits = Credits()  # which `costs` and `manufacture` are net of
+
+    def credited(self, credits: Credits) -> "Period":
+        """With these credits in place of its own."""
+        change = Credits(*(new - old for new, old in zip(credits, self.credits, strict=True)))
+        costs, manufacture = self.costs.credited(change), self.manufacture - change.order
+        return self._replace(costs=costs, manufacture=manufacture, credits=credits)
 
     @property
     def core_worth(self) -> float:
@@ -94,7 +101,7 @@ class Period(NamedTuple):
     def arrivals_cost(self, mean_returns: Amount) -> Amount:
         """The expected cost of the period's new cores, given the mean of buyback returns."""
         normal = self.costs.per_normal_return * self.draws.normal.mean
-        return self.costs.per_buyback_return * mean_returns + normal
+        return self.costs.per_buyback_return * mean_returns + normal - self.credits.fixed
 
 
 class State(NamedTuple):
@@ -160,7 +167,11 @@ class Grid:
         return largest
 
     def _unit_costs(self, period: Period) -> list[float]:
-        return [*map(abs, period.costs), *[period.manufacture] * self.has_new_units]
+        return [
+            *map(abs, period.costs),
+            abs(period.credits.sale),
+            *[period.manufacture] * self.has_new_units,
+        ]
 
     @property
     def tie_tolerance(self) -> float:
@@ -170,7 +181,17 @@ class Grid:
     @property
     def sales_matter(self) -> bool:
         """Whether decisions can change returns. Where they cannot, Model B is Model A."""
-        return self.follows_sales and any(p.draws.mean_rates.any() for p in self.periods[1:])
+        return self.follows_sales and (
+            any(period.draws.mean_rates.any() for period in self.periods[1:])
+            or any(period.credits.sale for period in self.periods)
+        )
+
+    def forgone_credit(self, period: int, levels: Ints) -> Floats | float:
+        """Under Model B, the closing value of the cores that unmet demand won't bring back."""
+        credit, demand = self.periods[period].credits.sale, self.periods[period].draws.demand
+        if not (credit and self.follows_sales):
+            return 0.0
+        return credit * demand.shortfall(np.maximum(levels, 0))
 
     def holding_and_backlog(self, period: int) -> tuple[float, float]:
         """h and p, with the terminal costs added in the last period."""
@@ -213,9 +234,10 @@ class Grid:
 
     def in_blocks(self, length: int) -> "Grid":
         """The problem of a planner who sees no further than the end of each block of periods."""
+        blind = (period.credited(Credits()) for period in self.periods)
         periods = tuple(
             period._replace(discount=0.0) if (n + 1) % length == 0 else period
-            for n, period in enumerate(self.periods)
+            for n, period in enumerate(blind)
         )
         return replace(self, periods=periods)
 

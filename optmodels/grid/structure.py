@@ -70,6 +70,8 @@ def _broken_by_new_units(grid: Grid) -> str | None:
 
 def broken_convexity(grid: Grid) -> str | None:
     curvature = sum(grid.holding_and_backlog(len(grid.periods) - 1))
+    if grid.loses_sales and grid.follows_sales:
+        curvature += grid.periods[-1].credits.sale
     if curvature < -grid.tie_tolerance:
         return (
             "holding + backlog + discount * (terminal.holding + terminal.backlog) >= 0 "

@@ -23,13 +23,14 @@ import numpy as np
 
 from optmodels.arrays import Floats, Ints
 from optmodels.extension.addition import Extension
-from optmodels.grid.costs import UnitCosts
+from optmodels.grid.costs import Credits, UnitCosts
 from optmodels.linear import Linear, Matrices, Program
 from optmodels.period.bands import Draw, Lag, banded_draws, shortfall_lines
 from optmodels.period.extended import NOTHING, Placed, place
-from optmodels.problem.discretise import or_endless, padded, unit_costs
+from optmodels.problem.closing import closing_credits, closing_values
+from optmodels.problem.discretise import unit_costs
 from optmodels.problem.laws import atoms
-from optmodels.problem.plant import Outcome, Problem, lags, outcomes_in
+from optmodels.problem.plant import Outcome, Problem, lags, or_endless, outcomes_in, padded
 
 # A state has the three stocks, two entries about sales, z, the new units on order, and then
 # an extension's own states.
@@ -87,8 +88,9 @@ class Relaxation:
 
     @cached_property
     def sales_matter(self) -> bool:
-        return self.problem.model == "B" and any(
-            any(draw.rates) for draws in self._draws[1:] for draw in draws
+        return self.problem.model == "B" and (
+            any(any(draw.rates) for draws in self._draws[1:] for draw in draws)
+            or any(credits.sale for credits in self._credits)
         )
 
     @cached_property
@@ -159,7 +161,7 @@ class Relaxation:
         buyback = program.named(given[BUYBACK] - use_buyback, 0.0)
         normal = program.named(given[NORMAL] - use_normal - scrap, 0.0)
         program.charge(costs.r0 * use_buyback + costs.r1 * use_normal + costs.u * scrap)
-        program.charge(costs.s0 * buyback + costs.s1 * normal)
+        program.charge(costs.s0 * buyback + costs.s1 * normal - self._credits[n].fixed)
         for draw in self._draws[n]:
             returns = sum((r * z for r, z in zip(draw.rates, recent, strict=True)), Linear())
             arrivals = costs.per_buyback_return * (returns + draw.noise)
@@ -216,10 +218,10 @@ class Relaxation:
         self, program: Program, n: int, level: Linear, rest: list[Linear]
     ) -> tuple[Part, ...]:
         mass, level = program.variable(self.unit, self.unit), program.named(level)
-        h, p = self._holding_and_backlog(n)
+        h, _ = self._holding_and_backlog(n)
         shortfall = self._shortfall(program, n, level, mass)
         program.charge(h * (level - self.mean_demands[n]))
-        program.charge((h + p - self._paid_later(n)) * shortfall)
+        program.charge((self._per_unmet(n) - self._paid_later(n)) * shortfall)
         return (self._part(program, n, mass, level, program.named(level), rest),)
 
     def _shelf_or_backlog(
@@ -242,7 +244,8 @@ class Relaxation:
 
         (h, p), mean = self._holding_and_backlog(n), self.mean_demands[n]
         unmet = self._shortfall(program, n, shelf, stocked) + short * (mean / self.unit)
-        program.charge(h * (level - mean) - (h + p) * owing + (h + p - self._paid_later(n)) * unmet)
+        program.charge(h * (level - mean) - (h + p) * owing)
+        program.charge((self._per_unmet(n) - self._paid_later(n)) * unmet)
         return (
             self._part(program, n, stocked, shelf, program.named(shelf), of_stocked),
             self._part(program, n, short, owing, program.variable(0.0, 0.0), of_short),
@@ -287,7 +290,9 @@ class Relaxation:
         return draw.probability, linear, shift
 
     def _is_split(self, n: int) -> bool:
-        return self._chooses_unmet(n) and not self.loses_sales
+        if self.loses_sales:
+            return False
+        return self._chooses_unmet(n) or bool(self.sales_matter and self._credits[n].sale)
 
     def _chooses_unmet(self, n: int) -> bool:
         return (self.sales_matter or self.loses_sales) and n + 1 < self.problem.periods
@@ -302,22 +307,27 @@ class Relaxation:
         if not self._chooses_unmet(n):
             return 0.0
         if self.loses_sales:
-            return sum(self._holding_and_backlog(n))
+            return self._per_unmet(n)
         rates = max(
             sum(draw.rates) for draws in self._draws[n + 1 :][: self.lags] for draw in draws
         )
         later = self._costs[n + 1 :]
         burden = max(costs.b for costs in later) + sum(
-            costs.s0 for costs in later[: 2 * self.lags + 4]
+            max(costs.s0, 0.0) for costs in later[: 2 * self.lags + 4]
         )
-        return min(sum(self._holding_and_backlog(n)), rates * burden)
+        return min(self._per_unmet(n), rates * burden)
+
+    def _per_unmet(self, n: int) -> float:
+        """What a unit of period n's demand costs if it is unmet, beside one that is sold."""
+        forgone_credit = self._credits[n].sale if self.sales_matter else 0.0
+        return sum(self._holding_and_backlog(n)) + forgone_credit
 
     def _holding_and_backlog(self, n: int) -> tuple[float, float]:
-        costs, terminal = self._costs[n], self.problem.terminal
-        weight = self.problem.discount * (n + 1 == self.problem.periods)
-        return costs.h + weight * terminal.holding, costs.p + weight * terminal.backlog * (
-            not self.loses_sales
-        )
+        costs, discount = self._costs[n], self.problem.discount
+        if n + 1 < self.problem.periods:
+            return costs.h, costs.p
+        closing = closing_values(self.problem)
+        return costs.h - discount * closing.serviceable, costs.p + discount * closing.backlog
 
     def _lags(self, n: int) -> tuple[Lag, ...]:
         """What is known of z in period n."""
@@ -340,7 +350,14 @@ class Relaxation:
 
     @cached_property
     def _costs(self) -> list[UnitCosts]:
-        return [unit_costs(self.problem.costs, n, 1.0) for n in range(self.problem.periods)]
+        costs = self.problem.costs
+        return [unit_costs(costs, n, 1.0).credited(each) for n, each in enumerate(self._credits)]
+
+    @cached_property
+    def _credits(self) -> tuple[Credits, ...]:
+        if self.problem.terminal.ongoing:
+            return closing_credits(self.problem)
+        return (Credits(),) * self.problem.periods
 
     @cached_property
     def _outcomes(self) -> list[tuple[Outcome, ...]]:

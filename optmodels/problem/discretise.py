@@ -12,17 +12,19 @@ from optmodels.grid.costs import UnitCosts
 from optmodels.grid.form import Branch, Draws, Grid, Period
 from optmodels.grid.pmf import snap
 from optmodels.grid.returns import BINOMIAL_TAIL, ReturnsLaw
+from optmodels.problem.closing import closing_credits, closing_values
 from optmodels.problem.cost_range import require_cost_range
 from optmodels.problem.laws import DEFAULT_TAIL, Distribution, GridLaw, Law, on_grid
 from optmodels.problem.plant import (
-    Cost,
     Costs,
     Outcome,
     Problem,
     in_period,
     lags,
     lists_by_period,
+    or_endless,
     outcomes_in,
+    padded,
 )
 from optmodels.problem.schema import LARGEST
 
@@ -87,18 +89,21 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
         period(0 if is_steady else n, noisy and (n > 0 or stock.recent is not None))
         for n in range(problem.periods)
     )
+    if problem.terminal.ongoing:
+        shares = zip(periods, closing_credits(problem), strict=True)
+        periods = tuple(each.credited(credits.for_a_step(step)) for each, credits in shares)
+    closing = closing_values(problem)
     units = [stock.serviceable, stock.buyback, stock.normal, *padded(stock.recent, window)]
     start = snap(np.array(units) / step).tolist()
     on_order = snap(np.array(padded(stock.on_order, problem.manufacture_lead_time)) / step).tolist()
-    is_lost = problem.unmet_demand == "lost"
     if max(*map(abs, start + on_order), *(law.pmf.high for law in placed)) > LARGEST:
         raise LimitError(f"a quantity is over {LARGEST:g} steps; set a coarser step")
     rates = {rate for p in periods for b in p.draws.branches for rate in b.returns.rates}
     cut = 3 * max(law.cut for law in placed) + binomial * window * BINOMIAL_TAIL
     grid = Grid(
         periods=periods,
-        terminal_holding=step * problem.terminal.holding,
-        terminal_backlog=0.0 if is_lost else step * problem.terminal.backlog,
+        terminal_holding=-step * closing.serviceable,
+        terminal_backlog=step * closing.backlog,
         stock=tuple(start[:3]),
         recent=tuple(start[3:]),
         follows_sales=problem.model == "B",
@@ -111,15 +116,10 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
         tail=tail,
         cut=problem.periods * cut,
         on_order=tuple(on_order),
-        loses_sales=is_lost,
+        loses_sales=problem.unmet_demand == "lost",
     )
     require_cost_range(problem, grid)
     return grid
-
-
-def or_endless(value: Cost | None, period: int) -> float:
-    """A period's capacity or price of new units, which is infinite where the plant has none."""
-    return math.inf if value is None else float(in_period(value, period))
 
 
 def capacity_lost(problem: Problem, step: float) -> float:
@@ -189,8 +189,3 @@ def default_step(problem: Problem, for_tables: bool = True) -> float:
 
 def _is_continuous(law: float | Law) -> bool:
     return isinstance(law, Distribution) and law.is_continuous
-
-
-def padded(values: tuple[float, ...] | None, length: int) -> tuple[float, ...]:
-    """One value for each lag: missing ones are 0, and extra ones are unused."""
-    return (*(values or ()), *(0.0,) * length)[:length]

@@ -7,12 +7,13 @@ returns arrive, and the period's costs are paid. Buyback returns follow the last
 that it can't meet.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from optmodels.errors import require_choice
+from optmodels.errors import require_choice, shown
 from optmodels.problem.laws import Law, NumberOrLaw, require_total_of_one
 from optmodels.problem.schema import (
     Count,
@@ -32,6 +33,7 @@ from optmodels.problem.schema import (
 MAX_PERIODS = 1000
 MAX_LAGS = 24
 MAX_LEAD_TIME = 52
+ONGOING = "ongoing"
 
 ModelName: TypeAlias = Literal["A", "B"]
 _DRIVERS = {"A": "demand", "B": "sales"}
@@ -67,7 +69,9 @@ class Costs(Model):
     """
 
     holding: Cost  #: h, for a serviceable unit left at the end of a period
-    backlog: Cost  #: p, for a unit of demand still unmet at the end of a period, or once if lost
+    #: p, for a unit of demand still unmet at the end of a period, or once if it is lost. It may be
+    #: left out if the problem has a `target_fill_rate`.
+    backlog: Cost | None = None
     buyback_price: Cost  #: b, paid for each buyback core that arrives
     remanufacture_buyback: Cost  #: r0, to make a serviceable unit from a buyback core
     remanufacture_normal: Cost  #: r1, to make one from a normal core
@@ -122,7 +126,8 @@ class Stock(Model):
 class Terminal(Model):
     """Costs for a unit left after the last period.
 
-    They come on top of the last period's costs, and are discounted by one period more.
+    They come on top of the last period's costs, and are discounted by one period more. For a
+    plant that carries on, give the problem `terminal="ongoing"` instead.
 
     Raises:
         InputError: A field is missing, unknown or out of range.
@@ -134,6 +139,19 @@ class Terminal(Model):
 
     holding: Number = 0.0  #: negative for a salvage value
     backlog: NonNegative = 0.0  #: for a unit of demand that is never met
+
+    @property
+    def ongoing(self) -> bool:
+        """Whether what is left is valued at what it would cost to replace."""
+        return False
+
+
+class Ongoing(Terminal):
+    """What `terminal = "ongoing"` stands for. Setting either field turns it off."""
+
+    @property
+    def ongoing(self) -> bool:
+        return not self.model_fields_set
 
 
 class Outcome(Model):
@@ -185,7 +203,8 @@ class Problem(Model):
     buyback_returns: BuybackReturns  #: how buyback cores come back
     costs: Costs  #: for one unit
     stock: Stock  #: at the start of period 1
-    terminal: Terminal = Field(default_factory=Terminal)  #: costs after the last period
+    #: Costs after the last period. For "ongoing" it is a `Terminal` whose `ongoing` is true.
+    terminal: Terminal = Field(default_factory=Terminal)
     outcomes: tuple[Outcome, ...] = ()  #: a joint law, in place of demand, normal returns and noise
     step: Positive | None = None  #: the grid's unit; chosen from the laws if left out
     #: L: a new unit that is ordered in period n arrives in period n + L, before its demand.
@@ -193,6 +212,8 @@ class Problem(Model):
     #: The most cores that are remanufactured in a period; a number, or a list with one a period.
     capacity: Cost | None = None
     unmet_demand: Literal["backlog", "lost"] = "backlog"  #: whether it waits or goes elsewhere
+    #: The share of demand to meet at once, in place of `costs.backlog`; above 0 and below 1.
+    target_fill_rate: Number | None = None
 
     @property
     def model(self) -> ModelName:
@@ -236,13 +257,27 @@ class Problem(Model):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain dictionaries and lists in the scenario file's form, without defaults."""
-        return {key: value for key, value in super().to_dict().items() if value != {}}
+        fields = super().to_dict()
+        if self.terminal.ongoing:
+            fields["terminal"] = ONGOING
+        return {key: value for key, value in fields.items() if value != {}}
+
+    @field_validator("terminal", mode="before")
+    @classmethod
+    def _read_ongoing(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        if value.strip().lower() != ONGOING:
+            forms = f'"{ONGOING}" or a table of holding and backlog'
+            raise FieldError(f"{{field}} must be {forms}, not {shown(value)}")
+        return Ongoing()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not 1 <= self.periods <= MAX_PERIODS:
             span = f"from 1 to {MAX_PERIODS:,}, not {self.periods:,}"
             raise FieldError(f"{{field}} must be {span}", "periods")
+        self._check_service()
         self._check_draws()
         for field, values in lists_by_period(self):
             if len(values) != self.periods:
@@ -263,6 +298,20 @@ class Problem(Model):
         if self.costs.manufacture is not None:
             self._check_salvage()
         return self
+
+    def _check_service(self) -> None:
+        target = self.target_fill_rate
+        if target is None and self.costs.backlog is None:
+            fix = "give it, or set a target_fill_rate such as 0.98 above the first table"
+            raise FieldError(f"missing {{field}}; {fix}", "costs.backlog")
+        if target is not None and not 0 < target < 1:
+            example = (
+                f"{target / 100:g} for {target:g}%" if 1 < target < 100 else "a share like 0.98"
+            )
+            raise FieldError(
+                f"{{field}} must be above 0 and below 1, not {target:g}; give {example}",
+                "target_fill_rate",
+            )
 
     def _check_orders(self) -> None:
         lead_time, orders = self.manufacture_lead_time, len(self.stock.on_order)
@@ -332,6 +381,16 @@ def lists_by_period(problem: Problem) -> Iterator[tuple[str, tuple[Any, ...]]]:
 def in_period(value: Any, period: int) -> Any:
     """A cost or law in one period, counted from 0."""
     return value[period] if isinstance(value, tuple) else value
+
+
+def or_endless(value: Cost | None, period: int) -> float:
+    """A period's capacity or price of new units, which is infinite where the plant has none."""
+    return math.inf if value is None else float(in_period(value, period))
+
+
+def padded(values: tuple[float, ...] | None, length: int) -> tuple[float, ...]:
+    """One value for each lag: missing ones are 0, and extra ones are unused."""
+    return (*(values or ()), *(0.0,) * length)[:length]
 
 
 def outcomes_in(problem: Problem, period: int) -> tuple[Outcome, ...]:

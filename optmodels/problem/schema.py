@@ -150,7 +150,10 @@ def _replaced(fields: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]
     if not rest:
         return {**fields, head: value}
     table = fields.get(head, {})
-    if rest == "kind" and not (isinstance(table, Mapping) and table.get("kind") == value):
+    starts_a_law = rest == "kind" and not (
+        isinstance(table, Mapping) and table.get("kind") == value
+    )
+    if starts_a_law or (head == "terminal" and isinstance(table, str)):
         table = {}
     if not isinstance(table, Mapping):
         raise InputError(f"cannot set {rest} in {head}, which is not a table; set {head} itself")

@@ -26,6 +26,7 @@ def compare(
     seed: options.Seed = 0,
     extend: options.Extend = None,
     backend: options.Backend = "cvxpy",
+    fill_rate: options.FillRate = None,
     json: options.Json = False,
 ) -> None:
     """Policies side by side."""
@@ -39,6 +40,7 @@ def compare(
         within=within,
         paths=paths,
         seed=seed,
+        fill_rate=fill_rate,
         extend=load_extension(extend) if extend else None,
         backend=backend,
     )

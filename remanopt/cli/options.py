@@ -32,6 +32,10 @@ Within = Annotated[
     float | None,
     typer.Option(metavar="SECONDS", help="The best answer, exact or not, in about this long."),
 ]
+FillRate = Annotated[
+    float | None,
+    typer.Option(metavar="SHARE", help="Meet this share of demand at once, such as 0.98."),
+]
 Paths = Annotated[
     int | None, typer.Option(help="Paths to simulate, if any.  [default: as time allows]")
 ]

@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 import remanopt
-from remanopt import memory, wording
+from remanopt import memory
 from remanopt.cli import options
-from remanopt.cli.output import print_json, print_notes
+from remanopt.cli.output import print_answer, print_json, print_remarks
 
 
 def report(
@@ -20,6 +20,7 @@ def report(
     within: options.Within = None,
     paths: options.Paths = None,
     seed: options.Seed = 0,
+    fill_rate: options.FillRate = None,
     json: options.Json = False,
 ) -> None:
     """Write one offline page: the decision, the coming periods, other policies and the theory."""
@@ -32,10 +33,11 @@ def report(
         within=within,
         paths=paths,
         seed=seed,
+        fill_rate=fill_rate,
     )
     if json:
         print_json({"output": str(output), **solution.to_dict()})
     else:
-        print(wording.now(solution))
-        print(*wording.cost_of(solution), f"Wrote {output}.", sep="\n")
-    print_notes(solution.notes)
+        print_answer(solution)
+        print(f"Wrote {output}.")
+    print_remarks(solution, with_warnings=json)

@@ -14,7 +14,7 @@ from dp.solution import Solution
 from optmodels.arrays import Floats
 from remanopt import memory, wording
 from remanopt.cli import options
-from remanopt.cli.output import print_json, print_notes, print_table
+from remanopt.cli.output import print_answer, print_json, print_remarks, print_table
 from remanopt.files.disk import check_output
 from remanopt.files.extension import load_extension
 
@@ -39,6 +39,7 @@ def solve(
     extend: options.Extend = None,
     backend: options.Backend = "cvxpy",
     solver: options.Solver = None,
+    fill_rate: options.FillRate = None,
     json: options.Json = False,
 ) -> None:
     """What to do now, the policy and its cost."""
@@ -54,6 +55,7 @@ def solve(
         within=within,
         paths=paths,
         seed=seed,
+        fill_rate=fill_rate,
         extend=load_extension(extend) if extend else None,
         backend=backend,
         solver=solver,
@@ -63,13 +65,12 @@ def solve(
     if json:
         print_json(solution.to_dict())
     else:
-        print(wording.now(solution))
-        print(*wording.cost_of(solution), sep="\n")
+        print_answer(solution)
         if solution.threshold_policy:
             _print_thresholds(solution, solution.threshold_policy)
         if solution.prices and solution.price_ci95:
             _print_prices(solution.prices, solution.price_ci95)
-    print_notes(solution.notes)
+    print_remarks(solution, with_warnings=json)
 
 
 def _ends(rows: list[list[str]]) -> list[list[str]]:

@@ -78,10 +78,16 @@ def load(scenario: Scenario) -> Problem:
         >>> problem.periods, problem.discount, problem.model
         (6, 0.5, 'B')
     """
+    return _load(scenario, None)
+
+
+def _load(scenario: Scenario, fill_rate: float | None) -> Problem:
+    """A file needs no backlog cost if a fill rate comes with it."""
+    target: dict[str, Any] = {} if fill_rate is None else {"target_fill_rate": fill_rate}
     if isinstance(scenario, Problem):
-        return scenario
+        return scenario.replace(target) if target else scenario
     with naming(scenario):
-        fields = read_fields(scenario)
+        fields = read_fields(scenario) | target
         for table in "buyback_returns", "costs", "stock", "terminal":
             inside = fields.get(table)
             for key in Problem.model_fields.keys() & (inside if isinstance(inside, dict) else ()):
@@ -90,9 +96,11 @@ def load(scenario: Scenario) -> Problem:
 
 
 @contextmanager
-def loaded(scenario: Scenario, model: ModelName | None = None) -> Iterator[Problem]:
+def loaded(
+    scenario: Scenario, model: ModelName | None = None, fill_rate: float | None = None
+) -> Iterator[Problem]:
     """The problem, with its file named in any complaint about it."""
-    problem = load(scenario).as_model(model)
+    problem = _load(scenario, fill_rate).as_model(model)
     with naming(scenario):
         yield problem
 

@@ -7,6 +7,7 @@ import jinja2
 
 from dp.compare import compare
 from dp.runtime.settings import Settings
+from dp.service_target import with_backlog_cost
 from dp.solution import Solution
 from dp.solve import solve
 from dp.workspace import Workspace
@@ -27,7 +28,7 @@ def render(
     problem: Problem, name: str, source: str | None, settings: Settings
 ) -> tuple[str, Solution]:
     """The page, and the solution that it leads with."""
-    work = Workspace(problem, settings)
+    work = with_backlog_cost(Workspace(problem, settings))
     solution = solve(work, "auto")
     comparison = compare(work, None, always_simulate=True)
     solved = work if solution.policy_name == "optimal" else work.for_heuristics

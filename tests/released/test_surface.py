@@ -51,6 +51,8 @@ def assert_has_all_of(old, new):
     for member, was in old.get("members", {}).items():
         if isinstance(was, list):
             assert_takes_the_same_calls(was, new["members"][member])
+        elif was == "required":  # which may since have been given a default
+            assert member in new["members"]
         else:
             assert new["members"][member] == was
     added = new.get("members", {}).keys() - old.get("members", {}).keys()

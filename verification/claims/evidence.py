@@ -25,7 +25,7 @@ from dp.pricing.period import account, after, driver
 from dp.pricing.simulation import next_states
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
-from optmodels.errors import LimitError
+from optmodels.errors import InputError, LimitError
 from optmodels.grid.costs import UnitCosts
 from optmodels.grid.form import Grid, State
 from optmodels.grid.structure import require_papers_plant
@@ -77,6 +77,11 @@ class Evidence:
 
     def __init__(self, problem: Problem, settings: Settings | None = None, paths: int = 1) -> None:
         self.problem, self.settings, self.paths = problem, settings or Settings(), paths
+        if problem.terminal.ongoing or problem.target_fill_rate:
+            raise InputError(
+                "verify is about a finite horizon with stated costs; "
+                'leave out terminal = "ongoing" and target_fill_rate'
+            )
         self.grid = replace(discretise(problem), step=1.0, follows_sales=False)
         require_papers_plant(self.grid, "verify")
         self.sales_grid = replace(self.grid, follows_sales=True)

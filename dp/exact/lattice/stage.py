@@ -57,6 +57,7 @@ class Stage:
         return (
             holding * draws.demand.excess(levels)
             + backlog * draws.demand.shortfall(levels)
+            + self.grid.forgone_credit(self.period, levels)
             + period.arrivals_cost(draws.noise.mean)
         )
 

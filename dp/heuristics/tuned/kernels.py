@@ -46,6 +46,7 @@ class Prices(NamedTuple):
     per_buyback_return: Floats
     per_normal_return: Floats
     manufacture: Floats  # 0 where there are no new units
+    sale_credit: Floats  # for the cores that a sale brings back after the horizon
 
 
 class Plant(NamedTuple):
@@ -176,6 +177,7 @@ def mean_cost(rule: Rule, plant: Plant, luck: Luck) -> float:
             h, p, u, m = prices.h[n], prices.p[n], prices.u[n], prices.manufacture[n]
             r0, r1, s0, s1 = prices.r0[n], prices.r1[n], prices.s0[n], prices.s1[n]
             per_buyback, per_normal = prices.per_buyback_return[n], prices.per_normal_return[n]
+            sale_credit = prices.sale_credit[n]
             for i in range(BLOCK):
                 stocks = Stocks(level[i], buyback[i], normal[i], on_order[i])
                 from_buyback, from_normal, scrap, placed[i] = _decide(rule, n, stocks, at, i)
@@ -188,13 +190,13 @@ def mean_cost(rule: Rule, plant: Plant, luck: Luck) -> float:
                 # Rounding at random supplies about 1/6 of the variance.
                 surprise = np.sqrt(max(variance[i] - 1 / 6, 0.0)) * draws[SURPRISE, i]
                 returns = max(np.floor(mean[i] + surprise + draws[NOISE, i]), 0.0)
+                z[i] = driver = max(min(demand, ready), 0.0) if follows_sales else demand
                 total += (
                     (r0 * from_buyback + r1 * from_normal + u * scrap + m * placed[i])
                     + (s0 * kept_buyback + s1 * kept_normal)
-                    + (per_buyback * returns + per_normal * draws[NORMAL, i])
+                    + (per_buyback * returns + per_normal * draws[NORMAL, i] - sale_credit * driver)
                     + (h * max(ready - demand, 0.0) + p * max(demand - ready, 0.0))
                 )
-                z[i] = max(min(demand, ready), 0.0) if follows_sales else demand
                 level[i] = max(ready - demand, least_level)
                 buyback[i], normal[i] = kept_buyback + returns, kept_normal + draws[NORMAL, i]
             if lead_time:
