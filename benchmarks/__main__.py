@@ -3,6 +3,7 @@
 import sys
 
 from benchmarks import (
+    advice,
     commands,
     extensions,
     kernels,
@@ -18,6 +19,7 @@ ALL = (
     *(peers.tree, peers.quantecon, peers.stockpyl, kernels.model_a, kernels.model_b),
     *(kernels.new_units, commands.sweep, commands.start_up, release.release, scaling.scaling),
     *(extensions.extensions, tuned.tuned, plants.plants, windows.windows, windows.agreement),
+    *(advice.ongoing, advice.targets, advice.monthly),
 )
 
 if __name__ == "__main__":

@@ -1,15 +1,19 @@
 """How far a grid may move a cost, where the problem does not lie on it."""
 
+import math
+from collections.abc import Callable
+
 from dp.exact.fast import fast_optimum
 from dp.workspace import Workspace
 from optmodels.errors import LimitError
 from optmodels.grid.form import Grid
-from optmodels.problem.discretise import discretise
+from optmodels.problem.discretise import capacity_lost, discretise
 from optmodels.problem.laws import on_grid
 from optmodels.problem.plant import Problem, outcomes_in
 
 # A bell with more than this on one grid point has a standard deviation below the step.
 _LUMPY = 0.4
+_SAFETY = 3
 
 
 def optimum_error(work: Workspace, cost: float) -> tuple[float | None, list[str]]:
@@ -22,11 +26,34 @@ def optimum_error(work: Workspace, cost: float) -> tuple[float | None, list[str]
             "estimate of the grid's error can both be far off; set a finer step."
         )
     try:
-        coarser = (discretise(problem.replace({"step": k * grid.step})) for k in (2, 3))
-        implied = implied_error(cost, *(fast_optimum(each, work.settings).cost for each in coarser))
+        implied = _from_coarser_grids(work, cost)
     except LimitError as refusal:
         return None, [*notes, f"{refusal.shortfall}, so the grid's error is not estimated."]
     return max(implied, _from_whole_steps(grid, masses)), notes
+
+
+def _from_coarser_grids(work: Workspace, cost: float) -> float:
+    problem, grid = work.problem, work.grid
+
+    def cost_on(factor: int, capacities: list[float] | None = None) -> float:
+        coarse = problem.replace({"step": factor * grid.step, "capacity": capacities})
+        return fast_optimum(discretise(coarse), work.settings).cost
+
+    if not grid.has_capacity:
+        return implied_error(cost, cost_on(2), cost_on(3))
+
+    def in_multiples(steps: int, rounded: Callable[[float], int]) -> list[float]:
+        return [grid.step * steps * rounded(period.capacity / steps) for period in grid.periods]
+
+    # A coarser grid would round the capacity down, which is no error of this one. So coarser
+    # grids are compared with each other, at a capacity that lies on them all.
+    at_twice, at_thrice, at_six = (cost_on(k, in_multiples(6, math.ceil)) for k in (2, 3, 6))
+    error = _SAFETY * max(abs(at_thrice - at_twice) / (9 - 4), abs(at_six - at_twice) / (36 - 4))
+    if lost := capacity_lost(problem, grid.step):
+        below = in_multiples(2, math.floor)
+        above = [capacity + 2 * grid.step for capacity in below]
+        error += lost * abs(cost_on(2, below) - cost_on(2, above)) / (2 * grid.step)
+    return error
 
 
 def implied_error(cost: float, at_twice: float, at_thrice: float) -> float:
@@ -34,7 +61,7 @@ def implied_error(cost: float, at_twice: float, at_thrice: float) -> float:
 
     Errors go as the square of the step. Thrice the larger implied error is given, to be safe.
     """
-    return 3 * max(abs(at_twice - cost) / (2**2 - 1), abs(at_thrice - cost) / (3**2 - 1))
+    return _SAFETY * max(abs(at_twice - cost) / (2**2 - 1), abs(at_thrice - cost) / (3**2 - 1))
 
 
 def _split_masses(problem: Problem, grid: Grid) -> list[float]:

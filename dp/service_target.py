@@ -114,6 +114,13 @@ def service_for_target(work: Workspace, policy: Policy) -> Service:
     return service(grid, on_grid(policy, grid), settings, first_affected(work.problem))
 
 
+def serves_alike(work: Workspace, policy: Policy) -> bool:
+    """Whether another policy meets the target about as closely as the one that it was met with."""
+    assert work.target is not None
+    excess = service_for_target(work, policy).fill_rate - work.target.service.fill_rate
+    return -_TUNING_NOISE / 2 <= excess <= _CLOSE
+
+
 def _meeting_target(work: Workspace, method: str) -> Workspace:
     target, scale = work.problem.target_fill_rate, Newsvendor.like(work.problem)
     assert target is not None

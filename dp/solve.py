@@ -143,9 +143,11 @@ def _stand_in(
     """The policy that was asked for or else the best, with its simulated cost and the bound."""
     what = "a policy" if decision_only else "a policy, its cost and a lower bound"
     with expecting(_expected_seconds(work, asked, decision_only), f"finding {what}"):
-        name = asked or stand_in.best_policy(work)
-        policy = named_policy(name, work)
-        notes = _notes(work) + stand_in.about_the_step(work)
+        if asked:
+            name, policy, remarks = stand_in.Choice(asked, named_policy(asked, work))
+        else:
+            name, policy, remarks = stand_in.best_policy(work)
+        notes = [*remarks, *_notes(work)] + stand_in.about_the_step(work)
         if refusal:
             priced = "" if decision_only else ", with a simulated cost"
             notes.append(f"{refusal.shortfall}, so this is the {name} policy{priced}.")

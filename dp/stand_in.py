@@ -1,16 +1,20 @@
 """Where the optimum is out of reach: the best policy that can be had, and how good it is."""
 
+import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from dp.exact.fast import fast_needs
 from dp.grid_error import implied_error
-from dp.policies.interface import Policy
+from dp.policies.interface import Policy, first_state
 from dp.policies.rescaled import on_grid
 from dp.pricing.simulation import DEFAULT_PATHS, Simulation, affordable, seconds_a_path, simulate
-from dp.service_target import service_for_target
+from dp.service_target import serves_alike
 from dp.standard_policies import named_policy
 from dp.workspace import Workspace
 from optmodels.errors import LimitError
@@ -18,30 +22,58 @@ from optmodels.grid.structure import broken_convexity, why_no_thresholds
 
 _MOST_PATHS = 100_000
 _FEWEST_TO_CHOOSE_ON = 1000  # paths
+_SAME_ORDER = 0.02  # two orders within this share of each other are as good as one
 #: A gap above this share of the cost is explained.
 WIDE_GAP = 0.015
 
 
-def best_policy(work: Workspace) -> str:
+class Choice(NamedTuple):
+    name: str
+    policy: Policy
+    notes: tuple[str, ...] = ()
+
+
+def best_policy(work: Workspace) -> Choice:
     """The tuned policy, unless another is clearly better on paths that neither tune nor price."""
-    rivals = _rivals(work)
+    tuned = Choice("tuned", named_policy("tuned", work))
+    rivals = [Choice(name, named_policy(name, work)) for name in _rivals(work)]
     if not rivals:
-        return "tuned"
-    policies = {
-        name: on_grid(named_policy(name, work), work.true_grid) for name in ["tuned", *rivals]
-    }
+        return tuned
     seed = int(np.random.SeedSequence([work.settings.seed, 1]).generate_state(1)[0])
-    settings = replace(work.settings, seed=seed, paths=None)
-    seconds = work.budget.simulating / 2 if "cuts" in rivals else work.budget.choosing
-    settings = affordable(settings, policies.values(), seconds)
-    runs = {name: simulate(work.true_grid, policy, settings) for name, policy in policies.items()}
-    extras = {name: runs[name].minus(runs["tuned"]) for name in rivals}
-    better = [name for name, extra in extras.items() if extra.ci95[1] < 0]
+    by_cuts = rivals[0].name == "cuts"
+    seconds = work.budget.simulating / 2 if by_cuts else work.budget.choosing
+    policies = [on_grid(each.policy, work.true_grid) for each in (tuned, *rivals)]
+    settings = affordable(replace(work.settings, seed=seed, paths=None), policies, seconds)
+
+    @cache
+    def run(policy: Policy) -> Simulation:
+        return simulate(work.true_grid, on_grid(policy, work.true_grid), settings)
+
+    better = [each for each in rivals if run(each.policy).minus(run(tuned.policy)).ci95[1] < 0]
     if work.target:  # whose backlog cost was found for the tuned policy
-        wanted = work.target.service.fill_rate
-        fill_rates = {name: service_for_target(work, policies[name]).fill_rate for name in better}
-        better = [name for name in better if 0 <= fill_rates[name] - wanted + 0.001 <= 0.004]
-    return min(better, key=lambda name: extras[name].mean, default="tuned")
+        better = [each for each in better if serves_alike(work, each.policy)]
+    best = min(better, key=lambda each: run(each.policy).cost.mean, default=tuned)
+    return _with_steady_order(best, tuned.policy, run) if best.name == "cuts" else best
+
+
+def _with_steady_order(cuts: Choice, tuned: Policy, run: Callable[[Policy], Simulation]) -> Choice:
+    """The cuts policy with the tuned one's first decision, unless its own is clearly better.
+
+    An LP's decision sits at a corner of the cuts, which moves with the seed where they are few.
+    """
+    from dp.cuts.policy import CutsPolicy
+
+    orders = cuts.policy.decide_now().manufacture, tuned.decide_now().manufacture
+    if math.isclose(*orders, rel_tol=_SAME_ORDER):
+        return cuts
+    assert isinstance(cuts.policy, CutsPolicy)
+    start = first_state(tuned.grid)
+    steady = replace(cuts.policy, known={(0, start): tuned.act_once(0, start).tolist()})
+    low, high = run(steady).minus(run(cuts.policy)).ci95
+    if low > 0:
+        return cuts
+    note = f"Orders from {min(orders)} to {max(orders)} show no clear difference in cost."
+    return Choice("cuts", steady, (note,) if high >= 0 else ())
 
 
 def needs_cuts_policy(work: Workspace) -> bool:
