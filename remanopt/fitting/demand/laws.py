@@ -22,7 +22,7 @@ def _counts(mean: float, variance: float) -> Law:
 
 def law_with(mean: float, variance: float, is_a_count: bool) -> Law:
     """Counts get a law of counts, unless they vary far less than Poisson's would."""
-    if is_a_count and (variance > mean / 2 or mean < 5):
+    if not mean or (is_a_count and (variance > mean / 2 or mean < 5)):
         return _counts(mean, variance)
     return Gamma(mean=_rounded(mean), sd=_rounded(max(variance**0.5, mean / 1000)))
 
