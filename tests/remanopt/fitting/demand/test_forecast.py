@@ -55,25 +55,25 @@ def test_a_decline_never_goes_below_nothing():
 
 
 AGES = np.maximum(MONTHS - 31, 0)
+# The true means, and the error allowed in six months' total, as a share of the best month.
 PHASE_OUTS = {
-    "straight": np.maximum(80 - 4.2 * AGES, 0),
-    "straight, in thousands": np.maximum(4800 - 252 * AGES, 0),
-    "straight, in a few units": np.maximum(8 - 0.45 * AGES, 0),
-    "straight, already at nothing": np.maximum(80 - 7 * AGES, 0),
-    "exponential": 80 * 0.88**AGES,
-    "exponential, in thousands": 5000 * 0.85**AGES,
-    "straight, with a season": np.maximum(80 - 4.2 * AGES, 0) * WAVE,
-    "after growth": np.minimum(20 + 3 * MONTHS, np.maximum(113 - 5.5 * AGES, 0)),
-    "stopped at once": np.where(MONTHS < 42, 3000, 0),
+    "straight": (np.maximum(80 - 4.2 * AGES, 0), 0.3),
+    "straight, in thousands": (np.maximum(4800 - 252 * AGES, 0), 0.035),
+    "straight, in a few units": (np.maximum(8 - 0.45 * AGES, 0), 0.5),
+    "straight, already at nothing": (np.maximum(80 - 7 * AGES, 0), 0.01),
+    "exponential": (80 * 0.88**AGES, 0.1),
+    "exponential, in thousands": (5000 * 0.85**AGES, 0.025),
+    "straight, with a season": (np.maximum(80 - 4.2 * AGES, 0) * WAVE, 0.2),
+    "after growth": (np.minimum(20 + 3 * MONTHS, np.maximum(113 - 5.5 * AGES, 0)), 0.25),
+    "stopped at once": (np.where(MONTHS < 42, 3000, 0), 0.01),
 }
 
 
 @pytest.mark.parametrize("kind", PHASE_OUTS)
 def test_a_phase_out_is_followed_down(kind):
-    means = PHASE_OUTS[kind]
+    means, allowed = PHASE_OUTS[kind]
     totals = [forecast(drawn(means, seed)[:48], "month").means(6).sum() for seed in range(8)]
-    # Over six months, within a quarter of what the best month used to sell.
-    assert np.median(np.abs(np.array(totals) - means[48:].sum())) < 0.25 * means.max()
+    assert np.mean(np.abs(np.array(totals) - means[48:].sum())) < allowed * means.max()
 
 
 def test_a_phase_out_is_named_and_its_laws_stay_modest():
@@ -114,7 +114,8 @@ def test_two_bulk_months_do_not_hide_each_other():
     sales = drawn(np.full(36, 100), 0)
     sales[[0, 35]] = 2000, 500
     outlook = forecast(sales, "month")
-    assert ["month 1 of 36" in outlook.notes[0], "month 36 of 36" in outlook.notes[1]] == [True] * 2
+    assert "month 1 of 36" in outlook.notes[0]
+    assert "month 36 of 36" in outlook.notes[1]
     law = atoms(outlook.laws(1)[0])
     assert law.mean == pytest.approx(100, rel=0.06)
     assert law.chances[law.values > 160].sum() < 0.001
