@@ -445,7 +445,8 @@ def fit(  # type: ignore[misc]  # the overloads leave the other options to this 
 
     Args:
         history: A CSV, TSV or xlsx file, or a DataFrame.
-        lags: K, the return window in periods. By default the history suggests it.
+        lags: K, the firm's return window: the most periods from a sale to its return. By default
+            the history suggests it, which totals can do only roughly.
         period: "month", "week" or "day". By default the rows' own period, or else a month.
         date: The column with a period's or a transaction's date.
         sales: The column of units sold in a period.
@@ -467,7 +468,8 @@ def fit(  # type: ignore[misc]  # the overloads leave the other options to this 
         encoding: A text file's encoding, in place of a guess.
         demand: "forecast" gives a law for each coming period, "flat" one law for all, and "keep"
             leaves a base scenario's own.
-        by: The column that names products, to fit each on its own.
+        by: The column that names products, to fit each. From totals, those with little data
+            borrow the shape of their lag curve from the others.
 
     Returns:
         The estimates and their diagnostics. Its `problem` and `save` make a scenario of them.

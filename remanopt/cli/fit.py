@@ -18,7 +18,6 @@ from remanopt.files.disk import PICTURES, check_output
 from remanopt.fitting.demand import DemandChoice
 from remanopt.fitting.periods import PeriodName
 from remanopt.fitting.writing.plan import in_brief
-from remanopt.wording import count
 
 if TYPE_CHECKING:
     from remanopt.fitting.fit import Fit
@@ -40,7 +39,10 @@ def _column(help: str) -> Any:
 
 def fit(
     history: Annotated[str, typer.Argument(metavar="HISTORY", help="A CSV, TSV or xlsx file.")],
-    lags: Annotated[int | None, typer.Option(metavar="K", help="The return window.")] = None,
+    lags: Annotated[
+        int | None,
+        typer.Option(metavar="K", help="Your return window: the most periods from sale to return."),
+    ] = None,
     period: Annotated[
         PeriodName | None, typer.Option(help="[default: the rows', or month]")
     ] = None,
@@ -54,7 +56,7 @@ def fit(
     demand: Annotated[
         DemandChoice, typer.Option(help="A law for each coming period, one for all, or the base's.")
     ] = "forecast",
-    by: Annotated[str | None, _column("Names the products, to fit each on its own.")] = None,
+    by: Annotated[str | None, _column("Names the products, to fit each.")] = None,
     plot: options.Plot = None,
     date: Annotated[str | None, _column("Of a period or a transaction.")] = None,
     sales: Annotated[str | None, _column("Units sold in a period.")] = None,
@@ -160,18 +162,26 @@ def _show_products(products: "Products", json: bool, output: Path | None, base: 
             name,
             f"{fit.history.sales.sum():,.0f}",
             f"{fit.history.returns.sum():,.0f}",
-            f"{sum(fit.rates):.1%}",
+            f"{fit.total_rate:.1%}",
+            "{:.0%} to {:.0%}".format(*fit.total_rate_interval),
             str(len(fit.rates)),
             f"{atoms(fit.demand).mean:,.1f}",
             str(len(fit.warnings) or ""),
         ]
         for name, fit in islice(products.items(), _MOST_PRODUCTS)
     ]
-    header = [products.column, "Sold", "Returned", "Come back", "Lags", "Next demand", "Warnings"]
-    print_table(header, rows + [["..."] + [""] * 6] * (fitted > _MOST_PRODUCTS))
+    header = [products.column, "Sold", "Returned", "Come back", "95% interval", "Lags"]
+    header += ["Next demand", "Warnings"]
+    print_table(header, rows + [["..."] + [""] * 7] * (fitted > _MOST_PRODUCTS))
     for name, reason in islice(products.skipped.items(), _MOST_PRODUCTS):
         print(f"Left out {name}: {reason}.")
-    notes = Counter(note for fit in products.values() for note in fit.history.notes)
+    if not all(fit.history.items for fit in products.values()):
+        print("From totals, all returns are taken to follow sales unless the data show otherwise.")
+    if any(fit.lags_suggested for fit in products.values()):
+        print("The lags are suggested by the data. If you know your return window, give --lags.")
+    notes = Counter(
+        note for fit in products.values() for note in (*fit.history.notes, *fit.assumptions)
+    )
     print_notes([note for note, times in notes.items() if times == fitted])
     print(f"--where {products.column}=NAME shows one product's notes and warnings in full.")
     if output:
@@ -183,8 +193,7 @@ def _show_products(products: "Products", json: bool, output: Path | None, base: 
 
 def _print_reading(result: "Fit") -> None:
     history, facts = result.history, result.to_dict()
-    window = count(len(result.rates), history.period)
-    print(f"{sum(result.rates):.1%} of sales come back within {window}.")
+    print(result.rate_finding)
     columns = ", ".join(
         f"{part.replace('_', ' ')}: {name}" for part, name in history.columns.items()
     )
@@ -217,6 +226,9 @@ def _print_estimates(result: "Fit") -> None:
     print_table(["Lag", "Correlation", "95% limits", "Rate", "95% interval"], rows, left=0)
     if result.lags_suggested:
         print(f"K = {len(result.rates)} is suggested by the data; --lags sets another.")
+        print("If you know your return window, the longest time from sale to return, give that.")
+    for assumption in result.assumptions:
+        print(assumption)
     facts = result.to_dict()
     print(result.demand_finding)
     noise = in_brief(facts["noise"]) if facts["noise"] else "none"

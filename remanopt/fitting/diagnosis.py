@@ -7,12 +7,14 @@ import numpy as np
 from scipy import special
 
 from optmodels.arrays import Floats
-from optmodels.errors import InputError
 from optmodels.problem.plant import MAX_LAGS
 from remanopt.fitting import plausibility
 from remanopt.fitting.history import History
-from remanopt.fitting.rates import NORMAL_95, arrivals, estimate, fewest_periods, lagged
+from remanopt.fitting.lag_curve import lagged
+from remanopt.fitting.rates import NORMAL_95, arrivals, estimate, fewest_periods, regression
 from remanopt.wording import count
+
+SALES_DO_NOT_HELP = "Sales don't help: on held-out periods, ignoring them forecasts about as well."
 
 
 class LagCorrelation(NamedTuple):
@@ -51,21 +53,14 @@ def lag_correlations(history: History, last_lag: int) -> tuple[LagCorrelation, .
     return tuple(rows)
 
 
-def suggested_lags(history: History) -> int:
-    """For items, the lag by which 99% of returns are in. Else the end of the first clear run."""
-    periods = len(history.whole)
-    if history.items:
-        _, lag, units = history.items
-        shares = np.cumsum(np.bincount(lag[lag >= 0], units[lag >= 0]))
-        found, most = int(np.searchsorted(shares, 0.99 * shares[-1])), periods - 1
-    else:
-        found, most = 0, periods // 4
-        for row in lag_correlations(history, min(most, MAX_LAGS))[1:]:
-            if row.low is not None and row.low > 0:
-                found = row.lag
-            elif found:
-                break
-    return max(min(found, most, MAX_LAGS), 1)
+def suggested_lags(history: History, shared: Floats | None = None) -> int:
+    """For items, the lag by which 99% of returns are in. For totals, 95% of the fitted curve."""
+    if history.items is None:
+        return regression(history, None, shared).window() if len(history.whole) >= 8 else 1
+    _, lag, units = history.items
+    shares = np.cumsum(np.bincount(lag[lag >= 0], units[lag >= 0]))
+    found = int(np.searchsorted(shares, 0.99 * shares[-1]))
+    return max(min(found, len(history.whole) - 1, MAX_LAGS), 1)
 
 
 def holdout(history: History, lags: int) -> Holdout | None:
@@ -74,10 +69,7 @@ def holdout(history: History, lags: int) -> Holdout | None:
     cut = whole.stop - max(len(whole) // 4, 3)
     if cut - whole.start < max(fewest_periods(history, lags), 3):
         return None
-    try:
-        fitted = estimate(history, lags, cut)
-    except InputError:
-        return None
+    fitted = estimate(history, lags, cut)
     returns = arrivals(history)[: whole.stop]
     forecasts = (
         lagged(history.sales, lags)[cut : whole.stop] @ fitted.rates + fitted.noise_mean,
@@ -96,7 +88,7 @@ def warnings(history: History, lags: int, check: Holdout | None) -> Iterator[str
     if periods < max(lags + 12 if history.items else 4 * lags + 8, 18) or check is None:
         yield f"The history is too short to trust: {periods} whole {unit}s for K = {lags}."
     if check and _sales_do_not_help(history, lags, check):
-        yield "Sales don't help: on held-out periods, ignoring them forecasts about as well."
+        yield SALES_DO_NOT_HELP
     if not np.ptp(sales):
         yield "Sales are constant, so they have no correlation with returns."
     yield from _silences(sales, unit)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from optmodels.arrays import Floats
 from optmodels.display import Displayed, counted, ends
 from optmodels.errors import InputError
 from optmodels.plain import plain
@@ -17,7 +18,7 @@ from optmodels.problem.plant import MAX_LAGS, MAX_PERIODS, Costs, Problem, Stock
 from remanopt.files.disk import FilePath, keep_copy, naming, write_text
 from remanopt.files.scenario import Scenario, read_fields, read_text
 from remanopt.files.toml import scenario_text
-from remanopt.fitting import diagnosis, plausibility, rates
+from remanopt.fitting import diagnosis, findings, plausibility, rates
 from remanopt.fitting.demand import DemandChoice, laws
 from remanopt.fitting.demand.forecast import Forecast, forecast
 from remanopt.fitting.diagnosis import Holdout, LagCorrelation
@@ -37,6 +38,11 @@ class Fit(Displayed):
         rates: The share of a period's sales that comes back 1, 2, ... periods later. They are
             nonnegative, and sum to at most 1.
         rate_intervals: The low and high ends of each rate's 95% interval.
+        total_rate: The sum of the rates: the share of sales that comes back within the window.
+        total_rate_interval: Its 95% interval, given the `assumptions`.
+        rate_finding: In words, the total rate, and why the file's plain share of returns differs
+            from it, if it does.
+        assumptions: What the rates rest on that the history can't show.
         lags_suggested: Whether the number of rates came from the data, not from `lags`.
         noise: The law of the returns that the rates leave unexplained, or 0 for none.
         demand: The law of the next period's demand, fitted to the sales of whole periods.
@@ -75,6 +81,10 @@ class Fit(Displayed):
     items: dict[str, float] | None
     same_period: str
     warnings: tuple[str, ...]
+    total_rate: float = math.nan
+    total_rate_interval: tuple[float, float] = (0.0, 1.0)
+    rate_finding: str = ""
+    assumptions: tuple[str, ...] = ()
     _forecast: Forecast = field(repr=False)
     _choice: DemandChoice = field(repr=False)
 
@@ -245,7 +255,8 @@ class Fit(Displayed):
         return [{"lag": lag, "rate": rate, **ends("ci95", ci95)} for lag, (rate, ci95) in lags]
 
     def _notes(self) -> Sequence[str]:
-        return (self.demand_finding, *self.history.notes, *self.warnings)
+        about_rates = (self.rate_finding, *self.assumptions)
+        return (*about_rates, self.demand_finding, *self.history.notes, *self.warnings)
 
 
 def _blanks() -> dict[str, str]:
@@ -264,7 +275,8 @@ def _has_costs(path: FilePath) -> bool:
     return False
 
 
-def fit_history(history: History, lags: int | None, demand: DemandChoice = "forecast") -> Fit:
+def fittable(history: History, lags: int | None) -> History:
+    """The history to fit, amended if need be. Refuses one that has too little in it."""
     if lags is not None and lags not in range(1, MAX_LAGS + 1):
         raise InputError(f"lags must be from 1 to {MAX_LAGS}, not {lags}")
     history = plausibility.checked(history)
@@ -273,15 +285,31 @@ def fit_history(history: History, lags: int | None, demand: DemandChoice = "fore
             raise InputError(
                 f"the history has no {name}, so there is nothing to fit; check the columns"
             )
-    window, whole = int(lags or diagnosis.suggested_lags(history)), history.whole
+    window, whole = int(lags or 1), history.whole
     if len(whole) < (needed := rates.fewest_periods(history, window)):
         raise InputError(
             f"the history is too short: K = {window} needs {needed} whole {history.period}s and it "
             f"has {len(whole)}; give more, fewer --lags or a shorter --period"
         )
-    fitted, sales = rates.estimate(history, window, whole.stop), history.sales[whole]
+    return history
+
+
+def fit_history(history: History, lags: int | None, demand: DemandChoice = "forecast") -> Fit:
+    return fit_checked(fittable(history, lags), lags, demand)
+
+
+def fit_checked(
+    history: History, lags: int | None, demand: DemandChoice, shared: Floats | None = None
+) -> Fit:
+    """Of a history from `fittable`. `shared` is a prior on the lag curve, from other products."""
+    window, whole = int(lags or diagnosis.suggested_lags(history, shared)), history.whole
+    fitted, sales = rates.estimate(history, window, whole.stop, shared), history.sales[whole]
+    # Rounded down, so that the sum stays within 1.
+    rounded = tuple(math.floor(rate * 1e6 + 1e-4) / 1e6 for rate in fitted.rates)
+    total, (low, high) = round(sum(rounded), 6), fitted.total_interval
     chance_variance = float(fitted.rates @ (1 - fitted.rates) * sales.mean())
     check = diagnosis.holdout(history, window)
+    warnings = tuple(diagnosis.warnings(history, window, check))
     outlook = forecast(sales, history.period)
     coming, finding = outlook.laws(_USUAL_PERIODS), outlook.finding
     if demand == "flat" and not outlook.is_steady:
@@ -291,8 +319,13 @@ def fit_history(history: History, lags: int | None, demand: DemandChoice = "fore
         )
     return Fit(
         history=history,
-        # Rounded down, so that the sum stays within 1.
-        rates=tuple(math.floor(rate * 1e6 + 1e-4) / 1e6 for rate in fitted.rates),
+        rates=rounded,
+        total_rate=total,
+        total_rate_interval=(min(low, total), max(high, total)),
+        rate_finding=findings.headline(
+            history, fitted, diagnosis.SALES_DO_NOT_HELP not in warnings
+        ),
+        assumptions=tuple(findings.assumptions(history, fitted, is_shared=shared is not None)),
         rate_intervals=tuple(map(tuple, fitted.intervals.tolist())),
         lags_suggested=lags is None,
         noise=laws.noise_law(fitted.noise_mean, float(fitted.residuals.var()) - chance_variance),
@@ -304,7 +337,7 @@ def fit_history(history: History, lags: int | None, demand: DemandChoice = "fore
         holdout=check,
         items=_item_counts(history, window),
         same_period=_same_period(history),
-        warnings=tuple(diagnosis.warnings(history, window, check)),
+        warnings=warnings,
         _forecast=outlook,
         _choice=demand,
     )

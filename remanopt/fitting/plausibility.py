@@ -10,7 +10,7 @@ from optmodels.arrays import Floats
 from optmodels.errors import InputError
 from remanopt.fitting.demand import season
 from remanopt.fitting.history import History, Items
-from remanopt.fitting.rates import lagged
+from remanopt.fitting.lag_curve import lagged
 from remanopt.wording import count
 
 

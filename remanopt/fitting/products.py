@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from dp.runtime.progress import track
-from optmodels.display import Displayed
+from optmodels.display import Displayed, ends
 from optmodels.errors import InputError
 from remanopt.files.disk import FilePath, keep_copy, write_text
 from remanopt.files.scenario import Scenario
+from remanopt.fitting import lag_curve, rates
 from remanopt.fitting.demand import DemandChoice
-from remanopt.fitting.fit import Fit, fit_history
+from remanopt.fitting.fit import Fit, fit_checked, fittable
 from remanopt.fitting.history import History
 from remanopt.fitting.writing.table import earlier_rows, heading_for, table_text
 
@@ -75,7 +76,8 @@ class Products(Displayed, Mapping[str, Fit]):
                 "product": name,
                 "periods": len(fit.history.sales),
                 "lags": len(fit.rates),
-                "return_rate": sum(fit.rates),
+                "return_rate": fit.total_rate,
+                **ends("ci95", fit.total_rate_interval),
                 "warnings": " ".join(fit.warnings) or None,
                 "skipped": None,
             }
@@ -90,12 +92,22 @@ def fit_products(
     lags: int | None,
     demand: DemandChoice,
 ) -> Products:
-    fits, skipped = {}, {}
-    for name, history in track(histories.items(), "Products"):
+    usable, skipped = {}, {}
+    for name, history in histories.items():
         try:
             if isinstance(history, InputError):
                 raise history
-            fits[name] = fit_history(history, lags, demand)
+            usable[name] = fittable(history, lags)
+        except InputError as reason:
+            skipped[name] = str(reason)
+    totals = [history for history in usable.values() if history.items is None]
+    shared = lag_curve.shared_prior(
+        [rates.regression(each, lags and int(lags)).evidence() for each in totals]
+    )
+    fits = {}
+    for name, history in track(usable.items(), "Products"):
+        try:
+            fits[name] = fit_checked(history, lags, demand, shared)
         except InputError as reason:
             skipped[name] = str(reason)
     if not fits:

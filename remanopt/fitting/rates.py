@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from optmodels.arrays import Floats
-from optmodels.errors import InputError
+from optmodels.problem.plant import MAX_LAGS
 from remanopt.fitting.history import History, Items
+from remanopt.fitting.lag_curve import LagCurve, Regression, lagged
 
 NORMAL_95 = float(special.ndtri(0.975))  #: standard errors in half of a 95% interval
 
@@ -15,18 +16,15 @@ NORMAL_95 = float(special.ndtri(0.975))  #: standard errors in half of a 95% int
 class Rates(NamedTuple):
     rates: Floats
     intervals: Floats  # a row of (low, high) for each lag
-    noise_mean: float  # what the rates leave of mean returns; never negative
+    total_interval: tuple[float, float]
+    noise_mean: float  # the returns a period that the rates don't explain; never negative
     residuals: Floats
+    curve: LagCurve | None = None  # how totals were fitted
 
 
 def fewest_periods(history: History, lags: int) -> int:
     """Totals need K periods to start from, and then more periods than unknowns."""
     return lags + 1 if history.items else 2 * lags + 3
-
-
-def lagged(sales: Floats, lags: int) -> Floats:
-    """A row for each period with the sales before it, latest first, and 0 before the history."""
-    return np.lib.stride_tricks.sliding_window_view(np.pad(sales, (lags, 0)), lags)[:-1, ::-1]
 
 
 def arrivals(history: History) -> Floats:
@@ -40,28 +38,23 @@ def arrivals(history: History) -> Floats:
     )
 
 
-def estimate(history: History, lags: int, stop: int) -> Rates:
-    """From the periods before `stop`."""
-    past, returns = lagged(history.sales, lags)[:stop], arrivals(history)[:stop]
+def regression(history: History, lags: int | None, shared: Floats | None = None) -> Regression:
+    """Of the whole periods' totals. Without `lags`, over the widest window that they can bear."""
+    widest = max(min(len(history.whole) // 4, MAX_LAGS), 1)
+    whole = history.whole
+    return Regression(history.sales[whole], history.returns[whole], lags or widest, shared)
+
+
+def estimate(history: History, lags: int, stop: int, shared: Floats | None = None) -> Rates:
+    """From the periods before `stop`. `shared` is a prior on the curve, from other products."""
     if history.items:
-        # Sales that were left out of the items have no arrivals to explain.
-        first = int(history.items.sold.min())
-        past, returns = lagged(history.sales[first:], lags)[: stop - first], returns[first:]
-        rates, intervals = _from_cohorts(history.items, lags, stop)
-    else:
-        past, returns = past[history.whole.start + lags :], returns[history.whole.start + lags :]
-        rates, intervals = _from_totals(past, returns)
-    intervals = np.column_stack(
-        [np.minimum(intervals[:, 0], rates), np.maximum(intervals[:, 1], rates)]
-    )
-    unexplained = returns - past @ rates
-    noise = float(unexplained.mean())
-    noise = noise if noise > 1e-7 * returns.mean() else 0.0
-    return Rates(rates, intervals.clip(0, 1), noise, unexplained - noise)
+        return _from_cohorts(history, history.items, lags, stop)
+    periods = slice(history.whole.start, stop)
+    return _from_totals(history.sales[periods], history.returns[periods], lags, shared)
 
 
-def _from_cohorts(items: Items, lags: int, stop: int) -> tuple[Floats, Floats]:
-    """Each lag's share among the items old enough to have reached it, with Wilson's interval."""
+def _from_cohorts(history: History, items: Items, lags: int, stop: int) -> Rates:
+    """Each lag's share among the items old enough to have reached it."""
     rates, counts = np.zeros(lags), np.ones(lags)
     lag = np.where(items.lag == 0, 1, items.lag)
     for k in range(1, lags + 1):
@@ -70,49 +63,60 @@ def _from_cohorts(items: Items, lags: int, stop: int) -> tuple[Floats, Floats]:
             rates[k - 1] = items.units[old & (lag == k)].sum() / total
             # The units of one row come back together, so they are less than independent trials.
             counts[k - 1] = total**2 / (items.units[old] ** 2).sum()
-    pull = NORMAL_95**2 / counts
-    half = np.sqrt(pull * rates * (1 - rates) + pull**2 / 4)
-    intervals = np.column_stack([rates + pull / 2 - half, rates + pull / 2 + half]) / (
-        1 + pull[:, None]
-    )
-    return rates / max(rates.sum(), 1), intervals
+    intervals = _wilson(rates, counts)
+    rates /= max(rates.sum(), 1)
+
+    # The lags are multinomial shares of nested samples, so their errors partly cancel in the sum.
+    share = min(rates.sum(), 1)
+    variance = (rates / counts).sum() - rates @ (1 / np.maximum.outer(counts, counts)) @ rates
+    trials = share * (1 - share) / variance if variance > 0 and share < 1 else counts[-1]
+    low, high = _wilson(np.array([share]), np.array([trials]))[0].clip(0, 1).tolist()
+
+    # Sales that were left out of the items have no arrivals to explain.
+    first = int(items.sold.min())
+    returns = arrivals(history)[first:stop]
+    unexplained = returns - lagged(history.sales[first:], lags)[: stop - first] @ rates
+    noise = float(unexplained.mean())
+    noise = noise if noise > 1e-7 * returns.mean() else 0.0
+    return Rates(rates, _around(rates, intervals), (low, high), noise, unexplained - noise)
 
 
-def _from_totals(past: Floats, returns: Floats) -> tuple[Floats, Floats]:
-    """Least squares with rates ≥ 0, their sum ≤ 1 and noise ≥ 0.
+def _wilson(shares: Floats, trials: Floats) -> Floats:
+    pull = NORMAL_95**2 / trials
+    half = np.sqrt(pull * shares * (1 - shares) + pull**2 / 4)
+    centre = shares + pull / 2
+    return np.column_stack([centre - half, centre + half]) / (1 + pull[:, None])
 
-    Intervals are those of the unconstrained fit, with errors that may grow with sales (HC3).
-    """
+
+def _from_totals(sales: Floats, returns: Floats, lags: int, shared: Floats | None) -> Rates:
+    curve = Regression(sales, returns, lags, shared).fit()
+    total = float(curve.rates.sum())
+    half = float(special.stdtrit(curve.spare, 0.975)) * curve.total_error
+    low, high = max(total - half, 0.0), min(total + half, 1.0)
+    past, returns = lagged(sales, lags)[lags:], returns[lags:]
+    intervals = _around(curve.rates, np.minimum(_free_intervals(past, returns), high))
+    unexplained = returns - past @ curve.rates
+    noise = curve.constant
+    if total > 1 - 1e-3:  # no rate can explain returns in excess of sales
+        noise = max(noise, float(unexplained.mean()))
+    return Rates(curve.rates, intervals, (low, high), noise, unexplained - noise, curve)
+
+
+def _free_intervals(past: Floats, returns: Floats) -> Floats:
+    """Those of plain least squares, which assume no curve. Errors may grow with sales (HC3)."""
     lags, scale = past.shape[1], past.std() * len(past) ** 0.5 or 1.0
     x, y = (past - past.mean(axis=0)) / scale, (returns - returns.mean()) / scale
     if np.linalg.matrix_rank(x, 1e-9) < lags:
-        raise InputError(
-            "sales are constant or repeat exactly, so totals can't tell which period's sales come "
-            "back; give a row an item, a longer history or fewer --lags"
-        )
-    gram, moment = x.T @ x, x.T @ y
-    inverse = np.linalg.inv(gram)
-    free, influence = inverse @ moment, x @ inverse
+        return np.tile([0.0, 1.0], (lags, 1))
+    influence = np.linalg.pinv(x).T
+    free = y @ influence
     leverage = np.minimum(1 / len(x) + (influence * x).sum(axis=1), 1 - 1e-9)
     errors = np.sqrt(((y - x @ free) / (1 - leverage)) ** 2 @ influence**2)
     half = special.stdtrit(len(x) - lags - 1, 0.975) * errors
+    return np.column_stack([free - half, free + half])
 
-    level = past.mean() or 1.0
-    limits = (
-        np.array([np.ones(lags), past.mean(axis=0) / level]),
-        np.array([1, returns.mean() / level]),
-    )
-    rates = optimize.minimize(
-        lambda rates: (rates @ gram @ rates / 2 - moment @ rates, gram @ rates - moment),
-        np.zeros(lags),
-        jac=True,
-        method="SLSQP",
-        bounds=[(0, 1)] * lags,
-        constraints=optimize.LinearConstraint(limits[0], ub=limits[1]),
-        options={"ftol": 1e-15, "maxiter": 1000},
-    ).x.clip(0)
-    reached = limits[0] @ rates
-    rates *= min(
-        1, *(limit / used for limit, used in zip(limits[1], reached, strict=True) if used), 1
-    )
-    return rates, np.column_stack([free - half, free + half])
+
+def _around(rates: Floats, intervals: Floats) -> Floats:
+    """Widened where need be to hold the rates, and cut to [0, 1]."""
+    low, high = intervals.T
+    return np.column_stack([np.minimum(low, rates), np.maximum(high, rates)]).clip(0, 1)

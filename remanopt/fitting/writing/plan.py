@@ -24,7 +24,7 @@ REMARKS = {
     "stock.recent": "sales in the last whole periods, latest first",
 }
 
-# Release 0.1.0 chose a step for the demand that it fitted, and marked it so.
+# Release 58c2648 chose a step for the demand that it fitted, and marked it so.
 _CHOSEN_STEP = re.compile(
     r"^step *= *(\d+) *# decide in lots of this size, to keep the solve quick *\r?\n", re.MULTILINE
 )

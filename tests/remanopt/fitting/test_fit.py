@@ -16,7 +16,6 @@ from tests.remanopt.fitting.histories import synthetic
     ("change", "message"),
     [
         (lambda frame: frame.assign(Returns=0), "has no returns"),
-        (lambda frame: frame.assign(Sales=7), "sales are constant"),
         (lambda frame: frame[:4], "too short"),
         (lambda frame: frame.drop(index=7), "no row for 2019-08"),
         (
