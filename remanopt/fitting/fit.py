@@ -14,7 +14,7 @@ from optmodels.display import Displayed, counted, ends
 from optmodels.errors import InputError
 from optmodels.plain import plain
 from optmodels.problem.laws import Law
-from optmodels.problem.plant import MAX_LAGS, MAX_PERIODS, Costs, Problem, Stock
+from optmodels.problem.plant import MAX_LAGS, MAX_PERIODS, ONGOING, Costs, Problem, Stock
 from remanopt.files.disk import FilePath, keep_copy, naming, write_text
 from remanopt.files.scenario import Scenario, read_fields, read_text
 from remanopt.files.toml import scenario_text
@@ -91,6 +91,8 @@ class Fit(Displayed):
     def problem(self, base: Scenario) -> Problem:
         """The base scenario, with the fitted demand, rates, noise and `recent`.
 
+        Unless the base has a `terminal` of its own, the problem gets `terminal="ongoing"`.
+
         Args:
             base: A `Problem`, a scenario file's path or a built-in scenario's name. It gives the
                 costs, the stock and whatever else a history can't.
@@ -124,7 +126,8 @@ class Fit(Displayed):
                 Its comments and order are kept.
 
         Returns:
-            A sentence on each value of the base that was replaced, and on any copy.
+            A sentence on each value of the base that was replaced, on `terminal` if it was set to
+            "ongoing", and on any copy.
 
         Raises:
             InputError: If `problem` refuses the base, if the file can't be written, or if there
@@ -154,6 +157,8 @@ class Fit(Displayed):
                 text = scenario_text(fields, heading, plan.REMARKS)
             else:
                 text = plan.refitted(self._base_text(base), fields, heading)
+        if not self._has_terminal(base):
+            notes.append(plan.ONGOING_NOTE)
         if copy := keep_copy(path):
             notes.append(f"The old file is kept as {copy}.")
         write_text(path, text)
@@ -165,13 +170,19 @@ class Fit(Displayed):
         keys = (key for key in plan.FITTED if key != "demand" or self._choice != "keep")
         return {key: plan.value_at(fitted, key) for key in keys}
 
+    def _has_terminal(self, base: Scenario | None) -> bool:
+        return base is not None and "terminal" in self._base_fields(base)
+
     def _base_text(self, base: FilePath) -> str:
         text = read_text(base)
         return text if self._choice == "keep" else plan.without_chosen_step(text)
 
     def _base_fields(self, base: Scenario) -> dict[str, Any]:
         fields = read_fields(base)
-        if not isinstance(base, Problem) and self._base_text(base) != read_text(base):
+        if isinstance(base, Problem):
+            if base.terminal.model_fields_set:  # its dictionary leaves out a terminal of zeros
+                fields.setdefault("terminal", dict(base.terminal))
+        elif self._base_text(base) != read_text(base):
             del fields["step"]
         return fields
 
@@ -194,7 +205,7 @@ class Fit(Displayed):
             )
         noise = self.noise.to_dict() if isinstance(self.noise, Law) else 0
         returns = {"driven_by": "sales"} | table("buyback_returns") | {"noise": noise}
-        fields = {"periods": _USUAL_PERIODS, "discount": 1} | base
+        fields = {"periods": _USUAL_PERIODS, "discount": 1, "terminal": ONGOING} | base
         if self._choice == "keep" and "demand" not in base:
             raise InputError("there is no demand to keep; give a --base that has one")
         return fields | {
@@ -261,12 +272,14 @@ class Fit(Displayed):
 
 def _blanks() -> dict[str, str]:
     """What a history can't tell."""
-    return {"normal_returns": plan.REMARKS["normal_returns"]} | {
+    required = {
         f"{table}.{name}": "fill this in"
         for table, model in (("costs", Costs), ("stock", Stock))
         for name, each in model.model_fields.items()
-        if each.is_required()
+        if each.is_required() or name == "backlog"
     }
+    required["costs.backlog"] += ", or set target_fill_rate = 0.98 above in its place"
+    return {"normal_returns": plan.REMARKS["normal_returns"]} | required | plan.OPTIONAL
 
 
 def _has_costs(path: FilePath) -> bool:

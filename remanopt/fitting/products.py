@@ -13,7 +13,7 @@ from remanopt.fitting import lag_curve, rates
 from remanopt.fitting.demand import DemandChoice
 from remanopt.fitting.fit import Fit, fit_checked, fittable
 from remanopt.fitting.history import History
-from remanopt.fitting.writing.table import earlier_rows, heading_for, table_text
+from remanopt.fitting.writing.table import earlier_rows, has_ongoing, heading_for, table_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,21 +46,35 @@ class Products(Displayed, Mapping[str, Fit]):
             path: The CSV file. An existing one keeps the columns that a fit doesn't write, such as
                 stocks and costs, and a copy of it is kept beside it.
             base: The scenario that will be swept, which gives the horizon. By default that is 12.
+                Unless it has a `terminal`, a product without one of its own gets "ongoing".
 
         Returns:
-            A sentence on any copy.
+            A sentence on the `terminal` column, and on any copy.
 
         Raises:
             InputError: The base is not valid, or the file can't be read or written.
         """
-        plant = None if base is None else next(iter(self.values())).problem(base)
+        first = next(iter(self.values()))
+        plant = None if base is None else first.problem(base)
         changes = {name: fit._changes(plant) for name, fit in track(self.items(), "Table")}
         notes = {name: " ".join(fit.warnings) for name, fit in self.items()}
-        column = heading_for(self.column)
-        text = table_text(column, changes, notes, self.skipped, earlier_rows(path, column))
-        copy = keep_copy(path)
+        column, is_ongoing = heading_for(self.column), not first._has_terminal(base)
+        earlier = earlier_rows(path, column)
+        text = table_text(column, changes, notes, self.skipped, earlier, is_ongoing)
+        said = []
+        if is_ongoing:
+            said.append(
+                'The terminal column says "ongoing" unless you gave a product its own: the plant '
+                "carries on, so what is left at the end is valued at its cost to replace."
+            )
+        elif has_ongoing(earlier) and plant and not plant.terminal.ongoing:
+            said.append(
+                'Cells that say "ongoing" override the base\'s terminal; blank them to use it.'
+            )
+        if copy := keep_copy(path):
+            said.append(f"The old file is kept as {copy}.")
         write_text(path, text)
-        return (f"The old file is kept as {copy}.",) if copy else ()
+        return tuple(said)
 
     def to_dict(self) -> dict[str, Any]:
         """What `remanopt fit --by COLUMN --json` prints."""

@@ -17,12 +17,22 @@ WARNING = "Fit's warning: "
 REMARKS = {
     "periods": "how far ahead to plan",
     "discount": "what a cost one period later is worth; 1 for no discounting",
+    "terminal": "the plant carries on, so what is left at the end is worth its cost to replace",
     "demand": "fitted to sales, which understate demand where stock ran out",
     "normal_returns": "cores that come in whatever was sold, not counted in the history",
     "buyback_returns.rates": "the share of sales that comes back, 1, 2, ... periods later",
     "buyback_returns.noise": "the returns that the rates leave unexplained",
     "stock.recent": "sales in the last whole periods, latest first",
 }
+OPTIONAL = {
+    "target_fill_rate": "such as 0.98; it can stand in place of costs.backlog",
+    "manufacture_lead_time": "optional: the periods that a new unit takes to arrive",
+    "costs.manufacture": "optional: the cost of a new unit; without it none can be made or bought",
+}
+ONGOING_NOTE = (
+    'Set terminal = "ongoing": the plant carries on after the last period, so what is left then '
+    "is valued at its cost to replace. A terminal of your own takes its place."
+)
 
 # Release 58c2648 chose a step for the demand that it fitted, and marked it so.
 _CHOSEN_STEP = re.compile(
@@ -82,7 +92,7 @@ def in_brief(value: Any) -> str:
 
 def _edited(text: str, fields: Mapping[str, Any]) -> str:
     document, old = tomlkit.parse(text), tomllib.loads(text)
-    for key in *FITTED, "periods", "discount", "buyback_returns.driven_by":
+    for key in *FITTED, "periods", "discount", "terminal", "buyback_returns.driven_by":
         if (value := value_at(fields, key)) == value_at(old, key):
             continue
         *parents, name = key.split(".")

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from optmodels.errors import InputError
+from optmodels.problem.plant import ONGOING
 from remanopt.files.disk import FilePath, naming
 from remanopt.files.tables.read import read_table
 from remanopt.files.text import as_plain_text
@@ -45,22 +46,40 @@ def earlier_rows(path: FilePath, column: str) -> dict[str, dict[str, str]]:
     return {row[column]: row for row in cells.to_dict("records")}
 
 
+def _is_terminal(heading: str) -> bool:
+    return heading.strip().lower().partition(".")[0] == "terminal"
+
+
+def has_ongoing(rows: Mapping[str, Mapping[str, str]]) -> bool:
+    cells = (cell for row in rows.values() for key, cell in row.items() if _is_terminal(key))
+    return ONGOING in cells
+
+
 def table_text(
     column: str,
     changes: Mapping[str, Mapping[str, Any]],
     notes: Mapping[str, str],
     skipped: Mapping[str, str],
     earlier: Mapping[str, Mapping[str, str]],
+    is_ongoing: bool,
 ) -> str:
-    """Cells that the fit doesn't set stay as they were, and so do products that have gone."""
+    """Cells that the fit doesn't set stay as they were, and so do products that have gone.
+
+    With `is_ongoing`, a fitted product that has no terminal of its own gets "ongoing".
+    """
     rows = {label: {**row, SKIP: "not in the latest history"} for label, row in earlier.items()}
+    theirs = [key for row in earlier.values() for key in row if key not in (*FITTED, _NOTE, SKIP)]
+    terminal = next((key for key in theirs if key.strip().lower() == "terminal"), "terminal")
     for name in *changes, *skipped:
         fitted = {key: json.dumps(value) for key, value in changes.get(name, {}).items()}
         words = {column: name, _NOTE: notes.get(name, ""), SKIP: skipped.get(name, "")}
         words = {key: as_plain_text(text) for key, text in words.items()}
-        rows[words[column]] = {**rows.get(words[column], {}), **fitted, **words}
-    theirs = [key for row in earlier.values() for key in row if key not in (*FITTED, _NOTE, SKIP)]
-    header = list(dict.fromkeys([column, *theirs, *_STOCKS, SKIP, _NOTE, *FITTED]))
+        row = rows[words[column]] = {**rows.get(words[column], {}), **fitted, **words}
+        if is_ongoing and fitted and not any(row[key].strip() for key in row if _is_terminal(key)):
+            row[terminal] = ONGOING
+    # It goes before any terminal.backlog of the planner's, which must be applied after it.
+    first = [column, terminal] if is_ongoing else [column]
+    header = list(dict.fromkeys([*first, *theirs, *_STOCKS, SKIP, _NOTE, *FITTED]))
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(map(as_plain_text, header))

@@ -45,3 +45,25 @@ def test_each_product_gets_its_own_decision(run, column):
     first, second, _ = results["remanufacture_buyback"]
     assert (first > 40, second) == (True, 1)
     assert "too short" in results["error"].iloc[2]
+
+
+def test_the_table_carries_on_and_keeps_a_planners_own_terminal(run, column):
+    fits = remanopt.fit("sales.csv", by=column, lags=1)
+
+    def swept_costs():
+        return remanopt.sweep("plant.toml", table="parts.csv", workers=1)["expected_cost"][:2]
+
+    assert "ongoing" in fits.save("parts.csv", "plant.toml")[0]
+    problems = [fit.problem("plant.toml") for fit in fits.values()]
+    costs = [remanopt.solve(problem).expected_cost for problem in problems]
+    assert swept_costs().tolist() == pytest.approx(costs)
+
+    own = {"terminal": ['{"backlog": 9}', None, None], "terminal.backlog": [None, 7, None]}
+    pd.read_csv("parts.csv", dtype=str).assign(**own).to_csv("parts.csv", index=False)
+    fits.save("parts.csv", "plant.toml")
+    closing = [
+        problem.replace({"terminal.backlog": cost})
+        for problem, cost in zip(problems, (9, 7), strict=True)
+    ]
+    costs = [remanopt.solve(problem).expected_cost for problem in closing]
+    assert swept_costs().tolist() == pytest.approx(costs)

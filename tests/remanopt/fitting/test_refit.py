@@ -1,5 +1,6 @@
 """A refit loses nothing."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -96,3 +97,30 @@ def test_a_planners_own_forecast_can_be_kept(run):
     assert remanopt.load("plan.toml").demand == (8, 9, 10)
     run(*refit, "flat")
     assert isinstance(tomllib.loads(Path("plan.toml").read_text())["demand"], dict)
+
+
+def test_a_plan_carries_on_unless_its_base_has_a_terminal(tmp_path):
+    plan, fit = tmp_path / "plan.toml", remanopt.fit(history(), lags=1)
+    plan.write_text(PLAN.replace("DEMAND", "demand = 9"))
+    assert fit.problem(plan).terminal.ongoing
+    assert 'terminal = "ongoing"' in " ".join(fit.save(plan, plan))
+    assert 'terminal = "ongoing"  # the plant carries on' in plan.read_text()
+    assert remanopt.load(plan).terminal.ongoing
+
+    plan.write_text(PLAN.replace("DEMAND", "demand = 9\nterminal = { backlog = 0 }"))
+    for base in remanopt.load(plan), plan:
+        assert not fit.problem(base).terminal.ongoing
+        assert "ongoing" not in " ".join(fit.save(tmp_path / "new.toml", base))
+        assert not remanopt.load(tmp_path / "new.toml").terminal.ongoing
+
+
+def test_a_blank_plan_can_be_filled_in_with_a_target_in_place_of_a_backlog_cost(tmp_path):
+    plan = tmp_path / "plan.toml"
+    assert "ongoing" in remanopt.fit(history(), lags=1).save(plan)[0]
+    text = plan.read_text().replace("# target_fill_rate = ", "target_fill_rate = 0.98")
+    text = re.sub(r"^# (?!backlog)(\w+) = ", r"\1 = 1", text, flags=re.MULTILINE)
+    plan.write_text(text)
+    problem = remanopt.load(plan)
+    assert (problem.target_fill_rate, problem.costs.backlog) == (0.98, None)
+    assert (problem.costs.manufacture, problem.manufacture_lead_time) == (1, 1)
+    assert problem.terminal.ongoing
