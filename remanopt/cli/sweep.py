@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SHOWN_BESIDE_A_FILE = 10
+_MOST_MESSAGES = 5
+_MOST_NUMBERED = 8
 _WIDEST_CELL = 30
 _WIDEST_KEY_VALUE = 20
 
@@ -56,7 +58,7 @@ def sweep(
     varied = options.pairs(vary, "--vary", "KEY=VALUE,VALUE")
     results = remanopt.sweep(
         scenario,
-        {key: values_of(text) for key, text in varied.items()},
+        {key: values_of(key, text) for key, text in varied.items()},
         table=table,
         sheet=sheet,
         encoding=encoding,
@@ -82,21 +84,44 @@ def sweep(
         _print_rows(results, output)
     errors = results.error.dropna()
     print_notes(results.attrs["notes"])
-    print_notes((f"variant {n}: {error}" for n, error in errors[:5].items()), "Failed")
-    if len(errors) > 5:
-        print_notes([f"{len(errors) - 5:,} more; see `error` in --output or --json"], "Failed")
+    _print_warnings(results[results.attrs["headings"]["warning"]].dropna())
+    print_notes((f"variant {n}: {error}" for n, error in errors[:_MOST_MESSAGES].items()), "Failed")
+    if (others := len(errors) - _MOST_MESSAGES) > 0:
+        print_notes([f"{others:,} more; see `error` in --output or --json"], "Failed")
     if len(errors) == len(results):
         raise typer.Exit(2)
 
 
+def _print_warnings(warnings: "pd.Series[str]") -> None:
+    """Each warning once, with the variants that have it."""
+    variants: dict[str, list[str]] = {}
+    for number, message in warnings.items():
+        variants.setdefault(message, []).append(str(number))
+    lines = []
+    for message, numbers in list(variants.items())[:_MOST_MESSAGES]:
+        noun = "variant" if len(numbers) == 1 else "variants"
+        which = f"{noun} {', '.join(numbers[:_MOST_NUMBERED])}"
+        if len(numbers) > _MOST_NUMBERED:
+            which += f" and {len(numbers) - _MOST_NUMBERED:,} more"
+        lines.append(f"{which}: {message}")
+    if others := sum(map(len, list(variants.values())[_MOST_MESSAGES:])):
+        lines.append(f"{others:,} more; see `{warnings.name}` in --output or --json")
+    print_notes(lines, "Warning")
+
+
 def _print_rows(results: "pd.DataFrame", output: Path | None) -> None:
     failed, resumed = results.error.notna().sum(), results.attrs["resumed"]
+    warning, fill_rate = (results.attrs["headings"][name] for name in ("warning", "fill_rate"))
+    warned = results[warning].notna().sum()
     print(
         f"Solved {len(results) - failed} of {count(len(results), 'variant')}"
         + (f", {resumed} of them taken from the last run" if resumed else "")
+        + (f", {warned:,} with a warning" if warned else "")
         + (f"; the rows are in {output}." if output else ".")
     )
     shown = results[: _SHOWN_BESIDE_A_FILE if output else None].drop(columns="error")
+    shown[warning] = shown[warning].map(lambda _: "yes", na_action="ignore")
+    shown[fill_rate] = shown[fill_rate].round(4)
     shown = shown.dropna(axis=1, how="all").reset_index().astype(object)
     cells = shown.where(shown.notna(), "").map(_text)
     is_long = cells.map(len).max() > _WIDEST_KEY_VALUE

@@ -15,9 +15,10 @@ from optmodels.errors import InputError
 from remanopt.files.disk import FilePath, write_text
 from remanopt.files.text import FORMULA_STARTS, as_plain_text
 from remanopt.sweeps.study import Study
-from remanopt.sweeps.work import ADDED_COLUMNS, Result, result_columns
+from remanopt.sweeps.versions import CURRENT, VERSION_1, VERSIONS, Version
+from remanopt.sweeps.work import Result, result_columns
 
-_TEXT_COLUMNS = ("policy_name", "error")
+_TEXT_COLUMNS = ("policy_name", "warning", "error")
 
 
 class Results:
@@ -25,13 +26,21 @@ class Results:
 
     def __init__(self, study: Study, path: FilePath | None) -> None:
         self.study, self.path = study, None if path is None else Path(path)
-        self.columns = result_columns(study.job)
-        self.header = self._header(self.columns)
+        self.columns = result_columns(study.job, CURRENT)
+        self.headings = _headings(study, CURRENT)
+        self.header = _header(study, CURRENT)
+        self.mark = study.mark(CURRENT)
         if clash := next((name for name in self.header if self.header.count(name) > 1), None):
             raise InputError(f"the results have a column {clash!r} of their own; rename yours")
         self.rows: dict[int, Result] = {}
         if self.path and self.path.is_file():
-            self._resume(self.path)
+            stored = stored_rows(study, self.path)
+            if stored is None:
+                raise InputError(
+                    f"{self.path}: this holds another study's results (other options count), or "
+                    "was edited; give another --output, or delete it"
+                )
+            self.rows = stored
         self.rewrite()
 
     def add(self, number: int, result: Result) -> None:
@@ -51,21 +60,15 @@ class Results:
 
     def frame(self) -> pd.DataFrame:
         frame = pd.DataFrame(map(self._cells, sorted(self.rows)), columns=self.header)
-        ours = self.header[-1 - len(self.columns) : -1]
-        figures = [name for name in ours if name not in (*_TEXT_COLUMNS, "exact")]
+        words = (*_TEXT_COLUMNS, "exact")
+        figures = [heading for name, heading in self.headings.items() if name not in words]
         return (
             frame.astype(dict.fromkeys(figures, float)).set_index("variant").drop(columns="study")
         )
 
-    def _header(self, columns: list[str]) -> list[str]:
-        """A label may have the name of a column that version 1 lacked, so ours gives way."""
-        given = self.study.variants[0]
-        ours = [f"result_{c}" if c in ADDED_COLUMNS and c in given else c for c in columns]
-        return ["variant", *given, *ours, "study"]
-
     def _cells(self, number: int) -> list[Any]:
         given, result = self.study.variants[number - 1], self.rows[number]
-        return [number, *given.values(), *map(result.get, self.columns), self.study.mark]
+        return [number, *given.values(), *map(result.get, self.columns), self.mark]
 
     def _line(self, number: int) -> list[str]:
         """A label that came guarded against being run as a formula needs no second guard."""
@@ -75,35 +78,60 @@ class Results:
             for position, value in enumerate(self._cells(number))
         ]
 
-    def _resume(self, path: Path) -> None:
-        try:
-            text = path.read_bytes().decode("utf-8-sig", errors="replace")
-            header, *rows = list(csv.reader(io.StringIO(text, newline=""))) or [self.header]
-            columns, mark = self._stored_format(header)
-            if rows and _is_cut_short(rows[-1], len(header), mark):
-                rows.pop()
-            for row in rows:
-                if row[-1:] != [mark] or not 0 < int(row[0]) <= len(self.study.variants):
-                    raise ValueError
-                cells = zip(columns, row[1 + len(self.study.variants[0]) : -1], strict=True)
-                self.rows[int(row[0])] = {name: _value(name, cell) for name, cell in cells if cell}
-        except (OSError, ValueError, csv.Error):
-            raise InputError(
-                f"{path}: this holds another study's results (other options count), or was edited; "
-                "give another --output, or delete it"
-            ) from None
 
-    def _stored_format(self, header: list[str]) -> tuple[list[str], str]:
-        """The result columns and the mark of a file, in whichever version it was written."""
-        version_1 = [name for name in self.columns if name not in ADDED_COLUMNS]
-        for columns, mark in (
-            (self.columns, self.study.mark),
-            (version_1, f"v1-{self.study.digest}"),
-        ):
-            expected = self._header(columns)
+def stored_rows(study: Study, path: Path) -> dict[int, Result] | None:
+    """The finished rows in a file of any version, or None if it is not this study's."""
+    with suppress(OSError, ValueError, csv.Error):
+        text = path.read_bytes().decode("utf-8-sig", errors="replace")
+        if not text:
+            return {}
+        header, *rows = csv.reader(io.StringIO(text, newline=""))
+        for version in VERSIONS[study.reading.number - 1 :]:
+            expected = _header(study, version)
             if header in (expected, list(map(_cell, expected))):
-                return columns, mark
-        raise ValueError
+                with suppress(ValueError):  # two versions may have the same columns
+                    return _parsed(study, version, rows)
+    return None
+
+
+def _parsed(study: Study, version: Version, rows: list[list[str]]) -> dict[int, Result]:
+    columns, mark = result_columns(study.job, version), study.mark(version)
+    if rows and _is_cut_short(rows[-1], len(_header(study, version)), mark):
+        rows = rows[:-1]
+    results = {}
+    for row in rows:
+        if row[-1:] != [mark] or not 0 < int(row[0]) <= len(study.variants):
+            raise ValueError
+        cells = zip(columns, row[1 + len(study.variants[0]) : -1], strict=True)
+        results[int(row[0])] = {name: _value(name, cell) for name, cell in cells if cell}
+    return results
+
+
+def lacking_columns(result: Result) -> tuple[str, ...]:
+    """The columns that have come since a row was solved. Every version fills one of its own."""
+    if "error" in result:
+        return ()
+    for version in VERSIONS:
+        since = CURRENT.columns[len(version.columns) :]
+        if result.keys().isdisjoint(since):
+            return since
+    return ()
+
+
+def _header(study: Study, version: Version) -> list[str]:
+    return ["variant", *study.variants[0], *_headings(study, version).values(), "study"]
+
+
+def _headings(study: Study, version: Version) -> dict[str, str]:
+    """A label may have the name of any column that version 1 lacked, so ours gives way."""
+    reserved = result_columns(study.job, VERSION_1)
+    headings = {}
+    for name in result_columns(study.job, version):
+        heading = name
+        while name not in reserved and heading in study.variants[0]:
+            heading = f"result_{heading}"
+        headings[name] = heading
+    return headings
 
 
 def _is_cut_short(row: list[str], width: int, mark: str) -> bool:

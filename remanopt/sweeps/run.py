@@ -1,8 +1,10 @@
 """A sweep from start to finish."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +14,14 @@ from dp.runtime.progress import track
 from optmodels.errors import InputError
 from remanopt.files.disk import FilePath, naming
 from remanopt.files.tables.read import read_table
-from remanopt.files.tables.table import Table
-from remanopt.sweeps.columns.headers import has_key, has_plain_key
-from remanopt.sweeps.columns.released import released_variants
-from remanopt.sweeps.results import Results
+from remanopt.sweeps.columns.headers import SKIP, has_key, has_plain_key, means_key
+from remanopt.sweeps.results import Results, lacking_columns, stored_rows
 from remanopt.sweeps.study import Study
 from remanopt.sweeps.variants import crossed, table_variants
-from remanopt.sweeps.work import Job
+from remanopt.sweeps.versions import CURRENT, VERSION_1, VERSIONS, Version
+from remanopt.sweeps.work import Job, Result
 from remanopt.sweeps.workers import locally, on_cluster
-
-_AS_BEGUN = (
-    "The table is read as when this sweep began: a column with a plain header, a newer key or the "
-    "name skip is only a label, and a workbook's error is blank. Another --output starts afresh."
-)
+from remanopt.wording import count
 
 
 def study_of(
@@ -35,48 +32,77 @@ def study_of(
     output: FilePath | None,
     encoding: str | None = None,
 ) -> tuple[Study, tuple[str, ...]]:
-    """The job with its keys and variants, and any notes from reading the table."""
-    if table is None:
-        if encoding is not None:
-            raise InputError("--encoding is for a table; give --table FILE, or leave it out")
-        if not vary:
-            raise InputError("nothing varies; give --vary KEY=VALUE,VALUE or --table FILE")
-        return Study(replace(job, keys=tuple(vary)), crossed([{}], vary)), ()
+    """The job with its keys and variants, and notes on the table and on any stored rows.
 
+    A table is read as it was when the sweep in `output` began.
+    """
+    if table is None and encoding is not None:
+        raise InputError("--encoding is for a table; give --table FILE, or leave it out")
+    if table is None and not vary:
+        raise InputError("nothing varies; give --vary KEY=VALUE,VALUE or --table FILE")
     vary = {key: list(v) if isinstance(v, Iterator) else v for key, v in vary.items()}
+
+    @cache
+    def read_as(version: Version) -> tuple[Study, tuple[str, ...]]:
+        if table is None:
+            return Study(replace(job, keys=tuple(vary)), crossed([{}], vary)), ()
+        return _study_of_table(job, vary, table, sheet, encoding, version)
+
+    if output is None or not Path(output).is_file() or not Path(output).stat().st_size:
+        return read_as(CURRENT)
+    today = None
+    for version in CURRENT, *reversed(VERSIONS):
+        with suppress(InputError):
+            study, notes = read_as(version)
+            if version is CURRENT:
+                today = study
+            if (stored := stored_rows(study, Path(output))) is not None:
+                if today is None or study.mark(CURRENT) != today.mark(CURRENT):
+                    notes = *notes, _read_as_begun(study)
+                return study, (*notes, *_what_rows_lack(stored.values()))
+    return read_as(CURRENT)
+
+
+def _study_of_table(
+    job: Job,
+    vary: Mapping[str, Iterable[Any]],
+    table: FilePath | pd.DataFrame,
+    sheet: str | None,
+    encoding: str | None,
+    version: Version,
+) -> tuple[Study, tuple[str, ...]]:
     with naming(table):
-        cells = read_table(table, has_key, sheet, encoding)
-        if not has_key(list(cells.cells.columns)):
-            cells = read_table(table, has_plain_key, sheet, encoding)
-    begun = _begun_by_release(job, vary, cells, output)
-    try:
-        with naming(table):
-            read = table_variants(cells)
-        variants = crossed(read.rows, vary)
-    except InputError:
-        if begun is None:
-            raise
-        return begun, (*cells.notes, _AS_BEGUN)
+        cells = read_table(table, partial(has_key, version=version), sheet, encoding)
+        if not has_key(list(cells.cells.columns), version) and version != VERSION_1:
+            cells = read_table(table, partial(has_plain_key, version=version), sheet, encoding)
+        read = table_variants(cells, version)
+    variants = crossed(read.rows, vary)
     each = len(variants) // len(read.rows)
     unsolved = {row * each + k + 1: why for row, why in read.unsolved.items() for k in range(each)}
-    study = Study(replace(job, keys=(*read.keys, *vary)), variants, unsolved)
-    if begun is not None and begun.digest != study.digest:
-        return begun, (*cells.notes, _AS_BEGUN)
+    study = Study(replace(job, keys=(*read.keys, *vary)), variants, unsolved, version)
     return study, (*cells.notes, *read.notes)
 
 
-def _begun_by_release(
-    job: Job, vary: Mapping[str, Iterable[Any]], table: Table, output: FilePath | None
-) -> Study | None:
-    """The study as release 0.1.0 read it, if that is what the results file holds."""
-    if output is not None:
-        with suppress(InputError, OSError):
-            stored = Path(output).read_bytes()
-            keys, rows = released_variants(table)
-            if rows:
-                study = Study(replace(job, keys=(*keys, *vary)), crossed(rows, vary))
-                return study if study.digest.encode() in stored else None
-    return None
+def _read_as_begun(study: Study) -> str:
+    labels = [name for name in study.variants[0] if name not in study.job.keys]
+    changed = [name for name in labels if means_key(name, CURRENT)]
+    if study.reading == VERSION_1 and SKIP in labels:
+        changed.append(SKIP)
+    note = "The table is read as when this sweep began"
+    if len(changed) == 1:
+        note += f", so the column {changed[0]} is only a label"
+    elif changed:
+        note += f", so each of these columns is only a label: {', '.join(changed)}"
+    return f"{note}. Another --output starts afresh."
+
+
+def _what_rows_lack(stored: Iterable[Result]) -> list[str]:
+    return [
+        f"An older release solved {count(number, 'variant')}, and left these columns blank: "
+        f"{', '.join(lacking)}. Another --output solves every variant afresh."
+        for lacking, number in Counter(map(lacking_columns, stored)).items()
+        if lacking
+    ]
 
 
 def run(
@@ -96,5 +122,5 @@ def run(
                 results.add(number, result or {})
     results.rewrite()
     frame = results.frame()
-    frame.attrs = {"keys": study.job.keys, "resumed": resumed}
+    frame.attrs = {"keys": study.job.keys, "resumed": resumed, "headings": results.headings}
     return frame

@@ -6,10 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from remanopt.sweeps.versions import VERSION_1, Version
 from remanopt.sweeps.work import Job
-
-#: The version of the results file's format, which starts every study's mark.
-FORMAT = "v2"
 
 
 @dataclass(frozen=True)
@@ -19,14 +17,23 @@ class Study:
     variants: tuple[dict[str, Any], ...]
     #: The error of each variant that is not to be solved, by its number.
     unsolved: dict[int, str] = field(default_factory=dict)
+    #: The version as which the table was read. No older one can have stored this study.
+    reading: Version = VERSION_1
+
+    def mark(self, version: Version) -> str:
+        """The same for two studies only if they ask the same.
+
+        A word such as "lost" looks the same as a label and as a key's value, so from version 3
+        on the mark also depends on which columns are keys.
+        """
+        digest = self._digest
+        if version.number >= 3:
+            digest = _hashed([digest, sorted(self.job.keys)])
+        return f"v{version.number}-{digest}"
 
     @cached_property
-    def mark(self) -> str:
-        return f"{FORMAT}-{self.digest}"
-
-    @cached_property
-    def digest(self) -> str:
-        """The same for two studies only if they ask the same. Memory decides what is exact."""
+    def _digest(self) -> str:
+        """The memory limit counts, as it decides what is exact."""
         job, settings = self.job, self.job.settings
         options = settings.ties, settings.paths, settings.seed, settings.max_memory
         asked: tuple[Any, ...] = job.base, job.method, job.policies, *options
@@ -34,8 +41,12 @@ class Study:
             asked = *asked, settings.within
         if self.unsolved:
             asked = *asked, sorted(self.unsolved)
-        text = json.dumps([asked, self.variants], sort_keys=True, default=_described)
-        return hashlib.sha256(text.encode()).hexdigest()[:12]
+        return _hashed([asked, self.variants])
+
+
+def _hashed(value: Any) -> str:
+    text = json.dumps(value, sort_keys=True, default=_described)
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def _described(law: Any) -> Any:

@@ -12,9 +12,8 @@ from optmodels.errors import InputError
 from remanopt.files.nesting import too_deep
 from remanopt.files.tables.cells import number_readings
 from remanopt.files.tables.error_cells import complaint_about
+from remanopt.sweeps.keys import require_key, takes
 
-_SHARES = ("discount", ".rates", ".probabilities")
-_LISTS = (".rates", ".recent", ".on_order", ".values", ".probabilities")
 # A run of digits can match in one way only, or a long one would take cubic time.
 _PERCENTAGE = r"(?<!\d)((?:\d*\.)?\d+)\s*%"
 #: How to settle a number such as 1,234.
@@ -37,10 +36,31 @@ def value_of(text: str) -> Any:
         return float(text) if re.fullmatch(r"-?(?:\d*\.)?\d+", text) else text
 
 
-def values_of(text: str) -> list[Any]:
-    """Several of those, between commas."""
+def values_of(key: str, text: str) -> list[Any]:
+    """Several of those, between commas. Shares may be percentages, as in a table."""
+    if "%" in text:
+        require_key(key)
+        try:
+            return [_shares(key, part) if "%" in part else value_of(part) for part in _parts(text)]
+        except CellError as complaint:
+            raise InputError(f"--vary {key}: {text[:40]!r} {complaint}") from None
     values = value_of(f"[{text}]")
-    return values if isinstance(values, list) else [value_of(v.strip()) for v in text.split(",")]
+    return values if isinstance(values, list) else [value_of(part) for part in _parts(text)]
+
+
+def _parts(text: str) -> list[str]:
+    """What stands between commas, other than those in brackets or braces."""
+    parts, depth = [""], 0
+    for letter in text:
+        if letter in "[{":
+            depth += 1
+        elif letter in "]}":
+            depth -= 1
+        if letter == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += letter
+    return [part.strip() for part in parts]
 
 
 def cell_value(key: str, cell: str, decimal: str | None) -> Any:
@@ -59,7 +79,7 @@ def cell_value(key: str, cell: str, decimal: str | None) -> Any:
     readings = number_readings(cell.strip("$€£¥ \xa0"))
     if not readings:
         return value_of(cell) if cell else None
-    if "," in cell and key.endswith(_LISTS) and decimal != ",":
+    if "," in cell and takes(key).numbers and decimal != ",":
         raise CellError("may be one number or a list; write a list in brackets")
     if len(set(readings.values())) > 1:
         if "," in cell and decimal is None:
@@ -71,7 +91,7 @@ def cell_value(key: str, cell: str, decimal: str | None) -> Any:
 
 
 def _shares(key: str, cell: str) -> Any:
-    if not key.endswith(_SHARES):
+    if not takes(key).shares:
         raise CellError("is a percentage, but this key takes an amount; give that")
     if not cell.startswith("["):
         cell = re.sub(r"^(\d+),(\d+\s*%)$", r"\1.\2", cell)

@@ -11,8 +11,10 @@ from optmodels.inputs import native
 from remanopt.files.tables.cells import number_readings
 from remanopt.files.tables.table import Table
 from remanopt.sweeps.columns.headers import SKIP, column_names
-from remanopt.sweeps.keys import KEYS, require_key
+from remanopt.sweeps.columns.version_1 import version_1_rows
+from remanopt.sweeps.keys import as_key, require_key
 from remanopt.sweeps.values import TWO_WAYS, CellError, cell_value
+from remanopt.sweeps.versions import VERSION_1, Version
 
 MAX_VARIANTS = 1_000_000
 
@@ -24,15 +26,23 @@ class TableVariants(NamedTuple):
     notes: list[str]
 
 
-def table_variants(table: Table) -> TableVariants:
+def table_variants(table: Table, version: Version) -> TableVariants:
     """The keys among a table's columns, and its rows. Other columns are labels."""
-    names, notes = column_names(table.cells)
+    if version == VERSION_1:
+        read = TableVariants(*version_1_rows(table), unsolved={}, notes=[])
+    else:
+        read = _spreadsheet_variants(table, version)
+    if not read.rows:
+        raise InputError("there are no rows below the header")
+    return read
+
+
+def _spreadsheet_variants(table: Table, version: Version) -> TableVariants:
+    names, notes = column_names(table.cells, version)
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two columns are called {twice[0]!r}; rename one")
-    if not (keys := [name for name in names if name in KEYS]):
+    if not (keys := [name for name in names if as_key(name, version.keys)]):
         raise InputError("no column is a scenario key; head them like costs.backlog or demand.mean")
-    if table.cells.empty:
-        raise InputError("there are no rows below the header")
 
     rows = [dict(zip(names, row, strict=True)) for row in table.cells.to_numpy().tolist()]
     unsolved = {i: row[SKIP] for i, row in enumerate(rows) if row.get(SKIP)}

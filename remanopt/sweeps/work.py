@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dp.compare import compare
-from dp.policies.tuples import Decision
 from dp.runtime.parallel import on_one_core
 from dp.runtime.progress import reporting_to
 from dp.runtime.settings import OverShareError, Settings
@@ -13,14 +12,16 @@ from dp.workspace import Workspace
 from optmodels.errors import InputError, SolverError
 from optmodels.problem.plant import Problem
 from optmodels.problem.schema import with_changes
+from remanopt.sweeps.keys import takes
+from remanopt.sweeps.versions import COST_FIGURES, POLICIES, Version
 
 Result = dict[str, Any]
 Batch = list[tuple[int, dict[str, Any]]]
 
-_FIGURES = ("expected_cost", "ci95_low", "ci95_high")
-_FROM_SOLUTION = ("exact", "policy_name", "lower_bound", "error_estimate")
-#: Columns that format version 1 lacks.
-ADDED_COLUMNS = ("gap", "manufacture")
+_FROM_SOLUTION = (
+    *("exact", "policy_name", "lower_bound", "error_estimate", "gap"),
+    *("fill_rate", "implied_backlog_cost"),
+)
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,10 @@ class Job:
     settings: Settings
 
 
-def result_columns(job: Job) -> list[str]:
-    compared = [f"{name}_{figure}" for name in job.policies for figure in _FIGURES]
-    return [*Decision._fields, *_FIGURES, *_FROM_SOLUTION, *compared, *ADDED_COLUMNS, "error"]
+def result_columns(job: Job, version: Version) -> list[str]:
+    compared = [f"{name}_{figure}" for name in job.policies for figure in COST_FIGURES]
+    place = version.columns.index(POLICIES)
+    return [*version.columns[:place], *compared, *version.columns[place + 1 :], "error"]
 
 
 def solve_batch(job: Job, batch: Batch, share: float | None) -> list[tuple[int, Result | None]]:
@@ -53,21 +55,23 @@ def solve_on_worker(job: Job, batch: Batch, share: float | None) -> list[tuple[i
 
 def _result(job: Job, variant: dict[str, Any]) -> Result | None:
     changes = {key: variant[key] for key in job.keys if variant[key] is not None}
-    for key in "buyback_returns.rates", "stock.recent", "stock.on_order":
-        if isinstance(changes.get(key), int | float):  # a list of one entry
-            changes[key] = [changes[key]]
+    for key, value in changes.items():
+        if takes(key).numbers and isinstance(value, int | float):  # a list of one entry
+            changes[key] = [value]
     try:
         work = Workspace(Problem(**with_changes(job.base, changes)), job.settings)
         solution = solve(work, job.method)
+        result = {name: getattr(solution, name) for name in _FROM_SOLUTION}
+        result["warning"] = " ".join(solution.warnings) or None
         policies = compare(work, job.policies).policies if job.policies else {}
     except OverShareError:
         return None
     except (InputError, SolverError) as error:
         return {"error": str(error)}
-    result = solution.decision.to_dict() | {key: getattr(solution, key) for key in _FROM_SOLUTION}
-    result["gap"] = solution.gap
+    result |= solution.decision.to_dict()
     costs: dict[str, Any] = {"": solution} | {f"{name}_": cost for name, cost in policies.items()}
     for prefix, cost in costs.items():
         figures = cost.expected_cost, *(cost.ci95 or (None, None))
-        result |= {prefix + name: value for name, value in zip(_FIGURES, figures, strict=True)}
+        for name, figure in zip(COST_FIGURES, figures, strict=True):
+            result[prefix + name] = figure
     return result

@@ -31,10 +31,16 @@ def rows(path):
 @pytest.mark.parametrize("release", ["58c2648", "1872a4c"])
 def test_a_half_finished_sweep_resumes(run, release):
     shutil.copy(DATA / release / "half-a-sweep.csv", "results.csv")
-    status, out, _ = run(*SWEEP.split(), "--output", "results.csv")
-    assert (status, "3 of them taken from the last run" in out) == (0, True)
+    lacking = {"58c2648": "gap, manufacture, fill_rate", "1872a4c": "fill_rate"}[release]
+    note = f"solved 2 variants, and left these columns blank: {lacking}, implied_backlog_cost, warn"
+    for taken in 3, 6:
+        status, out, err = run(*SWEEP.split(), "--output", "results.csv")
+        assert (status, f"{taken} of them taken from the last run" in out) == (0, True)
+        assert note in err
 
     now, finished = rows("results.csv"), rows(DATA / release / "whole-sweep.csv")
+    assert {row["study"][:3] for row in now.values()} == {"v3-"}
+    assert [variant for variant, row in now.items() if row["fill_rate"]] == ["3", "4"]
     assert now.keys() == finished.keys()
     for variant in "1", "2", "5":  # the fourth stored row was cut short
         stored = {key: cell for key, cell in finished[variant].items() if key != "study"}
@@ -69,8 +75,11 @@ def test_labels_named_like_later_keys_and_columns_keep_their_meaning(run):
     table = DATA / "1872a4c/labelled-table.csv"
     options = "--model A --workers 1 --output results.csv"
     for taken in 2, 4:
-        status, out, _ = run("sweep", "paper", "--table", table, *options.split())
+        status, out, err = run("sweep", "paper", "--table", table, *options.split())
         assert (status, f"{taken} of them taken" in out) == (0, True)
+        assert "only a label: target_fill_rate, Target fill rate." in err
+        filled = [bool(row["result_fill_rate"]) for row in rows("results.csv").values()]
+        assert filled == [False, True, False, True]
         assert_same_answers(rows("results.csv"), rows(DATA / "1872a4c/whole-labelled-sweep.csv"))
 
 

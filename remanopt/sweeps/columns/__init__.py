@@ -1,1 +1,1 @@
-"""What the columns of a sweep table mean, today and to release 0.1.0."""
+"""What the columns of a sweep table mean."""

@@ -3,15 +3,18 @@
 import re
 from collections.abc import Sequence
 from difflib import get_close_matches
+from functools import cache
 
 import pandas as pd
 
 from optmodels.errors import InputError
-from remanopt.sweeps.keys import FIRST_KEYS, KEYS, require_key, resembles_key, suggest_key
+from remanopt.sweeps.keys import KEYS, as_key, is_table, require_key, resembles_key, suggest_key
+from remanopt.sweeps.versions import CURRENT, VERSION_1, Version
 
 #: The column whose text, where there is any, says why a row is not to be solved.
 SKIP = "skip"
 
+# Stored sweeps were read with these words. A new name for a key belongs to a new version.
 _FILLERS = {"per", "of", "the", "in", "unit", "units", "period", "core", "cores", "pcs"}
 _CURRENCIES = {"usd", "eur", "gbp"}
 _SYNONYMS = {
@@ -26,20 +29,12 @@ _SYNONYMS = {
     "remanufacturing": "remanufacture",
     "manufacturing": "manufacture",
 }
-_OTHER_NAMES = {
-    "buyback price": "costs.buyback_price",
-    "normal price": "costs.normal_price",
-    "return rate": "buyback_returns.rates",
-    "discount factor": "discount",
-    "horizon": "periods",
-    "recent sales": "stock.recent",
-    "recent demand": "stock.recent",
-}
 _NAMING_WORDS = {"code", "id", "no", "number", "name", "sku", "item", "part", "note", "notes"}
 _PLANNING_WORDS = {
     *("cost", "price", "stock", "demand", "return", "rate", "holding", "backlog", "buyback"),
     *("disposal", "discount", "capacity", "lead", "serviceable", "remanufacture", "manufacture"),
     *("shortage", "penalty", "forecast", "sales", "hand", "horizon", "periods"),
+    *("service", "fill", "target"),
 }
 
 
@@ -49,29 +44,35 @@ def _words(name: str) -> frozenset[str]:
     return frozenset(_SYNONYMS.get(word, word) for word in words) - _FILLERS - _CURRENCIES
 
 
-_KEY_BY_WORDS = {
-    _words(name): key
-    for name, key in ({key: key for key in KEYS} | _OTHER_NAMES).items()
-    if key not in ("costs", "stock", "terminal", "buyback_returns")  # no one figure fills these
-}
+@cache
+def _key_by_words(version: Version) -> dict[frozenset[str], str]:
+    names = [(key, key) for key in version.keys if not is_table(key, version.keys)]
+    return {_words(name): key for name, key in (*names, *version.plain_names)}
 
 
-def has_key(row: Sequence[str]) -> bool:
-    return any(cell.strip().lower() in KEYS for cell in row)
+def has_key(row: Sequence[str], version: Version) -> bool:
+    return any(as_key(cell.strip(), version.keys) for cell in row)
 
 
-def has_plain_key(row: Sequence[str]) -> bool:
+def has_plain_key(row: Sequence[str], version: Version) -> bool:
     """A cell on its own is more likely a title."""
-    return sum(map(bool, row)) > 1 and any(map(_plain_key, row))
+    return sum(map(bool, row)) > 1 and any(_plain_key(cell, version) for cell in row)
 
 
-def column_names(cells: pd.DataFrame) -> tuple[list[str], list[str]]:
+def means_key(name: str, version: Version) -> bool:
+    return bool(as_key(name, version.keys) or _plain_key(name, version))
+
+
+def column_names(cells: pd.DataFrame, version: Version = CURRENT) -> tuple[list[str], list[str]]:
     """Each column's key, or its own name if it is a label; and notes on how that was decided."""
-    exact = [name.lower() if name.lower() in KEYS else name for name in cells.columns]
+    exact = [as_key(name, version.keys) or name for name in cells.columns]
     names: list[str] = []
     notes = []
     for position, name in enumerate(exact):
-        key = None if name in KEYS else _plain_key(name)
+        if name == SKIP or as_key(name, version.keys):
+            names.append(name)
+            continue
+        key = _plain_key(name, version)
         if key and key in exact:
             notes.append(f"The column {name} is only a label, as there is a column {key}.")
         elif key:
@@ -81,8 +82,9 @@ def column_names(cells: pd.DataFrame) -> tuple[list[str], list[str]]:
             notes.append(f"The column {name} was taken for {key}.")
             names.append(key)
             continue
-        elif name not in (*KEYS, SKIP):
-            if resembles_key(name, FIRST_KEYS) and not _words(name) & _NAMING_WORDS:
+        elif not means_key(name, CURRENT):
+            # A label that resembles only a later key has been accepted before, and still is.
+            if resembles_key(name, VERSION_1.keys) and not _words(name) & _NAMING_WORDS:
                 require_key(name)
             has_figures = position > 0 and _holds_figures(cells.iloc[:, position])
             if doubt := _doubt(name, has_figures):
@@ -91,10 +93,10 @@ def column_names(cells: pd.DataFrame) -> tuple[list[str], list[str]]:
     return names, notes
 
 
-def _plain_key(name: str) -> str | None:
+def _plain_key(name: str, version: Version) -> str | None:
     """None too for a name such as stock_buyback, which is also the end of another key."""
-    key = _KEY_BY_WORDS.get(_words(name))
-    ends = [other for other in KEYS if other.endswith(f".{name.lower()}")]
+    key = _key_by_words(version).get(_words(name))
+    ends = [other for other in version.keys if other.endswith(f".{name.lower()}")]
     return key if not ends or key in ends else None
 
 
@@ -113,7 +115,8 @@ def _doubt(label: str, has_figures: bool) -> str | None:
     if resembles_key(label, KEYS):
         return suggest_key(label)
     near = {match for word in words for match in get_close_matches(word, _PLANNING_WORDS, 1, 0.85)}
-    closest = max(_KEY_BY_WORDS, key=lambda known: len(known & near) / len(known | near))
+    key_by_words = _key_by_words(CURRENT)
+    closest = max(key_by_words, key=lambda known: len(known & near) / len(known | near))
     if closest & near:
-        return f"to use it, head it with a key, such as {_KEY_BY_WORDS[closest]}."
+        return f"to use it, head it with a key, such as {key_by_words[closest]}."
     return "to use it, head it with a key." if near or has_figures else None

@@ -1,21 +1,22 @@
-"""A table as release 0.1.0 read it, so that a sweep which began then ends as it began."""
+"""A table as version 1 read it: with no plain headers, no `skip` and no spreadsheet's numbers."""
 
 import re
 from typing import Any
 
 from remanopt.files.nesting import too_deep
 from remanopt.files.tables.table import Table
-from remanopt.sweeps.keys import FIRST_KEYS
+from remanopt.sweeps.keys import as_key
 from remanopt.sweeps.values import value_of
+from remanopt.sweeps.versions import VERSION_1
 
 
-def released_variants(table: Table) -> tuple[list[str], list[dict[str, Any]]]:
+def version_1_rows(table: Table) -> tuple[list[str], list[dict[str, Any]]]:
     """The keys and rows. Only dotted keys counted, and a workbook's errors were blank."""
     cells = table.cells.copy()
     for row, position in table.error_cells:
         cells.iloc[cells.index.get_loc(row), position] = ""
-    names = [name.lower() if name.lower() in FIRST_KEYS else name for name in cells.columns]
-    keys = [name for name in names if name in FIRST_KEYS]
+    names = [as_key(name, VERSION_1.keys) or name for name in cells.columns]
+    keys = [name for name in names if name in VERSION_1.keys]
 
     def read(name: str, cell: str) -> Any:
         if name not in keys or too_deep(cell):
