@@ -38,7 +38,7 @@ def keys_of(table: type[Model], prefix: str = "") -> Iterator[tuple[str, Takes]]
 def _keys_under(key: str, annotation: Any) -> Iterator[tuple[str, Takes]]:
     forms = _forms(annotation)
     is_list = all(get_origin(form) is tuple and float in _inside(form) for form in forms)
-    is_share = any(_is_limit_of_one(part) for part in _inside(annotation))
+    is_share = key.endswith("_rate") or any(_is_limit_of_one(part) for part in _inside(annotation))
     yield key, Takes(shares=is_share, numbers=is_list)
     if _READS_A_LAW in _inside(annotation):
         yield from ((f"{key}.{part}", takes) for part, takes in _LAW_PARTS.items())

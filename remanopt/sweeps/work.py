@@ -22,6 +22,7 @@ _FROM_SOLUTION = (
     *("exact", "policy_name", "lower_bound", "error_estimate", "gap"),
     *("fill_rate", "implied_backlog_cost"),
 )
+_BACKLOG_UNUSED = "The value for costs.backlog is not used, as target_fill_rate takes its place."
 
 
 @dataclass(frozen=True)
@@ -62,13 +63,15 @@ def _result(job: Job, variant: dict[str, Any]) -> Result | None:
         work = Workspace(Problem(**with_changes(job.base, changes)), job.settings)
         solution = solve(work, job.method)
         result = {name: getattr(solution, name) for name in _FROM_SOLUTION}
-        result["warning"] = " ".join(solution.warnings) or None
+        warnings = solution.warnings
         policies = compare(work, job.policies).policies if job.policies else {}
     except OverShareError:
         return None
     except (InputError, SolverError) as error:
         return {"error": str(error)}
-    result |= solution.decision.to_dict()
+    if "costs.backlog" in changes and work.problem.target_fill_rate is not None:
+        warnings = *warnings, _BACKLOG_UNUSED
+    result |= solution.decision.to_dict() | {"warning": " ".join(warnings) or None}
     costs: dict[str, Any] = {"": solution} | {f"{name}_": cost for name, cost in policies.items()}
     for prefix, cost in costs.items():
         figures = cost.expected_cost, *(cost.ci95 or (None, None))

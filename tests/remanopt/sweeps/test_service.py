@@ -72,3 +72,10 @@ def test_varied_targets_with_a_policy_and_a_plot(run):
     low, high = rows("r.csv")
     assert (status, high["target_fill_rate"], high["error"]) == (0, "0.98", "")
     assert float(low["implied_backlog_cost"]) < float(high["implied_backlog_cost"])
+
+
+def test_a_backlog_cost_that_a_target_overrides_is_not_dropped_silently():
+    Path("t.csv").write_text("costs.backlog,target_fill_rate\n9,90%\n9,\n,90%\n")
+    results = remanopt.sweep("plant.toml", {"terminal": ["ongoing"]}, table="t.csv", workers=1)
+    is_warned = ["costs.backlog is not used" in str(warning) for warning in results.warning]
+    assert is_warned == [True, False, False]
