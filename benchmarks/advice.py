@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -89,10 +89,10 @@ def _early_fill_rate(grid: Grid, policy: Policy, settings: Settings) -> float:
     return service(early, on_grid(policy, grid), settings).fill_rate
 
 
-def ongoing() -> Iterator[str]:
+def ongoing(seeds: Iterable[int] = range(PLANTS)) -> Iterator[str]:
     yield "\n| Plant | Today | Five times as long | Loss, of a period's cost | Fill rates |"
     yield "|---" * 5 + "|"
-    for seed in range(PLANTS):
+    for seed in seeds:
         plants = ongoing_plant(seed), ongoing_plant(seed, 5 * PERIODS)
         short, long = (remanopt.solve(each, decision_only=True, within=20) for each in plants)
         grid = discretise(plants[1])

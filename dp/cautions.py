@@ -10,11 +10,12 @@ from statistics import NormalDist
 from dp.policies.tuples import Decision
 from optmodels.display import counted, shown
 from optmodels.problem.closing import closing_values
-from optmodels.problem.long_run import LongRun, annuity
+from optmodels.problem.long_run import LongRun, Source, annuity
 from optmodels.problem.plant import Problem, in_period
 
 _DRIVES = "The end of the horizon drives today's decision"
 _ONGOING = 'If the plant carries on, set terminal = "ongoing".'
+_LONG_HORIZON = 60  # periods; none longer is asked for
 _MAKING = {
     "buyback": "costs.remanufacture_buyback",
     "normal": "costs.remanufacture_normal",
@@ -56,23 +57,21 @@ def _cheap_shortage(plant: LongRun) -> str | None:
 
 def _about_the_horizon(plant: LongRun, decision: Decision) -> Iterator[str]:
     """The reasons why a longer horizon would decide otherwise, the gravest first."""
-    problem, margin = plant.problem, plant.margin
-    orders = margin.dearest.name == "new"
-    wait = problem.manufacture_lead_time if orders else 0
-    makes_soon = not _is_stocked_up(plant, wait)
-    if makes_soon and problem.periods <= wait:
+    problem, source = plant.problem, _source_for_today(plant)
+    wait = problem.manufacture_lead_time if source and source.name == "new" else 0
+    if problem.periods <= wait:
         also = "" if problem.terminal.ongoing else ', and set terminal = "ongoing"'
         yield (
             f"{_DRIVES}: an order takes {counted(wait, 'period')} and would arrive after it, so "
             f"none is placed. Raise periods to {2 * wait + 2} or more{also}."
         )
     if not problem.terminal.ongoing:
-        if makes_soon and _gives_up(plant, wait):
+        if source and _gives_up(plant, source, wait):
             yield (
                 f"{_DRIVES}: leaving demand unmet until the end costs less than making the unit, "
-                f"so the plan soon stops {'ordering' if orders else 'making'}. {_ONGOING}"
+                f"so the plan soon stops making any. {_ONGOING}"
             )
-        if makes_soon and _fears_leftovers(plant, wait):
+        if source and _fears_leftovers(plant, source, wait):
             yield (
                 f"{_DRIVES}: stock that is left at the end loses its value, so the plan keeps too "
                 f"little. {_ONGOING}"
@@ -80,20 +79,29 @@ def _about_the_horizon(plant: LongRun, decision: Decision) -> Iterator[str]:
         if _makes_for_salvage(plant):
             yield f"{_DRIVES}: it pays to make units only for terminal.holding. {_ONGOING}"
     if decision.dispose and (periods := _worth_keeping_for(plant)) > problem.periods:
-        cure = f"Raise periods to {periods} or more." if problem.terminal.ongoing else _ONGOING
+        cure = f"Raise periods to {periods} or more."
+        if not problem.terminal.ongoing:
+            cure = f"{_ONGOING} If this warning stays, raise periods to {periods}."
         yield f"{_DRIVES}: it scraps cores that would be worth keeping for later periods. {cure}"
 
 
-def _is_stocked_up(plant: LongRun, wait: int) -> bool:
-    """Whether the opening stock makes the dearest source needless for now, on any horizon."""
-    stock, covered = plant.problem.stock, wait + 1
-    ample = plant.demand + 4 * plant.spread * math.sqrt(covered)
-    if plant.margin.dearest.name == "new" and not plant.margin.at_capacity:
-        return plant.opening_stock > ample + covered * plant.margin.uncovered
-    return stock.serviceable + sum(stock.on_order) > ample + wait * plant.margin.uncovered
+def _source_for_today(plant: LongRun) -> Source | None:
+    """The dearest source that the opening stock doesn't make needless for now, on any horizon."""
+    problem, margin = plant.problem, plant.margin
+    ready = problem.stock.serviceable + sum(problem.stock.on_order)
+    if margin.dearest.name == "new":
+        covered = problem.manufacture_lead_time + 1
+        ample = plant.demand + covered * margin.uncovered + 4 * plant.spread * math.sqrt(covered)
+        if (ready if margin.at_capacity else plant.opening_stock) <= ample:
+            return margin.dearest
+    if problem.stock.serviceable > plant.demand + 4 * plant.spread:
+        return None
+    if margin.dearest.name != "new":
+        return margin.dearest
+    return plant.normal if problem.stock.normal else plant.buyback
 
 
-def _gives_up(plant: LongRun, wait: int) -> bool:
+def _gives_up(plant: LongRun, source: Source, wait: int) -> bool:
     """Whether a backlog is left to stand, from today's decision or the next one on."""
     problem = plant.problem
     if problem.unmet_demand == "lost":
@@ -101,15 +109,14 @@ def _gives_up(plant: LongRun, wait: int) -> bool:
     standing = closing_values(problem).backlog
     for n in reversed(range(min(wait + 1, problem.periods - 1), problem.periods)):
         standing = in_period(problem.costs.backlog, n) + problem.discount * standing
-    return standing < plant.margin.dearest.cost
+    return standing < source.cost
 
 
-def _fears_leftovers(plant: LongRun, wait: int) -> bool:
+def _fears_leftovers(plant: LongRun, source: Source, wait: int) -> bool:
     """Whether the risk that today's safety stock outlasts the horizon doubles what it costs."""
-    problem, unit = plant.problem, plant.margin.dearest.cost
+    problem, unit = plant.problem, source.cost
     later = problem.periods - wait - 1  # the periods in which it could still be used
-    is_new = plant.margin.dearest.name == "new"
-    used = later * (plant.margin.uncovered if is_new else plant.demand)
+    used = later * (plant.margin.uncovered if source.name == "new" else plant.demand)
     safety, spread = plant.spread * math.sqrt(wait + 1), plant.spread * math.sqrt(max(later, 0))
     if not safety or plant.decline is not None or not plant.margin.is_enough:
         return False
@@ -128,15 +135,25 @@ def _makes_for_salvage(plant: LongRun) -> bool:
 
 
 def _worth_keeping_for(plant: LongRun) -> int:
-    """How many periods a normal core can wait to replace a dearer unit, and still beat scrap."""
+    """For how many periods a normal core that is spare today could wait, and still beat scrap."""
     problem, margin, core = plant.problem, plant.margin, plant.normal
-    if margin.dearest.name != "new" or margin.at_capacity or plant.decline is not None:
+    if margin.at_capacity or plant.decline is not None:
         return 0
-    gain, periods = margin.dearest.cost - core.making, 0
-    lasts = plant.opening_stock / max(min(margin.uncovered, margin.spare_capacity), 1e-9)
-    while periods < min(lasts, 1000):
+    if margin.dearest.name == "new":
+        gain = margin.dearest.cost - core.making
+    elif problem.unmet_demand == "lost":
+        gain = plant.cost("backlog") - core.making
+    else:  # once cores run out a backlog lasts
+        gain = plant.cost("backlog") * annuity(problem.discount, _LONG_HORIZON) / 4 - core.making
+    # Cores run out when the shortfall has drained the stock, or where they only just cover
+    # demand, after a run of bad luck. That gets less likely as the surplus outgrows the spread.
+    surplus = plant.buyback.supply + core.supply - plant.demand
+    if surplus < 0:
+        needed_by = plant.opening_stock / max(min(-surplus, margin.spare_capacity), 1e-9)
+    else:
+        needed_by = (plant.spread / max(2 * surplus, 1e-9)) ** 2
+    for periods in range(math.ceil(min(needed_by, _LONG_HORIZON))):
         stocking = core.stocking * annuity(problem.discount, periods)
         if problem.discount**periods * gain - stocking <= core.unused:
-            break
-        periods += 1
-    return periods
+            return periods
+    return math.ceil(min(needed_by, _LONG_HORIZON))

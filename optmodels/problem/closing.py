@@ -53,6 +53,8 @@ def ongoing_values(problem: Problem) -> ClosingValues:
     if outlet < unit and plant.margin.spare_capacity >= plant.margin.uncovered:
         unit = max(outlet, 0.0)
         owed, basis = min(owed, unit), "a unit from the stock that outlasts the horizon"
+    if _can_sink(plant):
+        owed = max(owed, _shortage(plant, making=math.inf))
     if plant.decline is not None:
         unit *= _chance_of_selling(plant)
         outlet, basis = min(outlet, unit), f"{basis}, less what falling demand may leave unsold"
@@ -91,6 +93,14 @@ def _shortage(plant: LongRun, making: float) -> float:
         core = _core_value(plant, plant.buyback, _outlet(plant, unit))
         unit = min(unit, max(penalty + returning * _net_of_price(plant, core), 0))
     return unit
+
+
+def _can_sink(plant: LongRun) -> bool:
+    """Whether a backlog, by stopping sales and so their returns, can outgrow every source."""
+    problem = plant.problem
+    if problem.model == "A" or problem.unmet_demand == "lost" or plant.new.making < math.inf:
+        return False
+    return plant.normal.supply + plant.flows[-1].noise < plant.demand
 
 
 def _outlet(plant: LongRun, unit: float) -> float:

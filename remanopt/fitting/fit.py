@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from remanopt.fitting.demand import DemandChoice, laws
 from remanopt.fitting.demand.forecast import Forecast, forecast
 from remanopt.fitting.diagnosis import Holdout, LagCorrelation
 from remanopt.fitting.history import History
+from remanopt.fitting.periods import PeriodName, period_label, period_numbers
 from remanopt.fitting.writing import plan
 
 _USUAL_PERIODS = 12
@@ -323,10 +324,10 @@ def fit_checked(
     chance_variance = float(fitted.rates @ (1 - fitted.rates) * sales.mean())
     check = diagnosis.holdout(history, window)
     warnings = tuple(diagnosis.warnings(history, window, check))
-    outlook = forecast(sales, history.period)
+    outlook = forecast(sales, history.period, labels=_labels(history))
     coming, finding = outlook.laws(_USUAL_PERIODS), outlook.finding
     if demand == "flat" and not outlook.is_steady:
-        coming = (laws.demand_law(sales),) * _USUAL_PERIODS
+        coming = (laws.demand_law(outlook.sales),) * _USUAL_PERIODS
         finding = (
             f"Demand has moved or has a season, but every {history.period} gets one law, as asked."
         )
@@ -350,10 +351,20 @@ def fit_checked(
         holdout=check,
         items=_item_counts(history, window),
         same_period=_same_period(history),
-        warnings=warnings,
+        warnings=(*warnings, *outlook.notes),
         _forecast=outlook,
         _choice=demand,
     )
+
+
+def _labels(history: History) -> list[str]:
+    """The names of the whole periods."""
+    start, period = history.span[0], cast(PeriodName, history.period)
+    if start.startswith("period "):
+        return [f"period {int(start.split()[1]) + time}" for time in history.whole]
+    first = int(period_numbers(np.array([start], "datetime64[D]"), period)[0])
+    prefix = "the week of " if period == "week" else ""
+    return [prefix + period_label(first + time, period) for time in history.whole]
 
 
 def _item_counts(history: History, lags: int) -> dict[str, float] | None:

@@ -25,7 +25,7 @@ class Forecast:
     period: str
     season: Season
     smoothing: Smoothing
-    notes: tuple[str, ...] = ()  # on each period that was discounted; `finding` ends with them
+    notes: tuple[str, ...] = ()  # on each period that was discounted
 
     @property
     def is_steady(self) -> bool:
@@ -53,10 +53,6 @@ class Forecast:
 
     @property
     def finding(self) -> str:
-        return " ".join([self._pattern, *self.notes])
-
-    @property
-    def _pattern(self) -> str:
         unit, smoothing, average = self.period, self.smoothing, float(self.sales.mean())
         if self.is_steady:
             return f"Demand shows no clear trend or season, so every {unit} gets one law."

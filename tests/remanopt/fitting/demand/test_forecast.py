@@ -106,7 +106,6 @@ def test_a_bulk_month_is_named_and_does_not_bend_the_forecast(kind, month):
     outlook = forecast(sales, "month", labels=labels)
     (note,) = outlook.notes
     assert f"{sales[month]:,.0f} sold in <{month}>" in note
-    assert note in outlook.finding
     assert outlook.means(6).sum() == pytest.approx(plain.means(6).sum(), rel=0.1)
 
 
