@@ -1,4 +1,4 @@
-"""Today's code beside release 0.1.0, which is taken from git. Each side runs in its own process."""
+"""Today's code beside 58c2648, which is taken from git. Each side runs in its own process."""
 
 import os
 import subprocess
@@ -65,4 +65,4 @@ def release() -> Iterator[Row]:
             require_same(today(expression), released(expression), 1e-12)
             sides = partial(today, expression), partial(released, expression)
             ours, theirs = in_turn(*sides, rounds=11)
-            yield Row(name, ours, "release 0.1.0", theirs, 1)
+            yield Row(name, ours, "58c2648", theirs, 1)

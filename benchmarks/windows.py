@@ -1,4 +1,4 @@
-"""Exact Model B on a window of states, beside release 0.1.0, which tables every reachable one."""
+"""Exact Model B on a window of states, beside 58c2648, which tables every reachable one."""
 
 import random
 import subprocess
@@ -44,7 +44,7 @@ def windows() -> Iterator[Row]:
         ):
             require_same(today(work), released(work))
             ours, theirs = in_turn(partial(today, work), partial(released, work), rounds=rounds)
-            yield Row(f"Model B, {name}", ours, "release 0.1.0", theirs, target, _peak(work))
+            yield Row(f"Model B, {name}", ours, "58c2648", theirs, target, _peak(work))
         for name, long, short, times in (
             ("the paper's case at 0.99, 600 periods", paper(periods=600), paper(periods=60), 10),
             ("mid-volume.toml, 60 periods", _cost(mid, periods=60), _cost(mid), 5),
@@ -111,4 +111,4 @@ def agreement() -> Iterator[Row]:
                 seconds = [total + time.median for total, time in zip(seconds, times, strict=True)]
             ours, theirs = (Timing(total, total, total) for total in seconds)
             remark = f"costs differ by at most {worst:.1g} of themselves"
-            yield Row(f"Model B, 25 plants, {kind}", ours, "release 0.1.0", theirs, 1, remark)
+            yield Row(f"Model B, 25 plants, {kind}", ours, "58c2648", theirs, 1, remark)

@@ -567,7 +567,8 @@ def sweep(
         seed: The seed of all random draws.
 
     Returns:
-        A row for each variant. One that can't be solved has the reason in its `error` column.
+        A row for each variant. One that can't be solved has the reason in its `error` column, and
+        one whose decision is in doubt says why under `warning`.
 
     Raises:
         InputError: The scenario, the table or an option is not valid, nothing varies, or `output`
