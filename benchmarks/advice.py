@@ -178,6 +178,8 @@ class _Firm:
         self.cores += self.returned[-1] - remanufacture
         self.on_order = (*self.on_order[1:], order)
         self.cost += 210 * remanufacture + 600 * order + 90 * self.returned[-1] + 1.8 * self.cores
+        # Luck in the number of returns, each worth 300 net, would drown the difference.
+        self.cost += 300 * (self.returned[-1] - _RATES @ self.shipped[-2:-6:-1])
         self.cost += 6 * max(self.shelf, 0) + 54 * max(-self.shelf, 0)
 
     def closed(self) -> float:

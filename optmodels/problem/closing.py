@@ -54,7 +54,7 @@ def ongoing_values(problem: Problem) -> ClosingValues:
         unit = max(outlet, 0.0)
         owed, basis = min(owed, unit), "a unit from the stock that outlasts the horizon"
     if _can_sink(plant):
-        owed = max(owed, _shortage(plant, making=math.inf))
+        owed = max(owed, plant.for_good(plant.cost("backlog")))
     if plant.decline is not None:
         unit *= _chance_of_selling(plant)
         outlet, basis = min(outlet, unit), f"{basis}, less what falling demand may leave unsold"
@@ -124,7 +124,7 @@ def _outlet(plant: LongRun, unit: float) -> float:
 def _core_value(plant: LongRun, core: Source, outlet: float) -> float:
     if core.name == "buyback" and core in plant.margin.used:
         # It can't be scrapped, so it may be a burden, which displaces a cheaper unit.
-        return max(outlet - core.making, -plant.stocked_for_good(core.stocking))
+        return max(outlet - core.making, -plant.for_good(core.stocking))
     return max(outlet - core.making, core.unused)
 
 

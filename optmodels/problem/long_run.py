@@ -109,7 +109,7 @@ class LongRun:
     def normal(self) -> Source:
         supply = fmean(flow.normal_returns for flow in self.flows)
         making, stocking = self.cost("remanufacture_normal"), self.cost("stock_normal")
-        unused = max(-self.cost("disposal"), -self.stocked_for_good(stocking))
+        unused = max(-self.cost("disposal"), -self.for_good(stocking))
         return Source("normal", supply, making, unused, stocking)
 
     @cached_property
@@ -119,15 +119,15 @@ class LongRun:
         weight = max(self.problem.discount**self.problem.manufacture_lead_time, 1e-6)
         return Source("new", math.inf, price / weight, 0.0, 0.0)
 
-    def stocked_for_good(self, stocking: float) -> float:
-        """With no discounting that is endless, so five horizons stand for it."""
-        return stocking * annuity(self.problem.discount, 5 * self.problem.periods)
+    def for_good(self, cost: float) -> float:
+        """A cost that is paid in every period. Five horizons stand for that, so it is finite."""
+        return cost * annuity(self.problem.discount, 5 * self.problem.periods)
 
     @cached_property
     def margin(self) -> Margin:
         def merit(source: Source) -> float:
             if source.name == "buyback":  # which can't be scrapped, so using one saves its stocking
-                return source.making - self.stocked_for_good(source.stocking)
+                return source.making - self.for_good(source.stocking)
             return source.cost
 
         periods = range(self.problem.periods)
