@@ -16,9 +16,9 @@ from dp.pricing.service import service
 from dp.pricing.simulation import simulate
 from dp.runtime.settings import Settings
 from optmodels.arrays import Ints
+from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid
-from optmodels.problem.discretise import discretise
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 from remanopt.files.toml import scenario_text
 
 PLANTS, PERIODS = 20, 12

@@ -17,7 +17,7 @@ from dp.exact.slopes.solver import run_passes, solve_slopes
 from dp.exact.slopes.window import tabled_ranges
 from dp.runtime import parallel
 from dp.runtime.settings import Settings
-from optmodels.problem.discretise import discretise
+from optmodels.grid.discretise import discretise
 
 _LENGTH, _REPEATS = 8000, 20_000
 _X, _Y = np.ones(_LENGTH), np.zeros(_LENGTH)

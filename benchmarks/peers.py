@@ -9,7 +9,7 @@ from benchmarks.decision_process import PlantAsMDP
 from benchmarks.timing import Row, in_turn, repeated, require_same
 from dp.exact.fast import fast_optimum
 from dp.runtime.settings import Settings
-from optmodels.problem.discretise import discretise
+from optmodels.grid.discretise import discretise
 from optmodels.tree import TreeProgram
 
 

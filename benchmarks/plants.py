@@ -16,7 +16,7 @@ from pathlib import Path
 import remanopt
 from dp.exact.fast import fast_needs
 from dp.runtime.settings import DEFAULT_MEMORY, roughly
-from optmodels.problem.discretise import discretise
+from optmodels.grid.discretise import discretise
 
 _RATES = (
     [0.6],

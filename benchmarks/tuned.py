@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from dp.exact.fast import fast_optimum
+from dp.methods.policies import named_policy
+from dp.methods.workspace import Workspace
 from dp.pricing.evaluation import evaluate
 from dp.runtime.settings import Settings
-from dp.standard_policies import named_policy
-from dp.workspace import Workspace
-from optmodels.problem.discretise import discretise
-from optmodels.problem.plant import Problem
+from optmodels.grid.discretise import discretise
+from optmodels.problem.keys import Problem
 
 PROBLEMS = 30
 RIVALS = "feasible", "forecast", "unlinked"

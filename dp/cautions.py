@@ -9,9 +9,9 @@ from statistics import NormalDist
 
 from dp.policies.tuples import Decision
 from optmodels.display import counted, shown
-from optmodels.problem.closing import closing_values
-from optmodels.problem.long_run import LongRun, Source, annuity
-from optmodels.problem.plant import Problem, in_period
+from optmodels.plant.closing import closing_values
+from optmodels.plant.long_run import LongRun, Source, annuity
+from optmodels.problem.keys import Problem, in_period
 
 _DRIVES = "The end of the horizon drives today's decision"
 _ONGOING = 'If the plant carries on, set terminal = "ongoing".'

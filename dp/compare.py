@@ -5,23 +5,23 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from dp import stand_in
 from dp.exact.accuracy import certified
 from dp.exact.fast import advised
+from dp.methods import stand_in
+from dp.methods.policies import POLICIES, named_policy, policy_names, under_extension
+from dp.methods.service_target import with_backlog_cost
+from dp.methods.workspace import Workspace
 from dp.policies.interface import Policy, in_units
 from dp.policies.rescaled import on_grid
 from dp.pricing.evaluation import evaluate
 from dp.pricing.simulation import Simulation, affordable, simulate
 from dp.runtime.progress import expecting, offering_within
-from dp.service_target import with_backlog_cost
-from dp.standard_policies import POLICIES, named_policy, policy_names, under_extension
-from dp.workspace import Workspace
 from optmodels.display import Displayed, counted, ends, shown
 from optmodels.errors import BrokenConstraintError, InputError, LimitError
 from optmodels.grid.form import Grid
 from optmodels.grid.structure import added_keys, why_no_thresholds
 from optmodels.plain import plain
-from optmodels.problem.plant import ModelName
+from optmodels.problem.keys import ModelName
 
 _MOST_IN_A_SUMMARY = 5
 

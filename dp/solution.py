@@ -18,8 +18,8 @@ from optmodels.arrays import Floats
 from optmodels.display import Displayed, counted, ends, shown
 from optmodels.errors import InputError
 from optmodels.plain import plain
-from optmodels.problem.closing import closing_values
-from optmodels.problem.plant import ModelName, Problem
+from optmodels.plant.closing import closing_values
+from optmodels.problem.keys import ModelName, Problem
 
 
 class _Levels(NamedTuple):

@@ -6,10 +6,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal, TypeAlias, get_args
 
-from dp import stand_in
 from dp.exact.accuracy import certified
 from dp.exact.fast import advised, fast_needs, fast_optimum
-from dp.grid_error import optimum_error
+from dp.methods import stand_in
+from dp.methods.grid_error import optimum_error
+from dp.methods.policies import named_policy
+from dp.methods.service_target import about_the_target, service_for_target, with_backlog_cost
+from dp.methods.steps import has_thresholds
+from dp.methods.workspace import Workspace
 from dp.policies.interface import Optimum, Policy, in_units
 from dp.policies.thresholds import ThresholdPolicy
 from dp.pricing.service import Service, service
@@ -17,17 +21,13 @@ from dp.pricing.simulation import DEFAULT_PATHS, Simulation, seconds_a_period
 from dp.runtime.jit import stopwatch
 from dp.runtime.progress import expecting, offering_within
 from dp.runtime.settings import Settings
-from dp.service_target import about_the_target, service_for_target, with_backlog_cost
 from dp.solution import Solution
-from dp.standard_policies import named_policy
-from dp.steps import has_thresholds
-from dp.workspace import Workspace
 from optmodels.errors import InputError, LimitError, require_choice
+from optmodels.grid.cost_range import about_cost_range
+from optmodels.grid.discretise import capacity_lost
 from optmodels.grid.form import Grid
 from optmodels.grid.structure import why_no_thresholds
-from optmodels.problem.cost_range import about_cost_range
-from optmodels.problem.discretise import capacity_lost
-from optmodels.problem.plant import in_period
+from optmodels.problem.keys import in_period
 from optmodels.subproblem.backends import model_class
 
 Method: TypeAlias = Literal["auto", "fast", "cvxpy", "pyomo", "tree", "forecast", "tuned", "cuts"]

@@ -13,6 +13,7 @@ from dp.pricing.simulation import Estimate, Simulation
 from dp.solution import Solution
 from optmodels.errors import InputError, LimitError, SolverError
 from optmodels.extension.period import Period
+from optmodels.problem.keys import BuybackReturns, Costs, Outcome, Problem, Stock, Terminal
 from optmodels.problem.laws import (
     DiscreteUniform,
     Gamma,
@@ -23,7 +24,6 @@ from optmodels.problem.laws import (
     Table,
     Uniform,
 )
-from optmodels.problem.plant import BuybackReturns, Costs, Outcome, Problem, Stock, Terminal
 from remanopt.api import (
     compare,
     evaluate,

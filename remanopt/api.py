@@ -10,20 +10,20 @@ from dp import compare as comparing
 from dp import solve as solving
 from dp.compare import Comparison
 from dp.exact.accuracy import certified
+from dp.methods.policies import POLICIES, named_policy, policy_names, under_extension
+from dp.methods.service_target import with_backlog_cost
+from dp.methods.workspace import Workspace
 from dp.policies.interface import FunctionPolicy, Policy, PolicyFunction, Stocks, stock_fields
 from dp.policies.rescaled import on_grid
 from dp.pricing import evaluation, simulation
 from dp.pricing.simulation import Simulation
 from dp.runtime.progress import expecting
 from dp.runtime.settings import Settings
-from dp.service_target import with_backlog_cost
 from dp.solution import Solution
 from dp.solve import Method
-from dp.standard_policies import POLICIES, named_policy, policy_names, under_extension
-from dp.workspace import Workspace
 from optmodels.errors import InputError, require_choice
 from optmodels.extension.compile import Extend, compiled
-from optmodels.problem.plant import ModelName, Problem
+from optmodels.problem.keys import ModelName, Problem
 from optmodels.subproblem.backends import BackendName
 from optmodels.subproblem.thresholds import Ties
 from remanopt import memory

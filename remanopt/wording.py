@@ -7,7 +7,7 @@ from dp.compare import Comparison, PolicyCost
 from dp.policies.tuples import Decision
 from dp.solution import Solution
 from optmodels.display import shown, significant
-from optmodels.problem.plant import ModelName, Problem
+from optmodels.problem.keys import ModelName, Problem
 
 MODELS: dict[ModelName, str] = {
     "A": "Model A, returns follow demand",

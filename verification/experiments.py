@@ -1,7 +1,7 @@
 """The problems of the paper's numerical study and of its Example 1."""
 
+from optmodels.problem.keys import BuybackReturns, Costs, Problem, Stock
 from optmodels.problem.laws import DiscreteUniform
-from optmodels.problem.plant import BuybackReturns, Costs, Problem, Stock
 
 #: Section 5.1, at the values that its tables vary one at a time.
 BASE_CASE = Problem(

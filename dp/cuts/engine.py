@@ -18,8 +18,8 @@ from dp.runtime.progress import track
 from optmodels.arrays import Floats
 from optmodels.errors import InputError
 from optmodels.extension.addition import Extension
-from optmodels.period.description import Relaxation
-from optmodels.problem.plant import Problem
+from optmodels.period.relaxation import Relaxation
+from optmodels.problem.keys import Problem
 
 _MOST_DRAWS, _FEWEST_DRAWS = 32, 4  # in one period
 _FEWEST_CUTS = 40  # that a period should be able to afford; fewer draws make room for them

@@ -13,7 +13,7 @@ import numpy as np
 from optmodels.arrays import Floats
 from optmodels.errors import InputError
 from optmodels.highs import linear_program, minimum
-from optmodels.period.description import PeriodProgram, Relaxation
+from optmodels.period.relaxation import PeriodProgram, Relaxation
 
 #: With few cuts, on a usual machine.
 SECONDS_A_SOLVE = 1e-4

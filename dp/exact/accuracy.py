@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
+from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid
-from optmodels.problem.discretise import discretise
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 
 RELATIVE_ERROR = 1e-9
 

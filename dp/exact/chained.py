@@ -25,10 +25,10 @@ from dp.policies.thresholds import ThresholdPolicy, ThresholdTable
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats
+from optmodels.chance.pmf import Pmf
 from optmodels.errors import LimitError
 from optmodels.grid.costs import UnitCosts
 from optmodels.grid.form import Grid, Period
-from optmodels.grid.pmf import Pmf
 from optmodels.grid.structure import require_papers_plant, require_thresholds
 from optmodels.subproblem.backends import Backend, MakeBackend
 from optmodels.subproblem.convex import PiecewiseLinear

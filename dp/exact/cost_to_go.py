@@ -8,12 +8,12 @@ from dp.exact.accuracy import certified
 from dp.exact.fast import fast_optimum
 from dp.policies.interface import Optimum, Stocks, grid_state, period_index, stated
 from dp.runtime.settings import Settings
+from optmodels.chance.pmf import snap
 from optmodels.errors import InputError
+from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid
-from optmodels.grid.pmf import snap
-from optmodels.problem.closing import under_way
-from optmodels.problem.discretise import discretise
-from optmodels.problem.plant import Problem
+from optmodels.plant.closing import under_way
+from optmodels.problem.keys import Problem
 
 
 def cost_to_go(

@@ -12,12 +12,12 @@ from dp.exact.lattice.solver import lattice_needs, solve_lattice
 from dp.exact.slopes.solver import slope_needs, solve_slopes
 from dp.policies.interface import Optimum
 from dp.runtime.settings import MOST_SECONDS, Settings, roughly
+from optmodels.chance.pmf import Pmf
 from optmodels.errors import LimitError
+from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid
-from optmodels.grid.pmf import Pmf
 from optmodels.grid.structure import why_no_thresholds
-from optmodels.problem.discretise import discretise
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 
 # More memory than this is not worth suggesting.
 _LARGE_MACHINE = 1e12

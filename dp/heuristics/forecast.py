@@ -18,9 +18,9 @@ from dp.policies.states import distinct
 from dp.policies.thresholds import threshold_moves
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints, stacked
+from optmodels.chance.pmf import Pmf
 from optmodels.errors import LimitError
 from optmodels.grid.form import Draws, Grid
-from optmodels.grid.pmf import Pmf
 from optmodels.grid.structure import require_thresholds
 from optmodels.subproblem.thresholds import slope_floor
 

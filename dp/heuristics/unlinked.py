@@ -9,9 +9,9 @@ from dp.exact.slopes.solver import solve_slopes
 from dp.policies.interface import Policy
 from dp.policies.thresholds import ThresholdPolicy, ThresholdTable
 from dp.runtime.settings import Settings
+from optmodels.chance.pmf import Pmf
+from optmodels.chance.returns import ReturnsLaw
 from optmodels.grid.form import Draws, Grid
-from optmodels.grid.pmf import Pmf
-from optmodels.grid.returns import ReturnsLaw
 from optmodels.grid.structure import require_thresholds
 
 

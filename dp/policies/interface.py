@@ -11,12 +11,12 @@ import numpy as np
 from dp.policies.states import as_columns, each_state
 from dp.policies.tuples import Decision, OnHand
 from optmodels.arrays import Floats, Ints
+from optmodels.chance.pmf import snap
 from optmodels.display import Displayed, counted
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid, State
-from optmodels.grid.pmf import snap
 from optmodels.inputs import STOCKS, by_name, labelled, whole
-from optmodels.problem.plant import Stock, padded
+from optmodels.problem.keys import Stock, padded
 
 #: Of the kind that `Policy.effort` counts, on a usual machine.
 MULTIPLICATIONS_A_SECOND = 10**10

@@ -6,9 +6,9 @@ import numpy as np
 
 from dp.policies.interface import Policy, in_units
 from optmodels.arrays import Floats, Ints
+from optmodels.chance.pmf import snap
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid
-from optmodels.grid.pmf import snap
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from dp.runtime.jit import kernel
 from optmodels.arrays import Floats, Ints
-from optmodels.grid.returns import BINOMIAL_TAIL, ReturnsLaw
+from optmodels.chance.returns import BINOMIAL_TAIL, ReturnsLaw
 
 # Where z lie further apart than this on average, a table for each is less work than the range.
 _WIDEST_GAP = 1000

@@ -17,9 +17,9 @@ from dp.pricing.period import account, after, after_demand, with_cores
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
+from optmodels.chance.pmf import Pmf
 from optmodels.errors import LimitError
 from optmodels.grid.form import Branch, Grid
-from optmodels.grid.pmf import Pmf
 
 #: A few seconds of work. Past this many states in a period, simulation is the better tool.
 MAX_STATES = 16_000_000

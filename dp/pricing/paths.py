@@ -22,9 +22,9 @@ from dp.pricing.period import (
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
+from optmodels.chance.pmf import Pmf
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid
-from optmodels.grid.pmf import Pmf
 
 
 class Drawn(NamedTuple):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from optmodels.arrays import Floats, Ints
-from optmodels.grid.costs import Credits
 from optmodels.grid.form import Grid
+from optmodels.plant.closing import Credits
 
 COMPONENTS = (
     "remanufacturing",

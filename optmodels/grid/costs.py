@@ -9,19 +9,7 @@ In echelon stocks x before the decision and y after it, equation (3) gives a per
 from typing import NamedTuple
 
 from optmodels.arrays import Floats
-
-
-class Credits(NamedTuple):
-    """One period's share of an ongoing plant's closing values, for one step."""
-
-    buyback: float = 0.0  # for a core in stock at its end
-    normal: float = 0.0
-    order: float = 0.0  # for a new unit that arrives after the horizon
-    sale: float = 0.0  # for the cores that it brings back after the horizon
-    fixed: float = 0.0  # all that no decision changes, with `sale` for all of mean demand
-
-    def for_a_step(self, step: float) -> "Credits":
-        return Credits(*(step * credit for credit in self))._replace(fixed=self.fixed)
+from optmodels.plant.closing import Credits
 
 
 class UnitCosts(NamedTuple):

@@ -14,9 +14,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from optmodels.arrays import Floats, Ints
-from optmodels.grid.costs import Credits, UnitCosts
-from optmodels.grid.pmf import Pmf
-from optmodels.grid.returns import ReturnsLaw
+from optmodels.chance.pmf import Pmf
+from optmodels.chance.returns import ReturnsLaw
+from optmodels.grid.costs import UnitCosts
+from optmodels.plant.closing import Credits
 
 Amount = TypeVar("Amount", float, Floats)
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from optmodels.arrays import Floats
-from optmodels.grid.returns import ReturnsLaw
+from optmodels.chance.returns import ReturnsLaw
+from optmodels.problem.keys import Outcome
 from optmodels.problem.laws import Law, atoms
-from optmodels.problem.plant import Outcome
 
 _FINE = 24  # bands, wherever their number costs no solves
 _MOST_TRIALS = 10**9  # beyond this, a binomial's spread is too small a part to lay out

@@ -11,9 +11,9 @@ import numpy as np
 from pydantic import Field, WrapValidator, field_validator, model_validator
 
 from optmodels.arrays import Floats
+from optmodels.chance.continuous import Curve
+from optmodels.chance.pmf import Pmf, require_points, snap
 from optmodels.errors import InputError, suggest
-from optmodels.grid.continuous import Curve
-from optmodels.grid.pmf import Pmf, require_points, snap
 from optmodels.problem.schema import (
     LARGEST,
     Count,

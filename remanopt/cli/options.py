@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
+from dp.methods.policies import POLICIES
 from dp.solve import Method
-from dp.standard_policies import POLICIES
 from optmodels.errors import InputError
-from optmodels.problem.plant import ModelName
+from optmodels.problem.keys import ModelName
 from optmodels.subproblem.backends import BackendName
 from optmodels.subproblem.thresholds import Ties
 

@@ -10,13 +10,13 @@ from matplotlib.ticker import MaxNLocator
 
 from dp.compare import Comparison
 from dp.exact.lattice.solver import solve_lattice
+from dp.methods.policies import feasible_policy
 from dp.policies.interface import grid_state, period_index, stated
 from dp.policies.thresholds import ThresholdPolicy
 from dp.policies.tuples import OnHand
 from dp.pricing.simulation import Simulation
 from dp.runtime.settings import Settings
 from dp.solution import Solution
-from dp.standard_policies import feasible_policy
 from optmodels.arrays import Floats
 from optmodels.errors import InputError, require_choice
 from optmodels.grid.form import State

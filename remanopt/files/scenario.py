@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from optmodels.errors import InputError, require_choice, suggest
-from optmodels.problem.plant import ModelName, Problem
+from optmodels.problem.keys import ModelName, Problem
 from remanopt.files.disk import FilePath, naming, read_bytes
 from remanopt.files.nesting import too_deep
 from remanopt.files.text import decode

@@ -6,7 +6,7 @@ from typing import Any
 import tomlkit
 
 from optmodels.errors import InputError
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 from remanopt.files.disk import FilePath, write_text
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from optmodels.arrays import Floats
-from optmodels.problem.plant import MAX_LAGS
+from optmodels.problem.keys import MAX_LAGS
 from remanopt.fitting import plausibility
 from remanopt.fitting.history import History
 from remanopt.fitting.lag_curve import lagged

@@ -13,8 +13,8 @@ from optmodels.arrays import Floats
 from optmodels.display import Displayed, counted, ends
 from optmodels.errors import InputError
 from optmodels.plain import plain
+from optmodels.problem.keys import MAX_LAGS, MAX_PERIODS, ONGOING, Costs, Problem, Stock
 from optmodels.problem.laws import Law
-from optmodels.problem.plant import MAX_LAGS, MAX_PERIODS, ONGOING, Costs, Problem, Stock
 from remanopt.files.disk import FilePath, keep_copy, naming, write_text
 from remanopt.files.scenario import Scenario, read_fields, read_text
 from remanopt.files.toml import scenario_text

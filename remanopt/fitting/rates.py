@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from optmodels.arrays import Floats
-from optmodels.problem.plant import MAX_LAGS
+from optmodels.problem.keys import MAX_LAGS
 from remanopt.fitting.history import History, Items
 from remanopt.fitting.lag_curve import LagCurve, Regression, lagged
 

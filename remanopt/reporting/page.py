@@ -6,14 +6,14 @@ from pathlib import Path
 import jinja2
 
 from dp.compare import compare
+from dp.methods.service_target import with_backlog_cost
+from dp.methods.workspace import Workspace
 from dp.runtime.settings import Settings
-from dp.service_target import with_backlog_cost
 from dp.solution import Solution
 from dp.solve import solve
-from dp.workspace import Workspace
 from optmodels.errors import InputError
 from optmodels.plain import jsonable
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 from remanopt import wording
 from remanopt.files.toml import scenario_text
 from remanopt.reporting import numbers

@@ -11,9 +11,9 @@ from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 
 from dp.compare import Comparison
+from dp.methods.workspace import Workspace
 from dp.runtime.progress import track
 from dp.solution import Solution
-from dp.workspace import Workspace
 from optmodels.errors import InputError
 from optmodels.grid.structure import added_keys, why_no_thresholds
 from remanopt import figures

@@ -6,8 +6,8 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
 
 from optmodels.errors import InputError, suggest
+from optmodels.problem.keys import Problem
 from optmodels.problem.laws import NumberOrLaw
-from optmodels.problem.plant import Problem
 from optmodels.problem.schema import Model
 
 #: Ends the key of a table whose entries the user names, and stands for any of them.

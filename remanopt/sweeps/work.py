@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dp.compare import compare
+from dp.methods.workspace import Workspace
 from dp.runtime.parallel import on_one_core
 from dp.runtime.progress import reporting_to
 from dp.runtime.settings import OverShareError, Settings
 from dp.solve import Method, solve
-from dp.workspace import Workspace
 from optmodels.errors import InputError, SolverError
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 from optmodels.problem.schema import with_changes
 from remanopt.sweeps.keys import takes
 from remanopt.sweeps.versions import COST_FIGURES, POLICIES, Version

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import stats
 
 import remanopt
-from optmodels.problem.discretise import discretise
+from optmodels.grid.discretise import discretise
 from tests.brute_force import BruteForce
 from tests.scenarios import DATA, LARGE, paper
 

@@ -12,8 +12,8 @@ from dp.exact.lattice.solver import first_cost, solve_plan
 from dp.exact.lattice.windows.plans import full_plan
 from dp.exact.lattice.windows.window import Window
 from dp.runtime.settings import Settings
-from optmodels.problem.closing import closing_values
-from optmodels.problem.discretise import discretise
+from optmodels.grid.discretise import discretise
+from optmodels.plant.closing import closing_values
 from tests.brute_force import BruteForce
 from tests.scenarios import paper, turbo, whole_plants
 

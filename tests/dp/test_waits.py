@@ -12,13 +12,13 @@ import remanopt
 from dp.exact.chained import solve_chained
 from dp.exact.fast import advised, fast_needs, fast_optimum
 from dp.exact.tree import solve_tree
+from dp.methods.policies import feasible_policy
 from dp.pricing.evaluation import evaluate
 from dp.runtime import progress
 from dp.runtime.progress import expecting, offering_within, reporting_to, track
 from dp.runtime.settings import Settings, roughly
-from dp.standard_policies import feasible_policy
 from optmodels.errors import InputError, LimitError
-from optmodels.problem.discretise import discretise
+from optmodels.grid.discretise import discretise
 from optmodels.subproblem.backends import model_class
 from remanopt.cli import progress as bars
 from remanopt.files.disk import naming

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 from verification.claims.evidence import Evidence
 
 

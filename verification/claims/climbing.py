@@ -10,7 +10,7 @@ import numpy as np
 from dp.runtime.settings import Settings
 from optmodels.errors import InputError
 from optmodels.grid.costs import UnitCosts
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 from verification.claims.evidence import Evidence
 from verification.claims.findings import Finding
 from verification.claims.instances import DEAREST, LONGEST, pick

@@ -12,8 +12,8 @@ from math import comb, floor, prod
 from typing import Any, NamedTuple
 
 from optmodels.errors import LimitError
+from optmodels.problem.keys import Problem
 from optmodels.problem.laws import DiscreteUniform, Table
-from optmodels.problem.plant import Problem
 
 # By `_most_steps`. It keeps a search to a few milliseconds a problem on average.
 _MOST_STEPS = 1_000_000

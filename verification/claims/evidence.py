@@ -27,10 +27,10 @@ from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
 from optmodels.errors import InputError, LimitError
 from optmodels.grid.costs import UnitCosts
+from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid, State
 from optmodels.grid.structure import require_papers_plant
-from optmodels.problem.discretise import discretise
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 
 # Claims need many solves, so each may take about a second.
 _MOST_WORK = 2 * 10**9

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 from optmodels.display import Displayed, counted
 from optmodels.errors import LimitError
 from optmodels.plain import plain
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 from verification.claims.claim import Check, Claim, Margin
 from verification.claims.evidence import Evidence
 from verification.theorem_4.proof import Proof

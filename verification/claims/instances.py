@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from optmodels.errors import InputError
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 from optmodels.problem.schema import with_changes
 
 LONGEST = 10  # periods

@@ -9,7 +9,7 @@ import numpy as np
 from dp.runtime.progress import reporting_to, track
 from dp.runtime.settings import Settings
 from optmodels.errors import InputError
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 from verification.claims.claim import Claim
 from verification.claims.climbing import Climb
 from verification.claims.evidence import Evidence

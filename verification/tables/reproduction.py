@@ -15,17 +15,17 @@ from typing import Any, NamedTuple
 
 from dp.exact.fast import fast_optimum
 from dp.heuristics.myopic import myopic_policy
+from dp.methods.policies import feasible_policy
 from dp.pricing.evaluation import evaluate
 from dp.pricing.simulation import simulate
 from dp.runtime.progress import reporting_to, track
 from dp.runtime.settings import Settings
-from dp.standard_policies import feasible_policy
 from optmodels.arrays import Floats
 from optmodels.display import Displayed
 from optmodels.errors import InputError
+from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid
 from optmodels.plain import plain
-from optmodels.problem.discretise import discretise
 from verification.claims.paper.bounds import theorem_5_bound
 from verification.experiments import BASE_CASE
 

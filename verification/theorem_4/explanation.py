@@ -14,14 +14,14 @@ from dp.heuristics.forecast import forecast_policy
 from dp.policies.interface import grid_state, in_units, period_index
 from dp.policies.tuples import Decision, OnHand
 from dp.runtime.settings import Settings
+from optmodels.chance.pmf import snap
 from optmodels.display import Displayed
 from optmodels.errors import LimitError
+from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid
-from optmodels.grid.pmf import snap
 from optmodels.grid.structure import require_papers_plant, require_thresholds
 from optmodels.plain import plain
-from optmodels.problem.discretise import discretise
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 from optmodels.subproblem.backends import BackendName, model_class
 from optmodels.subproblem.convex import PiecewiseLinear
 from optmodels.subproblem.description import (

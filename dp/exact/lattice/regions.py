@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from optmodels.arrays import Floats, Ints
+from optmodels.chance.pmf import Pmf
 from optmodels.grid.form import Grid
-from optmodels.grid.pmf import Pmf
 
 
 class Region(NamedTuple):

@@ -15,9 +15,9 @@ from dp.exact.lattice.windows.window import Window
 from dp.policies.interface import blank_moves
 from dp.policies.states import place
 from optmodels.arrays import Floats, Ints
+from optmodels.chance.pmf import Pmf
 from optmodels.grid.costs import UnitCosts
 from optmodels.grid.form import Grid
-from optmodels.grid.pmf import Pmf
 
 _NOTHING = Law(0, np.ones(1))
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from dp.exact.slopes.window import Window, before_demand
 from optmodels.arrays import Floats
+from optmodels.chance.pmf import Pmf
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid
-from optmodels.grid.pmf import Pmf
 
 
 def plain_cost(grid: Grid, window: Window) -> float:

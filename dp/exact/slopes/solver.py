@@ -23,8 +23,8 @@ from dp.exact.slopes.window import (
 from dp.policies.thresholds import ThresholdPolicy, ThresholdTable
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
+from optmodels.chance.pmf import Pmf
 from optmodels.grid.form import Branch, Draws, Grid
-from optmodels.grid.pmf import Pmf
 from optmodels.subproblem.thresholds import slope_floor
 
 

@@ -6,8 +6,8 @@ from dp.heuristics.tuned import kernels
 from dp.heuristics.tuned.kernels import BLOCK, Luck, Plant, Prices
 from dp.policies.interface import first_state
 from optmodels.arrays import Floats, Ints
+from optmodels.chance.pmf import Pmf
 from optmodels.grid.form import Grid
-from optmodels.grid.pmf import Pmf
 
 
 def as_plant(grid: Grid) -> Plant:

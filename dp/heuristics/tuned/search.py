@@ -31,7 +31,7 @@ from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats
 from optmodels.grid.form import Grid
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 
 Cost: TypeAlias = Callable[[Rule], float]
 

@@ -8,12 +8,12 @@ from dp.heuristics.forecast import ForecastPolicy, forecast_regardless
 from dp.heuristics.tuned.kernels import ETA2, LARGEST_ORDER, THRESHOLDS, XI0, XI1, XI2, Rule
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats
+from optmodels.chance.pmf import Pmf
 from optmodels.errors import LimitError
+from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Draws, Grid
-from optmodels.grid.pmf import Pmf
 from optmodels.grid.structure import broken_inequality
-from optmodels.problem.discretise import discretise
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 from optmodels.subproblem.thresholds import Ties
 
 # The coarse grid has at least this many steps to a spread, unless demand would then span too many.

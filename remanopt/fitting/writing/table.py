@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from optmodels.errors import InputError
-from optmodels.problem.plant import ONGOING
+from optmodels.problem.keys import ONGOING
 from remanopt.files.disk import FilePath, naming
 from remanopt.files.tables.read import read_table
 from remanopt.files.text import as_plain_text

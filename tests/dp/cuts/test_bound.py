@@ -10,8 +10,8 @@ from scipy import stats
 
 import remanopt
 from dp.cuts.engine import train
+from optmodels.grid.discretise import discretise
 from optmodels.grid.structure import broken_convexity
-from optmodels.problem.discretise import discretise
 from tests.brute_force import BruteForce
 from tests.scenarios import COSTS, paper, small_scenarios, whole_plants
 

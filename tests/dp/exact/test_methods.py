@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import remanopt
-from optmodels.problem.discretise import discretise
+from optmodels.grid.discretise import discretise
 from optmodels.tree import TreeProgram
 from tests.brute_force import BruteForce
 from tests.scenarios import REFERENCE, paper, small_scenarios

@@ -16,7 +16,7 @@ from dp.exact.slopes.plain import plain_cost
 from dp.exact.slopes.solver import run_passes, solve_slopes
 from dp.exact.slopes.window import Window, complete_window, first_window
 from dp.runtime.settings import Settings
-from optmodels.problem.discretise import discretise
+from optmodels.grid.discretise import discretise
 from tests.brute_force import BruteForce
 from tests.scenarios import paper, small_scenarios
 

@@ -16,7 +16,7 @@ from dp.exact.lattice.windows import plans
 from dp.exact.lattice.windows.window import Window
 from dp.pricing.evaluation import evaluate
 from dp.runtime.settings import Settings
-from optmodels.problem.discretise import discretise
+from optmodels.grid.discretise import discretise
 from tests.brute_force import BruteForce
 from tests.scenarios import paper, small_scenarios, whole_plants
 

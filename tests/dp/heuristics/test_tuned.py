@@ -11,7 +11,7 @@ from dp.heuristics.tuned.rule import TunedPolicy
 from dp.pricing.evaluation import evaluate
 from dp.pricing.simulation import simulate
 from dp.runtime.settings import Settings
-from optmodels.problem.discretise import discretise
+from optmodels.grid.discretise import discretise
 from optmodels.subproblem.thresholds import moves, target
 from tests.scenarios import LARGE, paper
 

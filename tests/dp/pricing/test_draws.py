@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import binom
 
 from dp.pricing.draws import binomial_quantile, draw_returns
-from optmodels.grid.returns import ReturnsLaw
+from optmodels.chance.returns import ReturnsLaw
 
 
 @pytest.mark.parametrize("rate", [0, 1e-6, 0.02, 0.5, 0.8, 0.999, 1])

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from optmodels.grid.returns import ReturnsLaw
+from optmodels.chance.returns import ReturnsLaw
 from optmodels.problem.laws import NegativeBinomial, Poisson, Table
 
 

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import remanopt
 from dp.exact.chained import solve_chained
 from dp.runtime.settings import Settings
-from optmodels.problem.discretise import discretise
+from optmodels.grid.discretise import discretise
 from optmodels.subproblem.backends import model_class
 from remanopt.cli.explain import explain
 from remanopt.subproblem import CvxpyModel, Multipliers, Objective, PiecewiseLinear, PyomoModel

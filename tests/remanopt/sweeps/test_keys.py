@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from optmodels.problem.plant import Laws
+from optmodels.problem.keys import Laws
 from optmodels.problem.schema import Count, Model, Share
 from remanopt.sweeps.keys import KEYS, Takes, as_key, keys_of
 from remanopt.sweeps.versions import VERSIONS

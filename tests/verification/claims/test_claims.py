@@ -12,7 +12,7 @@ import remanopt
 from dp.heuristics.myopic import myopic_policy
 from dp.policies.interface import Optimum
 from dp.pricing.evaluation import evaluate
-from optmodels.grid.returns import ReturnsLaw
+from optmodels.chance.returns import ReturnsLaw
 from optmodels.subproblem.convex import PiecewiseLinear
 from optmodels.subproblem.thresholds import Thresholds
 from remanopt.claims import OUR_CLAIMS, PAPER_CLAIMS, STANDING, Evidence, Finding, at_most, claim
@@ -191,7 +191,7 @@ def test_the_better_of_two_heuristics_does_not_pass_for_the_optimum(monkeypatch)
 def test_ignoring_the_binomial_law_is_caught(monkeypatch):
     assert not refuted("model-b-optimum")
     monkeypatch.setattr(
-        "optmodels.problem.discretise.ReturnsLaw",
+        "optmodels.grid.discretise.ReturnsLaw",
         lambda rates, _, step: ReturnsLaw(rates, False, step),
     )
     assert refuted("model-b-optimum")

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import remanopt
-from optmodels.problem.discretise import discretise
+from optmodels.grid.discretise import discretise
 from tests.brute_force import BruteForce
 from tests.scenarios import paper, small_scenarios
 from verification.claims.evidence import Evidence

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from optmodels.grid.form import Grid
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 from verification.claims.claim import Check, Hypothesis, at_most, claim, equal
 from verification.claims.evidence import Evidence
 from verification.claims.hypotheses import DISCOUNTED, IDENTICAL_DEMANDS, STANDING

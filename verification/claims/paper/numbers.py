@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from optmodels.problem.discretise import discretise
-from optmodels.problem.plant import Problem
+from optmodels.grid.discretise import discretise
+from optmodels.problem.keys import Problem
 from verification import experiments
 from verification.claims.claim import Check, Claim, Hypothesis, at_most, claim, equal
 from verification.claims.evidence import Evidence

@@ -6,7 +6,7 @@ import numpy as np
 
 from optmodels.arrays import Floats, Ints
 from optmodels.errors import LimitError
-from optmodels.problem.plant import BuybackReturns, Outcome, Problem, Stock
+from optmodels.problem.keys import BuybackReturns, Outcome, Problem, Stock
 from optmodels.subproblem.thresholds import target
 from verification.claims.claim import Check, at_most, claim, equal
 from verification.claims.evidence import Evidence, Point

@@ -19,8 +19,8 @@ from dp.exact.lattice.regions import Region
 from dp.exact.lattice.windows import total_kernels
 from dp.exact.lattice.windows.total_kernels import Selling
 from optmodels.arrays import Floats
+from optmodels.chance.pmf import Pmf
 from optmodels.grid.form import Grid
-from optmodels.grid.pmf import Pmf
 
 
 class Prices(NamedTuple):

@@ -6,7 +6,7 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from optmodels.arrays import Floats, Ints, stacked
-from optmodels.grid.pmf import Pmf, snap
+from optmodels.chance.pmf import Pmf, snap
 
 # A binomial's ends below this are a millionth of a double's rounding error.
 BINOMIAL_TAIL = 1e-22

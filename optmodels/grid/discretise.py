@@ -6,16 +6,15 @@ from functools import cache
 
 import numpy as np
 
+from optmodels.chance.continuous import Curve
+from optmodels.chance.pmf import snap
+from optmodels.chance.returns import BINOMIAL_TAIL, ReturnsLaw
 from optmodels.errors import LimitError
-from optmodels.grid.continuous import Curve
+from optmodels.grid.cost_range import require_cost_range
 from optmodels.grid.costs import UnitCosts
 from optmodels.grid.form import Branch, Draws, Grid, Period
-from optmodels.grid.pmf import snap
-from optmodels.grid.returns import BINOMIAL_TAIL, ReturnsLaw
-from optmodels.problem.closing import closing_credits, closing_values
-from optmodels.problem.cost_range import require_cost_range
-from optmodels.problem.laws import DEFAULT_TAIL, Distribution, GridLaw, Law, on_grid
-from optmodels.problem.plant import (
+from optmodels.plant.closing import closing_credits, closing_values
+from optmodels.problem.keys import (
     Costs,
     Outcome,
     Problem,
@@ -26,6 +25,7 @@ from optmodels.problem.plant import (
     outcomes_in,
     padded,
 )
+from optmodels.problem.laws import DEFAULT_TAIL, Distribution, GridLaw, Law, on_grid
 from optmodels.problem.schema import LARGEST
 
 _MOST_TRUE_STEPS = 500_000

@@ -23,14 +23,14 @@ import numpy as np
 
 from optmodels.arrays import Floats, Ints
 from optmodels.extension.addition import Extension
-from optmodels.grid.costs import Credits, UnitCosts
+from optmodels.grid.costs import UnitCosts
+from optmodels.grid.discretise import unit_costs
 from optmodels.linear import Linear, Matrices, Program
 from optmodels.period.bands import Draw, Lag, banded_draws, shortfall_lines
 from optmodels.period.extended import NOTHING, Placed, place
-from optmodels.problem.closing import closing_credits, closing_values
-from optmodels.problem.discretise import unit_costs
+from optmodels.plant.closing import Credits, closing_credits, closing_values
+from optmodels.problem.keys import Outcome, Problem, lags, or_endless, outcomes_in, padded
 from optmodels.problem.laws import atoms
-from optmodels.problem.plant import Outcome, Problem, lags, or_endless, outcomes_in, padded
 
 # A state has the three stocks, two entries about sales, z, the new units on order, and then
 # an extension's own states.

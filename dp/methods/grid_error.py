@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 
 from dp.exact.fast import fast_optimum
-from dp.workspace import Workspace
+from dp.methods.workspace import Workspace
 from optmodels.errors import LimitError
+from optmodels.grid.discretise import capacity_lost, discretise
 from optmodels.grid.form import Grid
-from optmodels.problem.discretise import capacity_lost, discretise
+from optmodels.problem.keys import Problem, outcomes_in
 from optmodels.problem.laws import on_grid
-from optmodels.problem.plant import Problem, outcomes_in
 
 # A bell with more than this on one grid point has a standard deviation below the step.
 _LUMPY = 0.4

@@ -16,15 +16,15 @@ import numpy as np
 
 from dp.exact.fast import advised, fast_needs
 from dp.heuristics.tuned import tuned_policy
+from dp.methods.policies import named_policy
+from dp.methods.workspace import ServiceTarget, Workspace
 from dp.policies.interface import Policy
 from dp.policies.rescaled import on_grid
 from dp.pricing.service import Service, service
-from dp.standard_policies import named_policy
-from dp.workspace import ServiceTarget, Workspace
 from optmodels.errors import LimitError
-from optmodels.problem.closing import ongoing_values
-from optmodels.problem.long_run import LongRun
-from optmodels.problem.plant import Problem
+from optmodels.plant.closing import ongoing_values
+from optmodels.plant.long_run import LongRun
+from optmodels.problem.keys import Problem
 
 # A fill rate from the target up to this much above it ends the search.
 _CLOSE = 0.002

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from dp.exact.accuracy import certified
 from dp.exact.fast import fast_needs, fast_optimum
+from dp.methods.steps import chosen_step
 from dp.policies.interface import Optimum, Policy
 from dp.pricing.service import Service
 from dp.runtime.settings import Settings
-from dp.steps import chosen_step
 from optmodels.errors import LimitError
 from optmodels.extension.addition import Extension
+from optmodels.grid.discretise import discretise, on_true_laws
 from optmodels.grid.form import Grid
-from optmodels.problem.discretise import discretise, on_true_laws
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 
 if TYPE_CHECKING:
     from dp.cuts.engine import Cuts

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dp.exact.fast import fast_needs
-from dp.grid_error import implied_error
+from dp.methods.grid_error import implied_error
+from dp.methods.policies import named_policy
+from dp.methods.service_target import serves_alike
+from dp.methods.workspace import Workspace
 from dp.policies.interface import Policy, first_state
 from dp.policies.rescaled import on_grid
 from dp.pricing.simulation import DEFAULT_PATHS, Simulation, affordable, seconds_a_path, simulate
-from dp.service_target import serves_alike
-from dp.standard_policies import named_policy
-from dp.workspace import Workspace
 from optmodels.errors import LimitError
 from optmodels.grid.structure import broken_convexity, why_no_thresholds
 

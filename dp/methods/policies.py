@@ -7,10 +7,10 @@ from dp.heuristics.forecast import forecast_policy
 from dp.heuristics.myopic import myopic_policy
 from dp.heuristics.tuned import tuned_policy
 from dp.heuristics.unlinked import unlinked_policy
+from dp.methods.workspace import Workspace
 from dp.policies.interface import Policy
 from dp.policies.rescaled import on_grid
 from dp.runtime.settings import Settings
-from dp.workspace import Workspace
 from optmodels.errors import InputError, require_choice
 from optmodels.grid.form import Grid
 from optmodels.grid.structure import require_convexity

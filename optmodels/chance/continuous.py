@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optmodels.arrays import Floats
-from optmodels.grid.pmf import Pmf, require_points
+from optmodels.chance.pmf import Pmf, require_points
 
 # The lower tail is gathered at its edge and the upper at its own mean. Both are far finer than the
 # grid's error.

@@ -4,10 +4,10 @@ from itertools import takewhile
 
 from dp.exact.fast import coarsest_step, fast_needs, round_numbers
 from dp.runtime.settings import Settings
+from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid
 from optmodels.grid.structure import added_keys, why_no_thresholds
-from optmodels.problem.discretise import discretise
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 
 # With about this many steps up to the highest likely demand, the forecast policy is quick.
 _STEPS_A_DEMAND = 250

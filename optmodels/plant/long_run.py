@@ -6,8 +6,8 @@ from functools import cached_property
 from statistics import fmean
 from typing import Literal, NamedTuple
 
+from optmodels.problem.keys import Problem, in_period, lags, or_endless, outcomes_in, padded
 from optmodels.problem.laws import Law, atoms
-from optmodels.problem.plant import Problem, in_period, lags, or_endless, outcomes_in, padded
 
 # Demand that ends below this share of its start, and near its lowest, is taken to be in decline.
 # A whole cycle of seasons ends about where it began.

@@ -14,9 +14,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from optmodels.grid.costs import Credits
-from optmodels.problem.long_run import LongRun, Source, annuity
-from optmodels.problem.plant import Problem, in_period, lags, padded
+from optmodels.plant.long_run import LongRun, Source, annuity
+from optmodels.problem.keys import Problem, in_period, lags, padded
 
 _BASES = {
     "buyback": "remanufacturing a buyback core",
@@ -34,6 +33,19 @@ class ClosingValues(NamedTuple):
     normal: float = 0.0
     core_to_come: float = 0.0  # net of its price, as it arrives
     basis: str = ""  # what a serviceable unit's value is the cost of, if the plant carries on
+
+
+class Credits(NamedTuple):
+    """One period's share of an ongoing plant's closing values, for one step."""
+
+    buyback: float = 0.0  # for a core in stock at its end
+    normal: float = 0.0
+    order: float = 0.0  # for a new unit that arrives after the horizon
+    sale: float = 0.0  # for the cores that it brings back after the horizon
+    fixed: float = 0.0  # all that no decision changes, with `sale` for all of mean demand
+
+    def for_a_step(self, step: float) -> "Credits":
+        return Credits(*(step * credit for credit in self))._replace(fixed=self.fixed)
 
 
 def closing_values(problem: Problem) -> ClosingValues:

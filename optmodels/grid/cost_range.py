@@ -4,7 +4,7 @@ from statistics import median_low
 
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid
-from optmodels.problem.plant import Problem
+from optmodels.problem.keys import Problem
 
 # Shares of an ordinary cost that the solvers may take for a tie: worth a note, and too much.
 _NOTICEABLE, _RUINOUS = 1e-5, 0.1

@@ -1,0 +1,1 @@
+"""Laws as arrays of probabilities on whole steps."""
