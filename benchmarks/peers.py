@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import remanopt
 from benchmarks.decision_process import PlantAsMDP
 from benchmarks.timing import Row, in_turn, repeated, require_same
-from dp.exact.fast import fast_optimum
+from dp.methods.fast import fast_optimum
 from dp.runtime.settings import Settings
 from optmodels.grid.discretise import discretise
 from optmodels.tree import TreeProgram

@@ -14,7 +14,7 @@ from itertools import product
 from pathlib import Path
 
 import remanopt
-from dp.exact.fast import fast_needs
+from dp.methods.fast import fast_needs
 from dp.runtime.settings import DEFAULT_MEMORY, roughly
 from optmodels.grid.discretise import discretise
 

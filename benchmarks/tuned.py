@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dp.exact.fast import fast_optimum
+from dp.methods.fast import fast_optimum
 from dp.methods.policies import named_policy
 from dp.methods.workspace import Workspace
 from dp.pricing.evaluation import evaluate

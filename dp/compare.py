@@ -6,11 +6,13 @@ from functools import partial
 from typing import Any
 
 from dp.exact.accuracy import certified
-from dp.exact.fast import advised
 from dp.methods import stand_in
+from dp.methods.fast import advised
 from dp.methods.policies import POLICIES, named_policy, policy_names, under_extension
 from dp.methods.service_target import with_backlog_cost
+from dp.methods.table import UnsuitedError, exact_method
 from dp.methods.workspace import Workspace
+from dp.policies.function import RandomPolicyError
 from dp.policies.interface import Policy, in_units
 from dp.policies.rescaled import on_grid
 from dp.pricing.evaluation import evaluate
@@ -44,7 +46,14 @@ class PolicyCost(Displayed):
     #: (`expected_cost` − the comparison's `lower_bound`) / `abs(expected_cost)`, if there is one.
     gap: float | None = None
     simulation: Simulation | None = field(default=None, repr=False)  #: if one was run
+    #: Why there are no numbers: "too large", or "not suited" whatever the plant's size.
+    left_out: str | None = None
     policy: Policy | None = field(default=None, repr=False)  #: the policy itself
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the cost is a simulation's. An exact one may have a point as its interval."""
+        return self.ci95 is not None and not self.exact
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values, without the policy."""
@@ -60,7 +69,7 @@ class PolicyCost(Displayed):
         if self.expected_cost is None:
             return "not computed"
         cost = shown(self.expected_cost)
-        if self.ci95:
+        if self.ci95 and self.is_simulated:
             return f"{cost} ± {shown(self.ci95[1] - self.expected_cost)} (simulated)"
         return f"{cost} ({'exact' if self.exact else 'approximate'})"
 
@@ -99,7 +108,7 @@ class Comparison(Displayed):
         costs = [f"{name} {cost._in_words()}" for name, cost in self.policies.items()]
         if len(costs) > _MOST_IN_A_SUMMARY:
             costs[_MOST_IN_A_SUMMARY:] = [f"and {len(costs) - _MOST_IN_A_SUMMARY} more"]
-        notes = f"; see {counted(len(self.notes), 'note')}" * bool(self.notes)
+        notes = f"; see {counted(len(self.notes), 'note')}" if self.notes else ""
         return f"Comparison of expected costs, with {self.baseline} as the baseline{notes}\n" + (
             ", ".join(costs)
         )
@@ -129,12 +138,17 @@ def compare(
         raise InputError(f"name at least one policy; choose from {', '.join(POLICIES)}")
     rest, budget = work if has_optimum else work.for_heuristics, work.budget
     seconds = 0.0 if has_optimum else budget.tuning + budget.simulating + budget.bounding
+    bound = None
     with offering_within(), expecting(seconds, "comparing the policies"):
         # Beside a bound on the true laws, only a cost on the true laws means anything.
         grid = rest.grid if has_optimum else rest.true_grid
         costs, notes = _costs(names, work, rest, grid, own or {})
         policies = {name: cost.policy for name, cost in costs.items() if cost.policy}
-        if always_simulate or any(costs[name].expected_cost is None for name in policies):
+        if (
+            always_simulate
+            or _is_general(work)
+            or any(costs[name].expected_cost is None for name in policies)
+        ):
             followed = {name: on_grid(policy, grid) for name, policy in policies.items()}
             settings = affordable(work.settings, followed.values(), 1.5 * budget.simulating)
             for name, policy in followed.items():
@@ -145,12 +159,17 @@ def compare(
                         raise
                     notes.append(f"The {name} policy knows nothing of the extension: {error}.")
                     del costs[name], policies[name]
-        bound = None if has_optimum else stand_in.lower_bound(rest)
+        if not has_optimum:
+            bound = stand_in.lower_bound(rest)
+        elif _is_general(work) and work.has_optimum:
+            bound = work.optimum[0].cost - work.optimum[1]
+            costs = {name: _with_interval(cost) for name, cost in costs.items()}
     baseline = "cuts" if work.extension and "cuts" in policies else next(iter(policies))
     for name in policies:
         cost = _with_extra(costs[name], costs[baseline])
         costs[name] = replace(cost, gap=stand_in.gap(cost.expected_cost, bound))
     notes += stand_in.about_the_step(rest)
+    notes += [note for policy in (own or {}).values() for note in policy._notes()]
     if work.target:
         implied = shown(work.problem.costs.backlog)
         notes.append(f"Every policy pays the backlog cost that the target implies, {implied}.")
@@ -163,14 +182,19 @@ def compare(
 def _worth_comparing(work: Workspace, has_optimum: bool) -> list[str]:
     if work.extension:
         return ["tuned", "cuts"]
-    # Past the thresholds' reach, these three all rest on the structure-free solver.
+    # Past the thresholds' reach, these three all rest on a table of every state.
     are_out_of_reach = not has_optimum and added_keys(work.grid, new_units=False)
     names = [] if are_out_of_reach else ["optimal", "feasible", "myopic"]
-    if not has_optimum:
-        names += ["tuned"] + ["cuts"] * stand_in.needs_cuts_policy(work)
+    if not has_optimum or _is_general(work):
+        names += ["tuned", "cuts"] if stand_in.needs_cuts_policy(work) else ["tuned"]
     if not why_no_thresholds(work.grid):
-        names += ["forecast"] * (len(work.grid.recent) > 1) + ["unlinked"]
+        names += ["forecast", "unlinked"] if len(work.grid.recent) > 1 else ["unlinked"]
     return names
+
+
+def _is_general(work: Workspace) -> bool:
+    """Such a plant keeps the heuristics, simulations and bound that it has where it is large."""
+    return exact_method(work.grid) == "general"
 
 
 def _costs(
@@ -181,7 +205,7 @@ def _costs(
     The optimum is that of `work`, and the other policies are found in `rest`.
     """
     costs: dict[str, PolicyCost] = {}
-    refusals: dict[str, LimitError] = {}
+    refusals: dict[str, LimitError | UnsuitedError] = {}
     can_be_exact = grid is rest.grid and not work.extension
     for name in names:
         is_model_a = name == "feasible" and not grid.sales_matter and grid is work.grid
@@ -193,14 +217,19 @@ def _costs(
                 policy = (
                     under_extension(own[name], rest) if name in own else named_policy(name, rest)
                 )
-                is_simulated = policy.is_extended or not can_be_exact
+                is_simulated = bool(policy._follower(None).has_charges) or not can_be_exact
                 exact = None if is_simulated else _exact_cost(name, policy, rest, len(names))
                 is_exact = exact is not None and grid.exact
                 costs[name] = PolicyCost(expected_cost=exact, exact=is_exact, policy=policy)
         except LimitError as refusal:
-            costs[name], refusals[name] = PolicyCost(), refusal
+            costs[name], refusals[name] = PolicyCost(left_out="too large"), refusal
+        except UnsuitedError as refusal:
+            costs[name], refusals[name] = PolicyCost(left_out="not suited"), refusal
     if len(refusals) == len(names):
-        raise advised(next(iter(refusals.values())), work.problem, work.settings)
+        first = refusals[names[0]]
+        raise (
+            advised(first, work.problem, work.settings) if isinstance(first, LimitError) else first
+        )
     notes = [
         f"{why.shortfall}, so the {name} policy was not computed." for name, why in refusals.items()
     ]
@@ -215,7 +244,7 @@ def _exact_cost(name: str, policy: Policy, work: Workspace, among: int) -> float
     price = partial(evaluate, policy=on_grid(policy, work.grid), settings=settings)
     try:
         return certified(work.problem, work.grid, price)[0].cost
-    except LimitError:
+    except (LimitError, RandomPolicyError):
         return None
 
 
@@ -225,8 +254,15 @@ def _with_simulation(cost: PolicyCost, simulation: Simulation) -> PolicyCost:
     return replace(cost, simulation=simulation)
 
 
+def _with_interval(cost: PolicyCost) -> PolicyCost:
+    if cost.exact and cost.expected_cost is not None:
+        return replace(cost, ci95=(cost.expected_cost, cost.expected_cost))
+    return cost
+
+
 def _with_extra(cost: PolicyCost, baseline: PolicyCost) -> PolicyCost:
-    if cost.simulation and baseline.simulation and (cost.ci95 or baseline.ci95):
-        extra = cost.simulation.minus(baseline.simulation)
-        return replace(cost, extra_cost=extra.mean, extra_ci95=extra.ci95)
-    return replace(cost, extra_cost=(cost.expected_cost or 0.0) - (baseline.expected_cost or 0.0))
+    if cost.simulation and baseline.simulation and (cost.is_simulated or baseline.is_simulated):
+        paired = cost.simulation.minus(baseline.simulation)
+        return replace(cost, extra_cost=paired.mean, extra_ci95=paired.ci95)
+    extra = (cost.expected_cost or 0.0) - (baseline.expected_cost or 0.0)
+    return replace(cost, extra_cost=extra, extra_ci95=cost.ci95 and (extra, extra))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from dp.cautions import cautions
-from dp.exact.cost_to_go import cost_to_go
+from dp.methods.cost_to_go import cost_to_go
 from dp.policies.interface import Policy, Stocks, in_units
 from dp.policies.thresholds import ThresholdPolicy
 from dp.policies.tuples import Decision, WithExtras
@@ -69,7 +69,7 @@ class Solution(Displayed):
     policy_name: str  #: optimal, or the policy that stands in for it
     step: float  #: the grid's unit
     seconds: float  #: without imports and compilation
-    ci95: tuple[float, float] | None = None  #: for a simulated cost
+    ci95: tuple[float, float] | None = None  #: for a simulated cost; a point for `general`
     lower_bound: float | None = None  #: on the optimal cost, where the policy is not optimal
     #: (`expected_cost` − `lower_bound`) / `abs(expected_cost)`, and 0 for an exact optimum.
     gap: float | None = None
@@ -129,11 +129,12 @@ class Solution(Displayed):
         are worth after the last period, what a `backlog` then costs, and their `basis` in words.
         """
         problem = self._problem
+        closing = closing_values(problem)._asdict()
         return {
             "periods": problem.periods,
             "discount": problem.discount,
             "ongoing": problem.terminal.ongoing,
-            "closing_values": closing_values(problem)._asdict(),
+            "closing_values": {**closing.pop("cores"), **closing},
         }
 
     @cached_property
@@ -200,9 +201,12 @@ class Solution(Displayed):
 
     def _summary(self) -> str:
         buyback, normal, scrap = self.decision
-        order = f", order {self.decision.manufacture}" * self.policy.grid.has_new_units
-        now = f"remanufacture {buyback} buyback and {normal} normal cores, scrap {scrap}{order}"
-        notes = f"; see {counted(len(self.notes), 'note')}" * bool(self.notes)
+        now = f"remanufacture {buyback} buyback and {normal} normal cores, scrap {scrap}"
+        if self.policy.grid.has_new_units:
+            now += f", order {self.decision.manufacture}"
+        for move in self.policy.grid.plant.moves[len(self.decision) + 1 :]:
+            now += f", {move.name} {self.decision.moves[move.name]}"
+        notes = f"; see {counted(len(self.notes), 'note')}" if self.notes else ""
         if self.warnings:
             notes = f"; see {counted(len(self.warnings), 'warning')}"
         return f"Solution: {now}\n{self._worth()}{notes}"
@@ -211,7 +215,7 @@ class Solution(Displayed):
         cost = f"{self.policy_name} policy, expected cost {shown(self.expected_cost)}"
         if self.expected_cost is None:
             return f"{self.policy_name} policy, not priced"
-        if self.ci95:
+        if self.ci95 and not self.exact:
             gap = "" if self.gap is None else f", gap to the lower bound {self.gap:.2%}"
             return f"{cost} ± {shown(self.ci95[1] - self.expected_cost)} (simulated){gap}"
         return f"{cost} ({'exact' if self.exact else f'approximate, on a grid of {self.step:g}'})"

@@ -7,12 +7,13 @@ from functools import partial
 from typing import Literal, TypeAlias, get_args
 
 from dp.exact.accuracy import certified
-from dp.exact.fast import advised, fast_needs, fast_optimum
 from dp.methods import stand_in
+from dp.methods.fast import advised, fast_needs, fast_optimum
 from dp.methods.grid_error import optimum_error
 from dp.methods.policies import named_policy
 from dp.methods.service_target import about_the_target, service_for_target, with_backlog_cost
 from dp.methods.steps import has_thresholds
+from dp.methods.table import METHODS, UnsuitedError, exact_method
 from dp.methods.workspace import Workspace
 from dp.policies.interface import Optimum, Policy, in_units
 from dp.policies.thresholds import ThresholdPolicy
@@ -20,7 +21,7 @@ from dp.pricing.service import Service, service
 from dp.pricing.simulation import DEFAULT_PATHS, Simulation, seconds_a_period
 from dp.runtime.jit import stopwatch
 from dp.runtime.progress import expecting, offering_within
-from dp.runtime.settings import Settings
+from dp.runtime.settings import Settings, roughly
 from dp.solution import Solution
 from optmodels.errors import InputError, LimitError, require_choice
 from optmodels.grid.cost_range import about_cost_range
@@ -30,7 +31,9 @@ from optmodels.grid.structure import why_no_thresholds
 from optmodels.problem.keys import in_period
 from optmodels.subproblem.backends import model_class
 
-Method: TypeAlias = Literal["auto", "fast", "cvxpy", "pyomo", "tree", "forecast", "tuned", "cuts"]
+Method: TypeAlias = Literal[
+    "auto", "fast", "general", "cvxpy", "pyomo", "tree", "forecast", "tuned", "cuts"
+]
 
 
 def solve(
@@ -38,7 +41,7 @@ def solve(
 ) -> Solution:
     require_choice("method", method, get_args(Method))
     if work.extension and method not in ("auto", "cuts"):
-        raise InputError(f"--method {method} can't take an extension; use --method cuts or auto")
+        raise UnsuitedError(f"--method {method} can't take an extension; use --method cuts or auto")
     checker = _checking_solver(method, solver)
     with offering_within(), stopwatch() as seconds:
         work = with_backlog_cost(work, method)
@@ -55,6 +58,8 @@ def _checking_solver(method: Method, solver: str | None) -> Callable[..., Optimu
     """Libraries are imported here, only where they are needed and before the clock starts."""
     if solver is not None and method not in ("cvxpy", "pyomo"):
         raise InputError("--solver is for --method cvxpy or pyomo; add one, or leave it out")
+    if method == "general":
+        return partial(fast_optimum, method=method)
     if method == "tree":
         from dp.exact.tree import solve_tree
 
@@ -71,17 +76,29 @@ def _exact_if_possible(
 ) -> Solution:
     grid = work.grid
     if checker:
-        if grid.sales_matter:
-            raise InputError(f"--method {method} solves Model A only; add --model A")
+        METHODS[method if method in METHODS else "chained"].require(grid)
         found = certified(work.problem, grid, partial(checker, settings=work.settings))
         return _optimal(work, method, *found, decision_only)
+    if method == "auto" and not work.is_worth_solving_exactly:
+        return _stand_in(work.for_heuristics, None, _why_not_general(work), decision_only)
     try:
         found = work.optimum
     except LimitError as refusal:
         if method == "fast":
             raise advised(refusal, work.problem, work.settings) from None
         return _stand_in(work.for_heuristics, None, refusal, decision_only)
-    return _optimal(work, "fast", *found, decision_only)
+    if exact_method(grid) != "general":
+        return _optimal(work, "fast", *found, decision_only)
+    return _optimal(work, "general", *found, decision_only)
+
+
+def _why_not_general(work: Workspace) -> LimitError:
+    needs = fast_needs(work.grid)
+    if needs.bytes > work.settings.max_memory:
+        return LimitError("the plant is too large to solve exactly")
+    if not work.grid.exact:
+        return LimitError(f"a grid of {work.grid.step:g} only approximates this plant")
+    return LimitError(f"an exact solve (--method general) would take {roughly(needs.seconds)}")
 
 
 def _optimal(
@@ -93,6 +110,8 @@ def _optimal(
         notes += doubts
     # The tree would solve a program in every state, for the decisions that `fast` has in a table.
     followed = None if method == "tree" else optimum.policy
+    # Such plants once had a simulated cost and a bound, which programs may still read.
+    has_bound = method == "general" and grid.exact
     return Solution(
         decision=optimum.policy.decide_now(),
         expected_cost=optimum.cost,
@@ -102,6 +121,8 @@ def _optimal(
         policy_name="optimal",
         step=in_units(1, grid.step),
         seconds=0.0,
+        ci95=(optimum.cost, optimum.cost) if has_bound else None,
+        lower_bound=optimum.cost - bound if has_bound else None,
         gap=0.0 if grid.exact else None,
         error_estimate=error,
         truncation_bound=bound,
@@ -147,7 +168,7 @@ def _stand_in(
             name, policy, remarks = stand_in.Choice(asked, named_policy(asked, work))
         else:
             name, policy, remarks = stand_in.best_policy(work)
-        notes = [*remarks, *_notes(work)] + stand_in.about_the_step(work)
+        notes = [*remarks, *_notes(work), *stand_in.about_the_step(work)]
         if refusal:
             priced = "" if decision_only else ", with a simulated cost"
             notes.append(f"{refusal.shortfall}, so this is the {name} policy{priced}.")
@@ -184,13 +205,13 @@ def _stand_in(
 
 
 def _with_prices(solution: Solution, simulation: Simulation) -> Solution:
-    from dp.cuts.extended import ExtendedPolicy
+    from dp.cuts.extended import ExtendedFollower
     from dp.cuts.prices import about_uniqueness, prices_along
 
-    followed = simulation.followed
-    assert isinstance(followed, ExtendedPolicy)
+    followed = simulation._run and simulation._run.follower
+    assert isinstance(followed, ExtendedFollower)
     prices = prices_along(followed)
-    notes = (*solution._limits, *about_uniqueness(prices, followed.cuts.relaxation.price))
+    notes = (*solution._limits, *about_uniqueness(prices, followed.policy.cuts.relaxation.price))
     return replace(
         solution,
         prices=prices.means,
@@ -203,9 +224,11 @@ def _with_prices(solution: Solution, simulation: Simulation) -> Solution:
 def _expected_seconds(work: Workspace, asked: str | None, decision_only: bool) -> float:
     budget = work.budget
     by_cuts = asked == "cuts" or (not asked and stand_in.needs_cuts_policy(work))
-    seconds = budget.tuning * (asked in (None, "tuned")) + budget.choosing * (not asked)
+    seconds = budget.tuning if asked in (None, "tuned") else 0.0
+    if not asked:
+        seconds += budget.choosing + (budget.simulating / 2 if by_cuts else 0.0)
     if by_cuts or not decision_only:
-        seconds += budget.bounding + by_cuts * (not asked) * budget.simulating / 2
+        seconds += budget.bounding
     if not decision_only:
         plain = DEFAULT_PATHS * work.problem.periods * seconds_a_period(work.true_grid)
         is_slow = by_cuts or asked == "forecast"

@@ -32,7 +32,8 @@ class Linear:
         if not isinstance(other, Linear):
             return Linear(self.terms, self.constant + other)
         sums = {column: self.terms.get(column, 0.0) + a for column, a in other.terms.items()}
-        return Linear(self.terms | sums, self.constant + other.constant)
+        terms = {column: a for column, a in (self.terms | sums).items() if a}
+        return Linear(terms, self.constant + other.constant)
 
     def __mul__(self, factor: float) -> "Linear":
         terms = {column: factor * a for column, a in self.terms.items()}
@@ -82,6 +83,14 @@ class Program:
 
     def at_most(self, left: Linear, right: Linear | float) -> int:
         return self.between(-math.inf, left - right, 0.0)
+
+    def limit(self, variables: list[Linear], most: float) -> None:
+        """Keep a total of nonnegative variables to so much. One alone needs no row."""
+        if len(variables) > 1:
+            self.at_most(sum(variables, Linear()), most)
+        else:
+            lower, upper = self.bounds[variables[0].column]
+            self.bounds[variables[0].column] = lower, min(upper, most)
 
     def equal(self, left: Linear, right: Linear | float) -> int:
         return self.between(0.0, left - right, 0.0)

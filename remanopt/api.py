@@ -13,7 +13,8 @@ from dp.exact.accuracy import certified
 from dp.methods.policies import POLICIES, named_policy, policy_names, under_extension
 from dp.methods.service_target import with_backlog_cost
 from dp.methods.workspace import Workspace
-from dp.policies.interface import FunctionPolicy, Policy, PolicyFunction, Stocks, stock_fields
+from dp.policies.function import FunctionPolicy, PolicyFunction
+from dp.policies.interface import Policy, Stocks, stock_fields
 from dp.policies.rescaled import on_grid
 from dp.pricing import evaluation, simulation
 from dp.pricing.simulation import Simulation

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 # For each, a module that only ours has.
-_MARKS = {"optmodels": "highs.py", "dp": "standard_policies.py", "verification": "experiments.py"}
+_MARKS = {"optmodels": "highs.py", "dp": "solution.py", "verification": "experiments.py"}
 
 
 def require_own_packages() -> None:

@@ -123,8 +123,8 @@ class BruteForce:
             )
             return worth["backlog"] * short - (
                 worth["serviceable"] * held
-                + worth["buyback"] * stock[1]
-                + worth["normal"] * stock[2]
+                + worth["cores"]["buyback"] * stock[1]
+                + worth["cores"]["normal"] * stock[2]
                 + worth["core_to_come"] * to_come
             )
         return terminal.get("holding", 0) * held + terminal.get("backlog", 0) * short

@@ -51,20 +51,20 @@ def train(problem: Problem, seed: int, seconds: float, extension: Extension | No
     draws = int(np.clip(affordable, _FEWEST_DRAWS, _MOST_DRAWS))
     relaxation = Relaxation(problem, draws, extension)
     stages = tuple(Stage(relaxation, n) for n in range(problem.periods))
-    start, luck = relaxation.start / relaxation.unit, np.random.default_rng([seed, 2])
+    start, rng = relaxation.start / relaxation.unit, np.random.default_rng([seed, 2])
 
     # Where a decision acts only later, an LP escapes to wherever no cut is yet, and rounds alone
     # converge slowly.
     acts_later = relaxation.lead_time or relaxation.carried
     thorough = int(_FIRST_SHARE * seconds / _seconds_a_cut(stages)) if acts_later else 0
-    _first_cuts(relaxation, stages, thorough, luck)
+    _first_cuts(relaxation, stages, thorough, rng)
     bounds, has_settled = [stages[0].value(start)], False
     most_rounds = (seconds - _work(stages)) / (_CUTS_A_ROUND * _seconds_a_cut(stages))
     for _ in track(range(math.ceil(most_rounds)), "Lower bound"):
         affordable_cuts = int((seconds - _work(stages)) / _seconds_a_cut(stages))
         if affordable_cuts < 1:
             break
-        _round(stages, start, luck, min(affordable_cuts, _CUTS_A_ROUND))
+        _round(stages, start, rng, min(affordable_cuts, _CUTS_A_ROUND))
         bounds.append(stages[0].value(start))
         gain = bounds[-1] - bounds[-1 - _PATIENCE] if len(bounds) > _PATIENCE else np.inf
         if has_settled := gain <= _SETTLED * abs(bounds[-1]):
@@ -85,7 +85,7 @@ def _seconds_a_cut(stages: tuple[Stage, ...]) -> float:
 
 
 def _first_cuts(
-    relaxation: Relaxation, stages: tuple[Stage, ...], thorough: int, luck: np.random.Generator
+    relaxation: Relaxation, stages: tuple[Stage, ...], thorough: int, rng: np.random.Generator
 ) -> None:
     """Go back over widely spread states, and cut each period until its LP is bounded.
 
@@ -109,54 +109,54 @@ def _first_cuts(
                 "limit what can be carried or stocked, or check the costs"
             )
         if n:
-            walkers = _cut_along([start, *walkers[1:]], stage, following, thorough, luck)
+            walkers = _cut_along([start, *walkers[1:]], stage, following, thorough, rng)
 
 
 def _cut_along(
-    walkers: list[Floats], stage: Stage, following: Stage, cuts: int, luck: np.random.Generator
+    walkers: list[Floats], stage: Stage, following: Stage, cuts: int, rng: np.random.Generator
 ) -> list[Floats]:
     """Cut along paths on which this one period repeats. Their ends suit the period before, too."""
     waiting = deque(walkers)
     for _ in range(cuts):
-        plan = _one_of(stage.plans(waiting.popleft()), luck)
+        plan = _one_of(stage.plans(waiting.popleft()), rng)
         stage.cut_at(plan, following)
-        waiting.append(_drawn_from(stage, plan, luck))
+        waiting.append(_drawn_from(stage, plan, rng))
     return list(waiting)
 
 
-def _one_of(plans: list[Plan], luck: np.random.Generator) -> Floats:
-    return plans[_drawn(np.array([max(plan.weight, 0.0) for plan in plans]), luck)].state
+def _one_of(plans: list[Plan], rng: np.random.Generator) -> Floats:
+    return plans[_drawn(np.array([max(plan.weight, 0.0) for plan in plans]), rng)].state
 
 
-def _drawn_from(stage: Stage, plan: Floats, luck: np.random.Generator) -> Floats:
+def _drawn_from(stage: Stage, plan: Floats, rng: np.random.Generator) -> Floats:
     """The next state. Rare draws come more often than they should, since shortages start there."""
-    state: Floats = stage.next_states(plan)[_drawn(np.sqrt(stage.program.chances), luck)]
+    state: Floats = stage.next_states(plan)[_drawn(np.sqrt(stage.program.chances), rng)]
     return state
 
 
-def _round(stages: tuple[Stage, ...], start: Floats, luck: np.random.Generator, count: int) -> None:
-    paths = [_forward(stages, start, luck) for _ in range(_PATHS_A_CUT * count)]
+def _round(stages: tuple[Stage, ...], start: Floats, rng: np.random.Generator, count: int) -> None:
+    paths = [_forward(stages, start, rng) for _ in range(_PATHS_A_CUT * count)]
     for n in reversed(range(len(stages) - 1)):
         visits = [path[n] for path in paths]
         # In period 1 there is only the start, so its LP is followed as each cut moves it.
-        chosen = _novel(stages[n], visits, count, luck) if n else visits[:count]
+        chosen = _novel(stages[n], visits, count, rng) if n else visits[:count]
         for visit in chosen:
             # Solved again, since the cuts added meanwhile may have moved its plan.
             for plan in stages[n].plans(visit.state):
                 stages[n].cut_at(plan.state, stages[n + 1])
 
 
-def _forward(stages: tuple[Stage, ...], start: Floats, luck: np.random.Generator) -> list[_Visit]:
+def _forward(stages: tuple[Stage, ...], start: Floats, rng: np.random.Generator) -> list[_Visit]:
     state, visits = start, []
     for stage in stages[:-1]:
-        plan = _one_of(stage.plans(state), luck)
+        plan = _one_of(stage.plans(state), rng)
         visits.append(_Visit(state, plan))
-        state = _drawn_from(stage, plan, luck)
+        state = _drawn_from(stage, plan, rng)
     return visits
 
 
 def _novel(
-    stage: Stage, visits: list[_Visit], count: int, luck: np.random.Generator
+    stage: Stage, visits: list[_Visit], count: int, rng: np.random.Generator
 ) -> Iterator[_Visit]:
     """Visits at random, favouring those far from any cut in the directions in which cuts bend."""
     slopes = np.array([cut.slopes for cut in stage.cuts])
@@ -167,11 +167,11 @@ def _novel(
     distances = np.linalg.norm(places[:, None] - tried, axis=2).min(axis=1)
     for _ in range(count):
         # A tried plan keeps some chance, as the cuts of later periods may have changed since.
-        chosen = _drawn(distances**0.6 + 1e-9, luck)
+        chosen = _drawn(distances**0.6 + 1e-9, rng)
         yield visits[chosen]
         distances = np.minimum(distances, np.linalg.norm(places - places[chosen], axis=1))
 
 
-def _drawn(weights: Floats, luck: np.random.Generator) -> int:
+def _drawn(weights: Floats, rng: np.random.Generator) -> int:
     totals = np.cumsum(weights)
-    return int(np.searchsorted(totals[:-1], luck.random() * totals[-1], "right"))
+    return int(np.searchsorted(totals[:-1], rng.random() * totals[-1], "right"))

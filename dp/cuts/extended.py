@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dp.cuts.policy import MOST_REMEMBERED, CutsPolicy
+from dp.cuts.policy import CutsPolicy
 from dp.cuts.stage import Limits
-from dp.policies.interface import Policy, in_units
+from dp.policies.interface import Follower, Policy, in_units
 from dp.policies.states import each_state
 from optmodels.arrays import Floats, Ints
 from optmodels.errors import BrokenConstraintError, InputError
@@ -41,9 +41,6 @@ class ExtendedPolicy(CutsPolicy):
     """With `leader`, that policy makes the moves, and this one only sets the user's variables."""
 
     leader: Policy | None = None
-    carried: Floats | None = None  # a row for each path that is being followed
-    visits: list[list[Situation]] = field(default_factory=list, repr=False)  # by period and path
-    choices: dict[Situation, Choice] = field(default_factory=dict, repr=False)
 
     @cached_property
     def extension(self) -> Extension:
@@ -56,65 +53,17 @@ class ExtendedPolicy(CutsPolicy):
         solves = 3 if self.extension.constraints or self.extension.readings else 1
         return solves * super().effort + (self.leader.effort if self.leader else 0)
 
-    @property
-    def is_extended(self) -> bool:
-        return True
-
-    def following(self, paths: int) -> "ExtendedPolicy":
-        start = np.tile(list(self.extension.initial.values()), (paths, 1))
-        leader = self.leader and self.leader.following(paths)
-        return replace(self, leader=leader, carried=start, visits=[], choices={})
-
-    def retracing(self, paths: int) -> "ExtendedPolicy":
-        # An LP with several optima could answer differently a second time.
-        leader = self.leader and self.leader.retracing(paths)
-        return replace(self.following(paths), leader=leader, choices=self.choices)
-
-    def carrying(self, period: int, carried: Mapping[str, float]) -> Policy:
-        initial = self.extension.initial
-        values = (initial if period == 0 else {}) | dict(carried)
-        if values.keys() != initial.keys() or not np.isfinite(list(values.values())).all():
-            names = ", ".join(map(repr, initial)) or "none"
-            raise InputError(f"carried must have a number for each state of the extension: {names}")
-        return replace(
-            self, carried=np.array([[values[name] for name in initial]], float), visits=[]
-        )
-
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
-        count, states = stock.shape[1], len(self.extension.initial)
-        if self.carried is None and states and period:
-            raise InputError("this policy has states of its own, so only `simulate` can follow it")
-        start = np.tile(list(self.extension.initial.values()), (count, 1))
-        carried = start if self.carried is None else self.carried
-        led = self.leader and map(tuple, self.leader.act(period, stock, recent).T.tolist())
-        parts = zip(each_state(stock, recent), carried.tolist(), led or [None] * count, strict=True)
-        situations = [Situation(period, state, tuple(own), moves) for state, own, moves in parts]
-        if self.carried is None:  # no paths are being followed, so only the last call is kept
-            self.visits.clear()
-            if len(self.choices) > MOST_REMEMBERED:
-                self.choices.clear()
-        self.visits.append(situations)
-        choices = [self._choice(situation) for situation in situations]
-        if states:
-            carried[:] = [choice.readings[-states:] for choice in choices]
-        return np.array([choice.moves for choice in choices]).T
+        return self._follower(None).step(period, stock, recent)[0]
 
-    def charges(self) -> Floats:
-        return np.array([self.choices[situation].charge for situation in self.visits[-1]])
-
-    def readings(self) -> dict[str, Floats]:
-        values = np.array([[self.choices[each].readings for each in row] for row in self.visits])
-        return dict(zip(self.extension.readings, values.T, strict=True))
+    def _follower(self, paths: int | None) -> "ExtendedFollower":
+        start = np.tile(list(self.extension.initial.values()), (paths, 1)) if paths else None
+        return ExtendedFollower(self, start)
 
     def start_of(self, situation: Situation) -> Floats:
         return self.given(situation.state, situation.carried)
 
-    def _choice(self, situation: Situation) -> Choice:
-        if situation not in self.choices:
-            self.choices[situation] = self._choose(situation)
-        return self.choices[situation]
-
-    def _choose(self, situation: Situation) -> Choice:
+    def choose(self, situation: Situation) -> Choice:
         stage, given = self.cuts.stages[situation.period], self.start_of(situation)
         placed, size = stage.program.extension, self.grid.step * self.lot / stage.unit
         moves, limits = stage.program.moves.tolist(), {}
@@ -189,8 +138,8 @@ class ExtendedPolicy(CutsPolicy):
         broken = " and ".join(map(repr, names)) or "the extension's limits"
         where = f"period {situation.period + 1}, from {', '.join(self._described(situation))}"
         if situation.imposed:
-            moves = (in_units(move, self.grid.step) for move in situation.imposed)
-            made = ", ".join(f"{name} {move}" for name, move in zip(PLANT, moves, strict=False))
+            moves = self._decision(np.array(situation.imposed)).moves
+            made = ", ".join(f"{name} {amount}" for name, amount in moves.items())
             return BrokenConstraintError(f"the policy breaks {broken} in {where}; it chose {made}")
         fix = "loosen that, or let a variable with a charge make up the difference"
         rows, ordered = (
@@ -203,11 +152,63 @@ class ExtendedPolicy(CutsPolicy):
 
     def _described(self, situation: Situation) -> Iterator[str]:
         stock = [in_units(steps, self.grid.step) for steps in situation.state.stock]
-        yield from (f"{name} {units}" for name, units in zip(PLANT[-3:], stock, strict=False))
-        if on_order := stock[3:]:
+        names = "serviceable", *(core.name for core in self.grid.plant.cores)
+        yield from (f"{name} {units}" for name, units in zip(names, stock, strict=False))
+        if on_order := stock[self.grid.plant.due_rows]:
             yield f"on order {on_order}"
         for name, value in zip(self.extension.initial, situation.carried, strict=True):
             yield f"{name!r} {value:g}"
+
+
+@dataclass(eq=False)
+class ExtendedFollower(Follower):
+    policy: ExtendedPolicy
+    carried: Floats | None  # a row for each path, or None where the states form no paths
+    choices: dict[Situation, Choice] = field(default_factory=dict)
+    visits: list[list[Situation]] = field(default_factory=list)  # by period and path
+    has_charges = True
+
+    def step(
+        self, period: int, stock: Ints, recent: Ints, weights: Floats | None = None
+    ) -> tuple[Ints, Floats]:
+        initial, leader, count = self.policy.extension.initial, self.policy.leader, stock.shape[1]
+        carried = self.carried
+        if carried is None:
+            if initial and period:
+                raise InputError(
+                    "this policy has states of its own, so only `simulate` can follow it"
+                )
+            carried = np.tile(list(initial.values()), (count, 1))
+            self.choices.clear()
+        led = leader and map(tuple, leader.act(period, stock, recent).T.tolist())
+        parts = zip(each_state(stock, recent), carried.tolist(), led or [None] * count, strict=True)
+        situations = [Situation(period, state, tuple(own), moves) for state, own, moves in parts]
+        for situation in situations:
+            if situation not in self.choices:
+                self.choices[situation] = self.policy.choose(situation)
+        choices = [self.choices[situation] for situation in situations]
+        if self.carried is not None:
+            self.visits.append(situations)
+        if initial:
+            carried[:] = [choice.readings[-len(initial) :] for choice in choices]
+        return np.array([each.moves for each in choices]).T, np.array([c.charge for c in choices])
+
+    def readings(self) -> dict[str, Floats]:
+        values = np.array([[self.choices[each].readings for each in row] for row in self.visits])
+        return dict(zip(self.policy.extension.readings, values.T, strict=False))
+
+    def from_states(self, period: int, carried: Mapping[str, float]) -> Follower:
+        initial = self.policy.extension.initial
+        values = (initial if period == 0 else {}) | dict(carried)
+        if values.keys() != initial.keys() or not np.isfinite(list(values.values())).all():
+            names = ", ".join(map(repr, initial)) or "none"
+            raise InputError(f"carried must have a number for each state of the extension: {names}")
+        return ExtendedFollower(self.policy, np.array([[values[name] for name in initial]], float))
+
+    def again(self) -> Follower:
+        # It keeps its choices, as an LP with several optima could answer differently a second time.
+        assert self.carried is not None
+        return replace(self.policy._follower(len(self.carried)), choices=self.choices)
 
 
 def _fixed(columns: Sequence[int], values: Floats) -> Limits:

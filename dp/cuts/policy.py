@@ -1,16 +1,19 @@
 """The policy that solves each period's LP, with the cuts as its view of the future."""
 
+import math
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from dp.cuts.engine import Cuts
 from dp.policies.interface import MULTIPLICATIONS_A_SECOND, Policy
-from dp.policies.states import each_state
+from dp.policies.states import as_columns, each_state
 from optmodels.arrays import Floats, Ints
 from optmodels.grid.form import Grid, State
 
-MOST_REMEMBERED = 200_000
+_MOST_REMEMBERED = 200_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,9 +29,11 @@ class CutsPolicy(Policy):
         seconds = np.mean([stage.seconds_a_solve for stage in self.cuts.stages])
         return int(MULTIPLICATIONS_A_SECOND * seconds)
 
-    def start_afresh(self, period: int) -> None:
+    def _asked(self, period: int, state: State, carried: Mapping[str, float]) -> Ints:
         # The last basis picks among an LP's optima, and a pickled copy doesn't have it.
         self.cuts.stages[period].solver.clearSolver()
+        moves, _ = self._follower(1).from_states(period, carried).step(period, *as_columns(state))
+        return moves[:, 0]
 
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
         return np.array([self._moves(period, state) for state in each_state(stock, recent)]).T
@@ -40,22 +45,30 @@ class CutsPolicy(Policy):
         size = self.grid.step * self.lot / stage.unit
         lots = stage.columns(self.given(state))[stage.program.moves] / size
         moves = [self.lot * count for count in self.whole(lots, period, state)]
-        if len(self.known) < MOST_REMEMBERED:
+        if len(self.known) < _MOST_REMEMBERED:
             self.known[period, state] = moves
         return moves
 
     def given(self, state: State, carried: tuple[float, ...] = ()) -> Floats:
         """A state as the period's LP takes it."""
         relaxation, step = self.cuts.relaxation, self.grid.step
-        stock = np.append(step * np.array(state.stock), carried)
-        return relaxation.known_state(stock, step * np.array(state.recent)) / relaxation.unit
+        stock, recent = ([step * steps for steps in part] for part in state)
+        return relaxation.known_state(stock, recent, carried) / relaxation.unit
 
     def whole(self, lots: Floats, period: int, state: State) -> list[int]:
-        """Rounding the running totals keeps each stock nearest to where the LP put it."""
-        buyback_on_hand, normal_on_hand = (cores // self.lot for cores in state.stock[1:3])
-        most = int(min(self.grid.periods[period].capacity, sum(state.stock[1:3]))) // self.lot
-        buyback = min(round(lots[0]), buyback_on_hand, most)
-        normal = min(max(round(lots[0] + lots[1]) - buyback, 0), normal_on_hand, most - buyback)
-        rounded_off = 0.0 if self.grid.lead_time else lots[0] + lots[1] - buyback - normal
-        ordered = max(round(lots[3] + rounded_off), 0) if lots[3] > 1e-6 else 0
-        return [buyback, normal, min(round(lots[2]), normal_on_hand - normal), ordered]
+        """Rounding the running total of each stock keeps it nearest to where the LP put it."""
+        plant, counts = self.grid.periods[period].plant, [0] * len(lots)
+        left = [steps // self.lot for steps in state.stock]
+        rounded_off: dict[int | None, float] = defaultdict(float)  # by the row that is raised
+        for line in (*plant.lines, None):
+            room = line.maximum / self.lot if line else math.inf
+            for k in plant.on(line):
+                source, raised = plant.takes_from(plant.moves[k]), plant.gives_to(plant.moves[k])
+                wanted = lots[k] + rounded_off[raised] if line else lots[k]
+                if source is not None:
+                    counts[k] = int(max(min(round(wanted), room, left[source]), 0))
+                    left[source] -= counts[k]
+                elif lots[k] > 1e-6:
+                    counts[k] = int(max(min(round(wanted), room), 0))
+                rounded_off[raised], room = wanted - counts[k], room - counts[k]
+        return counts

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dp.cuts.extended import ExtendedPolicy, Situation
+from dp.cuts.extended import ExtendedFollower, Situation
 from dp.pricing.simulation import Estimate
 from dp.runtime.progress import track
 from optmodels.arrays import Floats
@@ -22,9 +22,9 @@ class Prices(NamedTuple):
     ranges: dict[str, Floats]  # the mean of the least and of the greatest multiplier
 
 
-def prices_along(followed: ExtendedPolicy) -> Prices:
+def prices_along(followed: ExtendedFollower) -> Prices:
     """From the paths that a policy has just been followed along."""
-    names = followed.extension.constraints
+    names = followed.policy.extension.constraints
     if not names:
         return Prices({}, {}, {})
     probed = max(_PROBES // (len(names) * len(followed.visits)), 10)
@@ -39,12 +39,15 @@ def prices_along(followed: ExtendedPolicy) -> Prices:
     return Prices(*(dict(zip(names, arrays, strict=True)) for arrays in by_name))
 
 
-def _leeway(followed: ExtendedPolicy, situations: list[Situation]) -> Floats:
+def _leeway(followed: ExtendedFollower, situations: list[Situation]) -> Floats:
     """For each constraint, how far below and above the solver's multiplier others lie."""
-    names, stage = followed.extension.constraints, followed.cuts.stages[situations[0].period]
+    names, stage = (
+        followed.policy.extension.constraints,
+        followed.policy.cuts.stages[situations[0].period],
+    )
     total = np.zeros((len(names), 2))
     for situation, count in Counter(situations).items():
-        ends = stage.multiplier_ranges(followed.start_of(situation), names)
+        ends = stage.multiplier_ranges(followed.policy.start_of(situation), names)
         total += count * (ends - followed.choices[situation].multipliers[:, None])
     return total / len(situations)
 
@@ -55,10 +58,10 @@ def about_uniqueness(prices: Prices, scale: float) -> list[str]:
     for name, (low, high) in ((name, ends.T) for name, ends in prices.ranges.items()):
         material = max(_MATERIAL * np.abs(prices.means[name]).max(), 1e-3 * scale)
         if periods := (np.flatnonzero(high - low > material) + 1).tolist():
-            listed = ", ".join(map(str, periods[:8])) + ", ..." * (len(periods) > 8)
+            listed = ", ".join(map(str, periods if len(periods) <= 8 else [*periods[:8], "..."]))
             first = periods[0] - 1
             notes.append(
-                f"The price of {name!r} is not unique in period{'s' * (len(periods) > 1)} "
+                f"The price of {name!r} is not unique in period{'s' if len(periods) > 1 else ''} "
                 f"{listed}. In period {periods[0]} it is anything from {low[first]:.3g} to "
                 f"{high[first]:.3g}, as the cost has a kink there."
             )

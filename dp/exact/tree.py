@@ -3,14 +3,15 @@
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from dp.exact.admission import Needs
-from dp.policies.interface import Optimum, Policy, blank_moves
+from dp.policies.interface import Optimum, Policy
 from dp.policies.states import each_state
 from dp.runtime.progress import expecting, track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Ints
 from optmodels.grid.form import Grid, State
-from optmodels.grid.structure import require_convexity, require_papers_plant
 from optmodels.tree import BYTES_A_VARIABLE, TreeProgram, count_variables, estimated_seconds
 
 
@@ -21,9 +22,7 @@ class TreePolicy(Policy):
     known: dict[tuple[int, State], tuple[float, Ints]] = field(default_factory=dict, repr=False)
 
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
-        moves = blank_moves(stock)
-        moves[:3].T[:] = [self.solved(period, state)[1] for state in each_state(stock, recent)]
-        return moves
+        return np.array([self.solved(period, state)[1] for state in each_state(stock, recent)]).T
 
     def solved(self, period: int, state: State) -> tuple[float, Ints]:
         """The cost to go and the moves."""
@@ -36,8 +35,6 @@ class TreePolicy(Policy):
 
 
 def solve_tree(grid: Grid, settings: Settings) -> Optimum:
-    require_papers_plant(grid, "the scenario tree")
-    require_convexity(grid, "a linear program")
     policy = TreePolicy(grid, settings)
     each = [_needs(grid, start) for _, start in grid.starts]
     in_all = Needs(max(needs.bytes for needs in each), sum(needs.seconds for needs in each))

@@ -2,21 +2,16 @@
 
 import numpy as np
 
-from dp.exact.lattice.solver import solve_lattice
-from dp.policies.interface import Policy
 from dp.policies.thresholds import ThresholdPolicy, ThresholdTable
 from dp.runtime.settings import Settings
 from optmodels.grid.form import Grid, Period
-from optmodels.grid.structure import why_no_thresholds
 from optmodels.subproblem.thresholds import find_thresholds, slope_floor
 
 
-def myopic_policy(grid: Grid, settings: Settings) -> Policy:
-    blind = grid.in_blocks(1)
-    if why_no_thresholds(blind):
-        return solve_lattice(blind, settings).policy
+def myopic_thresholds(blind: Grid, settings: Settings) -> ThresholdPolicy:
+    """For a plant with thresholds, in which no period looks beyond itself."""
     floor = slope_floor(settings.ties, blind.tie_tolerance)
-    return ThresholdPolicy(grid, tuple(_table(period, floor) for period in blind.periods))
+    return ThresholdPolicy(blind, tuple(_table(period, floor) for period in blind.periods))
 
 
 def _table(period: Period, floor: float) -> ThresholdTable:

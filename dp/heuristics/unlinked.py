@@ -12,7 +12,6 @@ from dp.runtime.settings import Settings
 from optmodels.chance.pmf import Pmf
 from optmodels.chance.returns import ReturnsLaw
 from optmodels.grid.form import Draws, Grid
-from optmodels.grid.structure import require_thresholds
 
 
 def unlinked_policy(grid: Grid, settings: Settings) -> Policy:
@@ -20,7 +19,6 @@ def unlinked_policy(grid: Grid, settings: Settings) -> Policy:
 
     A past that had demand is taken to have had period 1's law of it.
     """
-    require_thresholds(grid, "the unlinked policy")
     before = grid.periods[0].draws.demand if any(grid.recent) else Pmf.point(0)
 
     @cache

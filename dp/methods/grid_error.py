@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from dp.exact.fast import fast_optimum
+from dp.methods.fast import fast_optimum
 from dp.methods.workspace import Workspace
 from optmodels.errors import LimitError
 from optmodels.grid.discretise import capacity_lost, discretise

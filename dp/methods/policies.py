@@ -1,24 +1,33 @@
 """Which solver gives each of the standard policies."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 
-from dp.exact.fast import fast_optimum
 from dp.heuristics.forecast import forecast_policy
-from dp.heuristics.myopic import myopic_policy
+from dp.heuristics.myopic import myopic_thresholds
 from dp.heuristics.tuned import tuned_policy
 from dp.heuristics.unlinked import unlinked_policy
+from dp.methods.fast import fast_optimum
+from dp.methods.table import METHODS, UnsuitedError
 from dp.methods.workspace import Workspace
 from dp.policies.interface import Policy
 from dp.policies.rescaled import on_grid
 from dp.runtime.settings import Settings
-from optmodels.errors import InputError, require_choice
+from optmodels.errors import require_choice
 from optmodels.grid.form import Grid
-from optmodels.grid.structure import require_convexity
+from optmodels.grid.structure import why_no_thresholds
 
 
 def feasible_policy(grid: Grid, settings: Settings) -> Policy:
     """The paper's π̄: Model A's optimal policy, to be fed with whichever z the plant sees."""
     return fast_optimum(grid.following_demand(), settings).policy
+
+
+def myopic_policy(grid: Grid, settings: Settings) -> Policy:
+    blind = grid.in_blocks(1)
+    if why_no_thresholds(blind):
+        return fast_optimum(blind, settings).policy
+    return replace(myopic_thresholds(blind, settings), grid=grid)
 
 
 def _tuned(work: Workspace) -> Policy:
@@ -29,7 +38,6 @@ def _cuts(work: Workspace) -> Policy:
     from dp.cuts.extended import ExtendedPolicy  # HiGHS is slow to import
     from dp.cuts.policy import CutsPolicy
 
-    require_convexity(work.grid, "the cuts policy")
     return (ExtendedPolicy if work.extension else CutsPolicy)(work.true_grid, work.lot, work.cuts)
 
 
@@ -39,7 +47,7 @@ def under_extension(policy: Policy, work: Workspace) -> Policy:
         return policy
     from dp.cuts.extended import ExtendedPolicy
 
-    require_convexity(work.grid, "an extension")
+    METHODS["cuts"].require(work.grid)
     return ExtendedPolicy(work.true_grid, 1, work.cuts, leader=on_grid(policy, work.true_grid))
 
 
@@ -58,7 +66,11 @@ POLICIES = tuple(_BUILDERS)
 def named_policy(name: str, work: Workspace) -> Policy:
     require_choice("policy", name, POLICIES)
     if name == "optimal" and work.extension:
-        raise InputError("no exact method takes an extension; ask for the cuts policy, not optimal")
+        raise UnsuitedError(
+            "no exact method takes an extension; ask for the cuts policy, not optimal"
+        )
+    if name in METHODS:
+        METHODS[name].require(work.grid)
     if name not in work.policies:
         work.policies[name] = under_extension(_BUILDERS[name](work), work)
     return work.policies[name]

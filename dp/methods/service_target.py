@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dp.exact.fast import advised, fast_needs
 from dp.heuristics.tuned import tuned_policy
+from dp.methods.fast import advised, fast_needs
 from dp.methods.policies import named_policy
 from dp.methods.workspace import ServiceTarget, Workspace
 from dp.policies.interface import Policy
@@ -162,7 +162,7 @@ def _policy(work: Workspace, method: str) -> tuple[Workspace, Policy]:
     """The policy that the method gives, or for `auto` beyond an exact solve, the tuned one."""
     if work.extension or method == "cuts":
         return work, named_policy("cuts", work)
-    if method not in ("tuned", "forecast"):
+    if method not in ("tuned", "forecast") and (method != "auto" or work.is_worth_solving_exactly):
         try:
             return work, named_policy("optimal", work)
         except LimitError as refusal:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dp.exact.fast import fast_needs
+from dp.methods.fast import fast_needs
 from dp.methods.grid_error import implied_error
 from dp.methods.policies import named_policy
 from dp.methods.service_target import serves_alike
@@ -82,7 +82,7 @@ def needs_cuts_policy(work: Workspace) -> bool:
 
 
 def _rivals(work: Workspace) -> list[str]:
-    rivals = ["cuts"] * needs_cuts_policy(work)
+    rivals = ["cuts"] if needs_cuts_policy(work) else []
     if fast_needs(work.grid.following_demand()).seconds <= work.budget.thresholds:
         with suppress(LimitError):
             named_policy("feasible", work)

@@ -2,7 +2,7 @@
 
 from itertools import takewhile
 
-from dp.exact.fast import coarsest_step, fast_needs, round_numbers
+from dp.methods.fast import coarsest_step, fast_needs, round_numbers
 from dp.runtime.settings import Settings
 from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid

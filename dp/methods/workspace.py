@@ -6,8 +6,9 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from dp.exact.accuracy import certified
-from dp.exact.fast import fast_needs, fast_optimum
+from dp.methods.fast import fast_needs, fast_optimum
 from dp.methods.steps import chosen_step
+from dp.methods.table import exact_method
 from dp.policies.interface import Optimum, Policy
 from dp.pricing.service import Service
 from dp.runtime.settings import Settings
@@ -108,9 +109,22 @@ class Workspace:
         except LimitError as refusal:
             return refusal.with_traceback(None)  # whose frames would keep the tables alive
 
+    @cached_property
+    def is_worth_solving_exactly(self) -> bool:
+        """Whether `auto` should try. The general solver must earn its place over a bound.
+
+        Its cost is only approximate on a grid that is, and it can run for hours within memory.
+        """
+        if exact_method(self.grid) != "general":
+            return True
+        seconds = self.settings.within or USUAL_SECONDS / 2
+        return self.grid.exact and fast_needs(self.grid).seconds <= seconds
+
     def fits(self, grid: Grid) -> bool:
         """Whether a grid's optimum is expected to be within the limits."""
         needs, within = fast_needs(grid), self.settings.within
+        if grid is self.grid and not self.is_worth_solving_exactly:
+            return False
         return needs.bytes <= self.settings.max_memory and needs.seconds <= (
             within or needs.seconds
         )

@@ -1,14 +1,13 @@
 """Policies. Each answers one question: given the period, the stocks and recent z, what do I do?"""
 
-import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from dp.policies.states import as_columns, each_state
+from dp.policies.states import as_columns
 from dp.policies.tuples import Decision, OnHand
 from optmodels.arrays import Floats, Ints
 from optmodels.chance.pmf import snap
@@ -22,8 +21,6 @@ from optmodels.problem.keys import Stock, padded
 MULTIPLICATIONS_A_SECOND = 10**10
 
 
-#: A policy of one's own: (period from 1, stocks, recent z with the latest first) -> decision.
-PolicyFunction: TypeAlias = Callable[[int, OnHand, tuple[float, ...]], Sequence[float]]
 #: Serviceable units, buyback cores and normal cores: in that order, or labelled so.
 Stocks: TypeAlias = Sequence[float] | Mapping[str, Any] | Stock
 
@@ -34,7 +31,33 @@ def in_units(steps: float, step: float) -> float:
     return int(units) if units.is_integer() else units
 
 
-class Policy(Displayed):
+class ExtensionMembers:
+    """Released members that serve only extensions. They are a thin cover over a `Follower`."""
+
+    @property
+    def is_extended(self: Any) -> bool:
+        return bool(self._follower(None).has_charges)
+
+    def following(self: Any, paths: int) -> "Policy":
+        return Followed(self.grid, self._follower(paths)) if self.is_extended else self
+
+    def retracing(self, paths: int) -> "Policy":
+        return self.following(paths)
+
+    def carrying(self: Any, period: int, carried: Mapping[str, float]) -> "Policy":
+        return Followed(self.grid, self._follower(1).from_states(period, carried))
+
+    def start_afresh(self, period: int) -> None:
+        """Does nothing, since `decide` always starts afresh."""
+
+    def charges(self) -> Floats:
+        return np.zeros(1)
+
+    def readings(self: Any) -> dict[str, Floats]:
+        return dict(self._follower(None).readings())
+
+
+class Policy(ExtensionMembers, Displayed):
     """A rule for every period and state.
 
     Take one from a `Solution` or a `PolicyCost`. A policy of your own is a plain function; see
@@ -55,41 +78,11 @@ class Policy(Displayed):
         """Roughly the multiplications in one decision, where they are many."""
         return 0
 
-    @property
-    def is_extended(self) -> bool:
-        """Whether it is for a plant with an extension, whose costs `charges` then gives."""
-        return False
-
-    def following(self, paths: int) -> "Policy":
-        """Itself, or a copy that keeps its own states along so many paths, a period at a time."""
-        return self
-
-    def retracing(self, paths: int) -> "Policy":
-        """Like `following`, for paths that it has followed before and must decide alike."""
-        return self.following(paths)
-
-    def carrying(self, period: int, carried: Mapping[str, float]) -> "Policy":
-        """Itself, or a copy whose own states have these values."""
-        if carried:
-            raise InputError("this policy has no states of an extension; leave out carried")
-        return self
-
-    def start_afresh(self, period: int) -> None:
-        """Drop whatever would let earlier questions sway the next answer in this period."""
-
-    def charges(self) -> Floats:
-        """An extension's costs for each column of the last `act`."""
-        return np.zeros(1)
-
-    def readings(self) -> dict[str, Floats]:
-        """An extension's variables by path and period, once the paths have been followed."""
-        return {}
-
     @abstractmethod
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
         """On the grid, with periods from 0: a column of moves for each column of states.
 
-        The moves are `Decision`'s four numbers. Rows of stock after the third are on order.
+        The rows are the plant's stocks and its moves, in the order of its description.
         """
 
     def act_on_average(self, period: int, stock: Ints, recent: Ints, weights: Floats) -> Ints:
@@ -128,14 +121,23 @@ class Policy(Displayed):
         """
         grid, given = self.grid, stated(stock, recent, on_order)
         n, state = period_index(grid, period), grid_state(grid, given)
-        self.start_afresh(n)
-        moves = self.carrying(n, carried or {}).act_once(n, state)
-        return Decision(*(in_units(move, grid.step) for move in moves))
+        return self._decision(self._asked(n, state, carried or {}))
+
+    def _asked(self, period: int, state: State, carried: Mapping[str, float]) -> Ints:
+        Follower(self).from_states(period, carried)
+        return self.act_once(period, state)
+
+    def _decision(self, amounts: Ints) -> Decision:
+        moves = zip(self.grid.plant.moves, amounts, strict=True)
+        return Decision(**{move.name: in_units(amount, self.grid.step) for move, amount in moves})
+
+    def _follower(self, paths: int | None) -> "Follower":
+        """To follow it along so many paths, or with None, through states that form no paths."""
+        return Follower(self)
 
     def decide_now(self) -> Decision:
         """What to do in period 1, from the problem's own stock."""
-        moves = self.act_once(0, first_state(self.grid))
-        return Decision(*(in_units(move, self.grid.step) for move in moves))
+        return self._decision(self.act_once(0, first_state(self.grid)))
 
     def _summary(self) -> str:
         periods = counted(len(self.grid.periods), "period")
@@ -159,52 +161,60 @@ class Optimum(NamedTuple):
     bound: float  # on the error in the cost from a window or a trimmed range of states
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class FunctionPolicy(Policy):
-    """A user's function, with each of its decisions checked."""
+@dataclass(eq=False)
+class Follower:
+    """A policy as it is followed, a period at a time. An extension's keeps its states here."""
+
+    policy: Policy
+    has_charges = False
+
+    def step(
+        self, period: int, stock: Ints, recent: Ints, weights: Floats | None = None
+    ) -> tuple[Ints, Floats | float]:
+        """The moves and an extension's charges. `weights` are the columns' parts in a mean."""
+        if weights is None:
+            return self.policy.act(period, stock, recent), 0.0
+        return self.policy.act_on_average(period, stock, recent, weights), 0.0
+
+    def readings(self) -> dict[str, Floats]:
+        """An extension's variables by path and period, once the paths have been followed."""
+        return {}
+
+    def from_states(self, period: int, carried: Mapping[str, float]) -> "Follower":
+        """For one path, on which an extension's states have these values as the period starts."""
+        if carried:
+            raise InputError("this policy has no states of an extension; leave out carried")
+        return self
+
+    def again(self) -> "Follower":
+        """One that decides alike on the same paths."""
+        return self
+
+
+@dataclass(eq=False, repr=False)
+class Followed(Policy):
+    """A follower in the form of a policy, as `Policy.following` gives it."""
 
     grid: Grid
-    function: PolicyFunction
-    label: str = "the policy"  # in errors
+    follower: Follower
+    last_charges: Floats | float = 0.0
 
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
-        step = self.grid.step
-        moves = blank_moves(stock)
-        for column, state in enumerate(each_state(stock, recent)):
-            serviceable, buyback, normal, *on_order = (in_units(s, step) for s in state.stock)
-            units = OnHand(serviceable, buyback, normal, on_order)
-            past = tuple(in_units(steps, step) for steps in state.recent)
-            decision = self.function(period + 1, units, past)
-            try:
-                moves[:, column] = _checked_moves(decision, state, self.grid, period)
-            except InputError as fault:
-                where = f"in period {period + 1} at {units}"
-                raise InputError(f"{self.label} gave {decision!r} {where}; {fault}") from None
+        moves, self.last_charges = self.follower.step(period, stock, recent)
         return moves
 
+    def _follower(self, paths: int | None) -> Follower:
+        return self.follower.policy._follower(paths) if paths else self.follower
 
-def _checked_moves(decision: Sequence[float], state: State, grid: Grid, period: int) -> list[int]:
-    step, capacity = grid.step, grid.periods[period].capacity
-    try:
-        given = Decision(**by_name(decision, Decision._fields, "it", ["manufacture"]))
-        steps = [float(move) / step for move in (*given, given.manufacture)]
-    except (TypeError, ValueError):
-        fourth = ", and then manufacture if it orders new units" * grid.has_new_units
-        raise InputError(f"return three numbers: {', '.join(Decision._fields)}{fourth}") from None
-    if not all(0 <= move < math.inf and abs(move - round(move)) < 1e-6 for move in steps):
-        raise InputError(f"each must be a nonnegative multiple of the step, {step:g}")
-    buyback, normal, scrap, ordered = moves = [round(move) for move in steps]
-    if buyback > state.stock[1] or normal + scrap > state.stock[2]:
-        raise InputError("that takes more cores than there are")
-    if buyback + normal > capacity:
-        raise InputError(f"that is over the capacity, {in_units(capacity, step)}")
-    if ordered and not grid.has_new_units:
-        raise InputError("that orders new units, and the plant has no costs.manufacture")
-    return moves
+    def retracing(self, paths: int) -> Policy:
+        return Followed(self.grid, self.follower.again())
+
+    def charges(self) -> Floats:
+        return np.atleast_1d(self.last_charges)
 
 
 def blank_moves(stock: Ints) -> Ints:
-    """A column of zeros for each column of stock."""
+    """For the fast paths, whose plants have four moves: zeros for each column of stock."""
     return np.zeros((4, stock.shape[1]), np.int64)
 
 
@@ -246,15 +256,16 @@ def grid_state(grid: Grid, given: Stock) -> State:
     if grid.loses_sales and given.serviceable < 0:
         raise InputError("serviceable must be at least 0, since sales are lost and never wait")
     stocks = given.serviceable, given.buyback, given.normal, *padded(given.on_order, grid.lead_time)
-    return nearest_state(*(snap(np.array(units) / grid.step).tolist() for units in (stocks, past)))
+    steps = (snap(np.array(units) / grid.step).tolist() for units in (stocks, past))
+    return nearest_state(grid, *steps)
 
 
 def first_state(grid: Grid) -> State:
-    return nearest_state((*grid.stock, *grid.on_order), grid.recent)
+    return nearest_state(grid, (*grid.stock, *grid.on_order), grid.recent)
 
 
-def nearest_state(stock: Sequence[float], recent: Sequence[float]) -> State:
+def nearest_state(grid: Grid, stock: Sequence[float], recent: Sequence[float]) -> State:
     """Cores round down, so that a decision never counts on more than there are."""
-    serviceable, buyback, normal, *on_order = stock
-    stocks = round(serviceable), int(buyback), int(normal), *map(round, on_order)
-    return State(stocks, tuple(map(round, recent)))
+    stocks = [round(steps) for steps in stock]
+    stocks[grid.plant.core_rows] = map(int, stock[grid.plant.core_rows])
+    return State(tuple(stocks), tuple(map(round, recent)))

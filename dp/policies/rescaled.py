@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dp.policies.interface import Policy, in_units
+from dp.policies.interface import Follower, Policy
 from optmodels.arrays import Floats, Ints
 from optmodels.chance.pmf import snap
 from optmodels.errors import InputError
@@ -22,41 +22,58 @@ class RescaledPolicy(Policy):
     def effort(self) -> int:
         return self.policy.effort
 
-    @property
-    def is_extended(self) -> bool:
-        return self.policy.is_extended
-
-    def following(self, paths: int) -> Policy:
-        return RescaledPolicy(self.grid, self.policy.following(paths))
-
-    def retracing(self, paths: int) -> Policy:
-        return RescaledPolicy(self.grid, self.policy.retracing(paths))
-
-    def charges(self) -> Floats:
-        return self.policy.charges()
-
-    def readings(self) -> dict[str, Floats]:
-        return self.policy.readings()
-
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
-        own = self.policy.grid
+        return self.translated(period, stock, self.policy.act(period, *self.seen(stock, recent)))
+
+    def _follower(self, paths: int | None) -> Follower:
+        return _RescaledFollower(self, self.policy._follower(paths))
+
+    def seen(self, stock: Ints, recent: Ints) -> tuple[Ints, Ints]:
+        own, plant = self.policy.grid, self.grid.plant
         ratio, missing = self.grid.step / own.step, max(len(own.recent) - len(recent), 0)
-        seen = np.rint(stock[: 3 + own.lead_time] * ratio)
-        seen[1:3] = np.floor(snap(ratio * stock[1:3].astype(np.float64)))
+        cores = np.floor(snap(ratio * stock[own.plant.core_rows].astype(np.float64)))
+        due = stock[plant.due_rows][: own.lead_time]
+        stocks = np.vstack([np.rint(ratio * stock[:1]), cores, np.rint(ratio * due)])
         past = np.rint(np.pad(recent, ((0, missing), (0, 0)))[: len(own.recent)] * ratio)
-        moves = self.policy.act(period, seen.astype(np.int64), past.astype(np.int64)) / ratio
-        if np.abs(moves - np.rint(moves)).max() > 1e-6:
+        return stocks.astype(np.int64), past.astype(np.int64)
+
+    def translated(self, period: int, stock: Ints, own_moves: Ints) -> Ints:
+        """Its moves as this grid's. Any that its own plant lacks are 0."""
+        own, plant = self.policy.grid, self.grid.periods[period].plant
+        amounts = own_moves * (own.step / self.grid.step)
+        if np.abs(amounts - np.rint(amounts)).max() > 1e-6:
             raise InputError(
                 f"the policy's decisions in period {period + 1} are not multiples of the step, "
                 f"{self.grid.step:g}; give the problem the policy's step, {own.step:g}"
             )
-        capacity = self.grid.periods[period].capacity
-        if np.rint(moves[0] + moves[1]).max() > capacity:
-            raise InputError(
-                f"the policy goes over the capacity, {in_units(capacity, self.grid.step)}, in "
-                f"period {period + 1}; solve the plant with its capacity"
-            )
-        return np.rint(moves).astype(np.int64)
+        names = [move.name for move in plant.moves]
+        moves = np.zeros((len(names), stock.shape[1]), np.int64)
+        moves[[names.index(move.name) for move in own.plant.moves]] = np.rint(amounts)
+        if broken := plant.broken_rule(stock, moves, self.grid.step):
+            where = f"in period {period + 1}"
+            raise InputError(f"the policy's decision {broken[1]}, {where}; solve the plant itself")
+        return moves
+
+
+@dataclass(eq=False)
+class _RescaledFollower(Follower):
+    policy: RescaledPolicy
+    inner: Follower
+
+    def __post_init__(self) -> None:
+        self.has_charges = self.inner.has_charges
+
+    def step(
+        self, period: int, stock: Ints, recent: Ints, weights: Floats | None = None
+    ) -> tuple[Ints, Floats | float]:
+        moves, charges = self.inner.step(period, *self.policy.seen(stock, recent), weights)
+        return self.policy.translated(period, stock, moves), charges
+
+    def readings(self) -> dict[str, Floats]:
+        return self.inner.readings()
+
+    def again(self) -> Follower:
+        return _RescaledFollower(self.policy, self.inner.again())
 
 
 def on_grid(policy: Policy, grid: Grid) -> Policy:
@@ -69,9 +86,9 @@ def on_grid(policy: Policy, grid: Grid) -> Policy:
         raise InputError(f"the policy's manufacture_lead_time is {times}; solve the plant itself")
     if own.loses_sales and not grid.loses_sales:
         raise InputError('the policy is for unmet_demand = "lost", and the plant keeps a backlog')
-    has_room = all(
-        mine.capacity * own.step <= theirs.capacity * grid.step * (1 + 1e-12)
-        for mine, theirs in zip(own.periods, grid.periods, strict=False)
-    )
-    shapes = {(each.step, len(each.recent), each.lead_time) for each in (own, grid)}
-    return policy if has_room and len(shapes) == 1 else RescaledPolicy(grid, policy)
+    if lacking := {m.name for m in own.plant.moves} - {m.name for m in grid.plant.moves}:
+        raise InputError(f"the policy has the move {min(lacking)}, and the plant does not")
+    shapes = {(g.step, len(g.recent), g.rows, len(g.plant.moves)) for g in (own, grid)}
+    pairs = zip(own.periods, grid.periods, strict=False)
+    has_same_rules = all(mine.plant.lines == theirs.plant.lines for mine, theirs in pairs)
+    return policy if has_same_rules and len(shapes) == 1 else RescaledPolicy(grid, policy)

@@ -26,7 +26,7 @@ class WithExtras:
         return f"{type(self).__name__}({', '.join(fields)})"
 
     def __eq__(self, other: object) -> bool:
-        extras_differ = isinstance(other, WithExtras) and vars(self) != vars(other)
+        extras_differ = isinstance(other, WithExtras) and _extras(self) != _extras(other)
         return not extras_differ and super().__eq__(other)
 
     def __ne__(self, other: object) -> bool:
@@ -38,6 +38,10 @@ class WithExtras:
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"can't set {name}; use _replace({name}=...)")
+
+
+def _extras(value: WithExtras) -> dict[str, Any]:
+    return {name: each for name, each in vars(value).items() if _is_set(each)}
 
 
 def _is_set(value: Any) -> bool:
@@ -87,6 +91,7 @@ class Decision(WithExtras, _Moves):
         remanufacture_normal: Normal cores to make serviceable.
         dispose: Normal cores to scrap.
         manufacture: New units to order.
+        **others: Any further moves that the plant has.
 
     Example:
         >>> remanopt.solve("paper").decision
@@ -103,10 +108,18 @@ class Decision(WithExtras, _Moves):
         remanufacture_normal: float,
         dispose: float,
         manufacture: float = 0,
+        **others: float,
     ) -> Self:
         moves = super().__new__(cls, remanufacture_buyback, remanufacture_normal, dispose)
-        return moves._keep(manufacture=manufacture)
+        vars(moves._keep(manufacture=manufacture)).update(others)
+        return moves
+
+    @property
+    def moves(self) -> dict[str, float]:
+        """Every move of the plant, by name."""
+        paper = dict(zip(self._fields, self, strict=True))
+        return paper | {"manufacture": self.manufacture} | vars(self)
 
     def to_dict(self) -> dict[str, float]:
-        """All four numbers by name, as in JSON."""
-        return self._asdict() | {"manufacture": self.manufacture}
+        """The moves, as in JSON."""
+        return self.moves

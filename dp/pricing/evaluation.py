@@ -13,11 +13,12 @@ import numpy as np
 
 from dp.policies.interface import Policy
 from dp.policies.states import as_columns, distinct
-from dp.pricing.period import account, after, after_demand, with_cores
+from dp.pricing.period import account, after_demand, with_cores
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
 from optmodels.chance.pmf import Pmf
+from optmodels.chance.returns import ReturnsLaw
 from optmodels.errors import LimitError
 from optmodels.grid.form import Branch, Grid
 
@@ -29,8 +30,8 @@ _SECONDS_A_MULTIPLICATION = 1e-10
 _WAY_OUT = "simulate the policy instead"
 
 
-class Spread(NamedTuple):
-    """States as columns (serviceable, buyback, normal, on order…, z…) with their probabilities."""
+class Distribution(NamedTuple):
+    """States as columns of stocks and then z, with their probabilities."""
 
     states: Ints
     chances: Floats
@@ -53,7 +54,8 @@ class _Budget:
     dropped: float = 0.0
 
     def drop(self, has_rare: bool | np.bool_) -> None:
-        self.dropped += self.tail * bool(has_rare)
+        if has_rare:
+            self.dropped += self.tail
 
     def spend(self, states: int) -> None:
         """Count states that are about to be made."""
@@ -64,7 +66,7 @@ class _Budget:
         self.seconds += seconds
         self.settings.require_time(self.seconds, "the first part of an exact cost", _WAY_OUT)
 
-    def require_room(self, parts: list[Spread]) -> None:
+    def require_room(self, parts: list[Distribution]) -> None:
         entries = sum(part.states.size for part in parts)
         self.settings.require_memory(48 * entries, "an exact cost", _WAY_OUT)
 
@@ -75,76 +77,88 @@ def evaluate(grid: Grid, policy: Policy, settings: Settings) -> Evaluation:
         laws = [p.draws.demand.probabilities for p in grid.periods[-len(grid.recent) - 1 : -1]]
         _require_few(math.prod(int(np.count_nonzero(law > 1e-4)) for law in laws))
     chances, starts = zip(*grid.starts, strict=True)
-    batches: Iterable[Spread] = [Spread(np.vstack(as_columns(*starts)), np.array(chances))]
+    batches: Iterable[Distribution] = [
+        Distribution(np.vstack(as_columns(*starts)), np.array(chances))
+    ]
     total, weight = 0.0, 1.0
     sales, shortages = np.zeros((2, len(grid.periods)))
-    budget = _Budget(settings, grid.tail)
+    budget, follower = _Budget(settings, grid.tail), policy._follower(None)
     for n, period in enumerate(track(grid.periods, "Exact cost")):
         decided = []
         for states, batch_chances in batches:
-            stock, recent = np.vsplit(states, [3 + grid.lead_time])
+            stock, recent = np.vsplit(states, [grid.rows])
             budget.take(_SECONDS_A_MULTIPLICATION * policy.effort * len(batch_chances))
-            moves = policy.act_on_average(n, stock, recent, weight * batch_chances)
-            stock = after(stock, moves)
+            moves, charges = follower.step(n, stock, recent, weight * batch_chances)
+            stock = period.plant.after(stock, moves)
             expected = account(grid, n, stock, moves, recent)
-            total += weight * (expected.costs.sum(axis=0) + policy.charges()) @ batch_chances
+            total += weight * (expected.costs.sum(axis=0) + charges) @ batch_chances
             sales[n] += expected.sales @ batch_chances
             shortages[n] += weight * expected.unmet @ batch_chances
             if n + 1 < len(grid.periods):
-                decided.append(_merged([Spread(np.vstack([stock, recent]), batch_chances)]))
+                decided.append(_merged([Distribution(np.vstack([stock, recent]), batch_chances)]))
                 budget.require_room(decided)
         if decided:
             states, merged_chances = _merged(decided)
             likely = merged_chances > grid.tail / len(merged_chances)
             budget.drop(not likely.all())
             batches = _next_states(
-                grid, n, Spread(states[:, likely], merged_chances[likely]), budget
+                grid, n, Distribution(states[:, likely], merged_chances[likely]), budget
             )
             weight *= period.discount
     bound = budget.dropped and budget.dropped * grid.worst_cost()
     return Evaluation(float(total), bound, sales.tolist(), shortages.tolist())
 
 
-def _next_states(grid: Grid, period: int, decided: Spread, budget: _Budget) -> Iterator[Spread]:
-    branches, stocks = grid.periods[period].draws.branches, 3 + grid.lead_time
+def _next_states(
+    grid: Grid, period: int, decided: Distribution, budget: _Budget
+) -> Iterator[Distribution]:
+    branches, stocks = grid.periods[period].draws.branches, grid.rows
     arrived = [_with_arrivals(decided, len(grid.recent), branch, budget) for branch in branches]
-    for spread, branch in zip(arrived, branches, strict=True):
-        for (states, chances), demand in _likely_pairs(spread, branch.demand, budget):
+    for before, branch in zip(arrived, branches, strict=True):
+        for (states, chances), demand in _likely_pairs(before, branch.demand, budget):
             following = after_demand(grid, states[:stocks], states[stocks:], demand)
-            yield Spread(np.vstack(following), branch.probability * chances)
+            yield Distribution(np.vstack(following), branch.probability * chances)
 
 
-def _with_arrivals(decided: Spread, lags: int, branch: Branch, budget: _Budget) -> Spread:
+def _with_arrivals(
+    decided: Distribution, lags: int, branch: Branch, budget: _Budget
+) -> Distribution:
     """The states once all cores have come. The oldest lag of z has then done its work."""
-    recent = decided.states[-lags:]
-    width, usual = (
-        branch.returns.width(tuple(map(int, z))) for z in (recent.max(1), recent.mean(1))
-    )
-    budget.spend(len(decided.chances) * usual)
-
-    def returned() -> Iterator[Spread]:
-        for columns in _batches(len(decided.chances), width):
-            states = decided.states[:, columns]
-            lows, table = branch.returns.table(states[-lags:])
-            column, extra = np.nonzero(table)
-            states = with_cores(states[:-1, column], buyback=lows[column] + extra)
-            yield Spread(states, decided.chances[columns][column] * table[column, extra])
-
-    def shifted(spread: Spread, kind: str, law: Pmf) -> Iterator[Spread]:
-        for (states, chances), cores in _likely_pairs(spread, law, budget):
-            yield Spread(with_cores(states, **{kind: cores}), chances)
-
-    spread = _gathered(returned(), budget)
-    for kind, law in ("buyback", branch.noise), ("normal", branch.normal):
-        if law.high:
-            spread = _gathered(shifted(spread, kind, law), budget)
-    return spread
+    kinds = list(enumerate(branch.arrivals, start=1))
+    driven = [(row, law) for row, (_, law) in kinds if law]
+    for row, law in driven:
+        parts = _with_returns(decided, lags, row, law, budget)
+        if row == driven[-1][0]:
+            parts = (Distribution(states[:-1], chances) for states, chances in parts)
+        decided = _gathered(parts, budget)
+    for row, (unprompted, _) in kinds:
+        if unprompted.high:
+            pairs = _likely_pairs(decided, unprompted, budget)
+            parts = (Distribution(with_cores(s, row, cores), p) for (s, p), cores in pairs)
+            decided = _gathered(parts, budget)
+    return decided
 
 
-def _likely_pairs(spread: Spread, law: Pmf, budget: _Budget) -> Iterator[tuple[Spread, Ints]]:
+def _with_returns(
+    before: Distribution, lags: int, row: int, law: ReturnsLaw, budget: _Budget
+) -> Iterator[Distribution]:
+    recent = before.states[-lags:]
+    width, usual = (law.width(tuple(map(int, z))) for z in (recent.max(1), recent.mean(1)))
+    budget.spend(len(before.chances) * usual)
+    for columns in _batches(len(before.chances), width):
+        states = before.states[:, columns]
+        lows, table = law.table(states[-lags:])
+        column, extra = np.nonzero(table)
+        states = with_cores(states[:, column], row, lows[column] + extra)
+        yield Distribution(states, before.chances[columns][column] * table[column, extra])
+
+
+def _likely_pairs(
+    before: Distribution, law: Pmf, budget: _Budget
+) -> Iterator[tuple[Distribution, Ints]]:
     """Every state with every value of an independent draw, in batches, but for the rarest pairs."""
-    order = np.argsort(spread.chances)[::-1]
-    states, chances = spread.states[:, order], spread.chances[order]
+    order = np.argsort(before.chances)[::-1]
+    states, chances = before.states[:, order], before.chances[order]
     possible = law.probabilities > 0
     values, shares = law.values[possible], law.probabilities[possible]
     least = budget.tail / (len(chances) * len(values))
@@ -155,7 +169,7 @@ def _likely_pairs(spread: Spread, law: Pmf, budget: _Budget) -> Iterator[tuple[S
         if counts[batch].any():
             paired = np.hstack([states[:, :count] for count in counts[batch]])
             joint = np.concatenate([shares[i] * chances[: counts[i]] for i in batch])
-            yield Spread(paired, joint), np.repeat(values[batch], counts[batch])
+            yield Distribution(paired, joint), np.repeat(values[batch], counts[batch])
 
 
 def _batch_ends(counts: Ints) -> Ints:
@@ -167,7 +181,7 @@ def _batches(count: int, each: int) -> Iterator[slice]:
     return (slice(first, first + size) for first in range(0, count, size))
 
 
-def _gathered(batches: Iterable[Spread], budget: _Budget) -> Spread:
+def _gathered(batches: Iterable[Distribution], budget: _Budget) -> Distribution:
     parts = []
     for batch in batches:
         parts.append(_merged([batch]))
@@ -175,10 +189,10 @@ def _gathered(batches: Iterable[Spread], budget: _Budget) -> Spread:
     return _merged(parts) if len(parts) > 1 else parts[0]
 
 
-def _merged(parts: list[Spread]) -> Spread:
+def _merged(parts: list[Distribution]) -> Distribution:
     states, position = distinct(np.hstack([part.states for part in parts]))
     chances = np.bincount(position, np.concatenate([part.chances for part in parts]))
-    return Spread(states, np.asarray(chances, np.float64))
+    return Distribution(states, np.asarray(chances, np.float64))
 
 
 def _require_few(states: int) -> None:

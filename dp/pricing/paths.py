@@ -5,20 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dp.policies.interface import Policy
+from dp.policies.interface import Follower
 from dp.policies.states import as_columns
-from dp.policies.tuples import Decision, OnHand
 from dp.pricing.draws import draw_returns
-from dp.pricing.period import (
-    Account,
-    Outcome,
-    account,
-    after,
-    after_demand,
-    charged,
-    driver,
-    with_cores,
-)
+from dp.pricing.period import Account, Outcome, account, after_demand, charged, driver
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
@@ -29,8 +19,7 @@ from optmodels.grid.form import Grid
 
 class Drawn(NamedTuple):
     demand: Ints
-    buyback: Ints
-    normal: Ints
+    arrivals: Ints  # a row for each kind of core
 
 
 class Visit(NamedTuple):
@@ -41,7 +30,7 @@ class Visit(NamedTuple):
     moves: Ints
     decided: Ints  # the stocks after the moves
     expected: Account
-    charges: Floats  # an extension's
+    charges: Floats | float  # an extension's
     drawn: Drawn
     weight: float  # of this period's money against period 1's
 
@@ -50,44 +39,55 @@ class Run(NamedTuple):
     """All that it takes to follow a simulation's paths again."""
 
     grid: Grid
-    policy: Policy
+    follower: Follower  # that has followed them
     settings: Settings
 
 
 def walk(
-    grid: Grid, policy: Policy, paths: int, seed: int, label: str = "Simulation"
+    grid: Grid, follower: Follower, paths: int, seed: int, label: str = "Simulation"
 ) -> Iterator[Visit]:
-    """The policy must be one that is `following` so many paths."""
-    luck, weight = np.random.default_rng(seed), 1.0
+    rng, weight = np.random.default_rng(seed), 1.0
     chances, starts = zip(*grid.starts, strict=True)
-    corner = Pmf(0, np.array(chances)).quantile(luck.random(paths))
+    corner = Pmf(0, np.array(chances)).quantile(rng.random(paths))
     stock, recent = (rows[:, corner] for rows in as_columns(*starts))
     for n, period in enumerate(track(grid.periods, label)):
-        moves = policy.act(n, stock, recent)
-        decided = after(stock, moves)
+        moves, charges = follower.step(n, stock, recent)
+        decided = period.plant.after(stock, moves)
         expected = account(grid, n, decided, moves, recent)
-        drawn = draw(grid, n, recent, luck.random((4 + len(grid.recent), paths)))
-        yield Visit(stock, recent, moves, decided, expected, policy.charges(), drawn, weight)
+        drawn = draw(grid, n, recent, rng.random((uniforms_needed(grid), paths)))
+        yield Visit(stock, recent, moves, decided, expected, charges, drawn, weight)
         weight *= period.discount
         stock, recent = moved_on(grid, decided, recent, drawn)
 
 
-def draw(grid: Grid, period: int, recent: Ints, luck: Floats) -> Drawn:
+def uniforms_needed(grid: Grid) -> int:
+    """For a period of a path: its branch, its demand, and each kind of core with its lags."""
+    kinds = grid.periods[0].draws.branches[0].arrivals
+    return 2 + sum(1 + len(driven.rates) if driven else 1 for _, driven in kinds)
+
+
+def draw(grid: Grid, period: int, recent: Ints, uniforms: Floats) -> Drawn:
     branches = grid.periods[period].draws.branches
-    taken = Pmf(0, np.array([branch.probability for branch in branches])).quantile(luck[0])
-    demand, buyback, normal = np.empty((3, len(taken)), np.int64)
+    taken = Pmf(0, np.array([branch.probability for branch in branches])).quantile(uniforms[0])
+    drawn = np.empty((len(grid.stock), len(taken)), np.int64)
     for k, branch in enumerate(branches):
         paths = taken == k
-        own = luck[:, paths]
-        demand[paths] = branch.demand.quantile(own[1])
-        normal[paths] = branch.normal.quantile(own[2])
-        returns = draw_returns(branch.returns, recent[:, paths], own[4:])
-        buyback[paths] = returns + branch.noise.quantile(own[3])
-    return Drawn(demand, buyback, normal)
+        own = iter(uniforms[1:, paths])
+        drawn[0, paths] = branch.demand.quantile(next(own))
+        # Those that z drives go last, so that more lags leave the others' draws as they were.
+        kinds = sorted(enumerate(branch.arrivals, start=1), key=lambda kind: bool(kind[1].driven))
+        for row, (unprompted, driven) in kinds:
+            drawn[row, paths] = unprompted.quantile(next(own))
+            if driven:
+                by_lag = np.array([next(own) for _ in driven.rates])
+                drawn[row, paths] += draw_returns(driven, recent[:, paths], by_lag)
+    return Drawn(drawn[0], drawn[1:])
 
 
 def moved_on(grid: Grid, decided: Ints, recent: Ints, drawn: Drawn) -> tuple[Ints, Ints]:
-    arrived = with_cores(decided, drawn.buyback, drawn.normal)
+    """The next period's stocks and z."""
+    arrived = decided.copy()
+    arrived[grid.plant.core_rows] += drawn.arrivals
     return after_demand(grid, arrived, recent[:-1], drawn.demand)
 
 
@@ -97,8 +97,8 @@ def path_table(run: Run, path_costs: Floats, readings: int) -> dict[str, Floats 
     # 8 bytes a cell, held by period, by column and then in the DataFrame.
     size = 3 * 8 * (18 + grid.lead_time + readings) * paths * periods
     run.settings.require_memory(size, "the table of paths", "simulate fewer paths")
-    policy = run.policy.retracing(paths)
-    visits = enumerate(walk(grid, policy, paths, run.settings.seed))
+    follower = run.follower.again()
+    visits = enumerate(walk(grid, follower, paths, run.settings.seed))
     by_period = [_columns(grid, n, visit) for n, visit in visits]
     costs = sum(each["discount_factor"] * each["expected_cost"] for each in by_period)
     if not np.allclose(costs, path_costs, rtol=1e-9, atol=1e-9 * grid.cost_scale):
@@ -112,27 +112,24 @@ def path_table(run: Run, path_costs: Floats, readings: int) -> dict[str, Floats 
     }
     for name in by_period[0]:
         table[name] = np.column_stack([each[name] for each in by_period]).ravel()
-    for name, values in policy.readings().items():
+    for name, values in follower.readings().items():
         table[f"extension.{name}" if name in table else name] = values.ravel()
     return table
 
 
 def _columns(grid: Grid, n: int, visit: Visit) -> dict[str, Floats]:
-    level, (demand, buyback, normal) = visit.decided[0], visit.drawn
+    plant, level, (demand, arrivals) = grid.plant, visit.decided[0], visit.drawn
     left, unmet = np.maximum(level - demand, 0), np.maximum(demand - level, 0)
-    forgone = grid.periods[n].credits.sale * (
-        grid.periods[n].draws.demand.mean - driver(grid, level, demand)
-    )
-    outcome = Outcome(left, unmet, buyback, normal, forgone)
-    stocks = *OnHand._fields, *(f"on_order_{k + 1}" for k in range(grid.lead_time))
+    outcome = Outcome(left, unmet, driver(grid, level, demand), list(arrivals))
+    kinds = [core.name for core in plant.cores]
+    stocks = "serviceable", *kinds, *(f"on_order_{k + 1}" for k in range(grid.lead_time))
     steps = {
         **dict(zip(stocks, visit.stock, strict=True)),
-        **dict(zip((*Decision._fields, "manufacture"), visit.moves, strict=True)),
+        **{move.name: amounts for move, amounts in zip(plant.moves, visit.moves, strict=True)},
         "demand": demand,
-        "buyback_returns": buyback,
-        "normal_returns": normal,
+        **{f"{kind}_returns": cores for kind, cores in zip(kinds, arrivals, strict=True)},
         "sales": np.clip(level, 0, demand),
-        "unmet": outcome.unmet,
+        "unmet": unmet,
     }
     costs = charged(grid, n, visit.decided, visit.moves, outcome)
     return {name: np.round(float(grid.step) * row, 12) for name, row in steps.items()} | {

@@ -1,16 +1,16 @@
-"""One period of the plant: how its state moves, and what it costs.
+"""One period of the plant on the grid: how demand moves its state, and what the period costs.
 
-In order: `after` a decision, `with_cores` that arrive, and `after_demand`. Exact evaluation feeds
-these every outcome of the draws, and simulation one outcome a path. States are columns.
+In order: `Plant.after` a decision, `with_cores` that arrive, and `after_demand`. Exact evaluation
+feeds these every outcome of the draws, and simulation one outcome a path. States are columns.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from optmodels.arrays import Floats, Ints
 from optmodels.grid.form import Grid
-from optmodels.plant.closing import Credits
 
 COMPONENTS = (
     "remanufacturing",
@@ -25,7 +25,9 @@ COMPONENTS = (
 
 def components(grid: Grid) -> tuple[str, ...]:
     """The kinds of cost that a plant has."""
-    return (*COMPONENTS, "manufacturing") if grid.has_new_units else COMPONENTS
+    moves = grid.periods[0].plant.moves
+    others = (move.component for move in moves if move.takes or grid.has_new_units)
+    return tuple(dict.fromkeys([*COMPONENTS, *others]))
 
 
 class Account(NamedTuple):
@@ -41,23 +43,13 @@ class Outcome(NamedTuple):
 
     left: Floats | Ints  # serviceable stock after demand
     unmet: Floats | Ints
-    buyback_returns: Floats | Ints
-    normal_returns: float | Ints
-    forgone_credit: Floats | float  # see `Grid.forgone_credit`
+    driver: float | Floats | Ints  # the period's z
+    arrivals: Sequence[float | Floats | Ints]  # of each kind of core
 
 
-def after(stock: Ints, moves: Ints) -> Ints:
-    """Physical stocks once the decision is carried out, and this period's new units have come."""
-    buyback, normal, scrap, ordered = moves
-    arriving, *on_order = *stock[3:], ordered
-    level = stock[0] + buyback + normal + arriving
-    return np.array([level, stock[1] - buyback, stock[2] - normal - scrap, *on_order])
-
-
-def with_cores(stock: Ints, buyback: Ints | int = 0, normal: Ints | int = 0) -> Ints:
+def with_cores(stock: Ints, row: int, cores: Ints) -> Ints:
     arrived = stock.copy()
-    arrived[1] += buyback
-    arrived[2] += normal
+    arrived[row] += cores
     return arrived
 
 
@@ -77,29 +69,34 @@ def account(grid: Grid, n: int, decided: Ints, moves: Ints, recent: Ints) -> Acc
     """Period n's costs by component, in expectation over its own draws."""
     draws, level = grid.periods[n].draws, decided[0]
     left, unmet = draws.demand.excess(level), draws.demand.shortfall(level)
-    forgone = grid.forgone_credit(n, level)
-    outcome = Outcome(left, unmet, draws.mean_returns(recent), draws.normal.mean, forgone)
-    return Account(charged(grid, n, decided, moves, outcome), unmet, np.maximum(level, 0) - left)
+    sales = np.maximum(level, 0) - left
+    z = sales if grid.follows_sales else draws.demand.mean
+    outcome = Outcome(left, unmet, z, draws.mean_arrivals(recent))
+    return Account(charged(grid, n, decided, moves, outcome), unmet, sales)
 
 
 def charged(grid: Grid, n: int, decided: Ints, moves: Ints, outcome: Outcome) -> Floats:
     """Period n's costs, with a row for each of `components`."""
-    credits, period = grid.periods[n].credits, grid.periods[n].credited(Credits())
-    left, unmet, returns, normal_returns, forgone_credit = outcome
-    costs, buyback, normal = period.costs, decided[1] + returns, decided[2] + normal_returns
-    terminal = forgone_credit - credits.fixed - credits.order * moves[3]
+    period, kinds = grid.periods[n], components(grid)
+    plant, costs = period.plant, np.zeros((len(kinds), decided.shape[1]))
+    by_kind = dict(zip(kinds, costs, strict=True))
+    for move, amount in zip(plant.moves, moves, strict=True):
+        if move.cost:
+            by_kind[move.component] += move.cost * amount
+        if move.credit:
+            by_kind["terminal"] -= move.credit * amount
+    cores = zip(plant.cores, decided[plant.core_rows], outcome.arrivals, strict=True)
+    for core, kept, arrived in cores:
+        by_kind["core_stocking"] += core.stocking * (kept + arrived)
+        by_kind["core_purchases"] += core.price * arrived
+        if core.credit:
+            by_kind["terminal"] -= core.credit * (kept + arrived)
+    by_kind["holding"] += plant.holding * outcome.left
+    by_kind["backlog"] += plant.backlog * outcome.unmet
+    if plant.sale_credit or plant.fixed_credit:
+        forgone = plant.sale_credit * (period.draws.demand.mean - outcome.driver)
+        by_kind["terminal"] += forgone - plant.fixed_credit
     if n + 1 == len(grid.periods):
-        terminal += period.discount * (grid.terminal_holding * left + grid.terminal_backlog * unmet)
-        terminal -= credits.buyback * buyback + credits.normal * normal
-    by_name = {
-        "remanufacturing": costs.r0 * moves[0] + costs.r1 * moves[1],
-        "disposal": costs.u * moves[2],
-        "core_stocking": costs.s0 * buyback + costs.s1 * normal,
-        "core_purchases": costs.b * returns + costs.c * normal_returns,
-        "holding": costs.h * left,
-        "backlog": costs.p * unmet,
-        "terminal": terminal,
-    }
-    if grid.has_new_units:
-        by_name["manufacturing"] = period.manufacture * moves[3]
-    return np.array([by_name[name] for name in components(grid)])
+        closing = grid.terminal_holding * outcome.left + grid.terminal_backlog * outcome.unmet
+        by_kind["terminal"] += period.discount * closing
+    return costs

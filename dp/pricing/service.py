@@ -29,7 +29,7 @@ def service(grid: Grid, policy: Policy, settings: Settings, first: int = 0) -> S
     demand = sum(period.draws.demand.mean for period in grid.periods[first:])
     if not demand:
         return Service(1.0, None, 0.0)
-    if not policy.is_extended and not policy.effort:
+    if not policy.effort:
         with suppress(LimitError):
             exact = evaluate(grid, policy, replace(settings, within=_EXACTLY))
             fill_rate = min(sum(exact.sales[first:]) / demand, 1.0)
@@ -37,7 +37,7 @@ def service(grid: Grid, policy: Policy, settings: Settings, first: int = 0) -> S
     paths = affordable(settings, [policy], _BY_SIMULATION).paths
     assert paths is not None
     sales, shortage = np.zeros(paths), 0.0
-    for n, visit in enumerate(walk(grid, policy.following(paths), paths, settings.seed, "Service")):
+    for n, visit in enumerate(walk(grid, policy._follower(paths), paths, settings.seed, "Service")):
         if n >= first:
             sales += visit.expected.sales
             shortage += visit.weight * float(visit.expected.unmet.mean())

@@ -2,7 +2,7 @@
 
 A path's cost is the discounted sum of each period's expected cost given the state, as in the
 paper. That has the mean of the realised cost and less variance. Every draw is the quantile of a
-uniform number fixed by the seed, so policies simulated with one seed meet the same luck.
+uniform number fixed by the seed, so policies simulated with one seed meet the same draws.
 """
 
 import pickle
@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from dp.policies.interface import MULTIPLICATIONS_A_SECOND, Policy
-from dp.pricing.paths import Run, draw, moved_on, path_table, walk
+from dp.policies.interface import MULTIPLICATIONS_A_SECOND, Followed, Policy
+from dp.pricing.paths import Run, path_table, walk
 from dp.pricing.period import components
 from dp.runtime.settings import Settings
-from optmodels.arrays import Floats, Ints
+from optmodels.arrays import Floats
 from optmodels.display import Displayed, data_frame, ends, shown
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid
@@ -192,12 +192,15 @@ def affordable(
 def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
     paths = settings.paths or DEFAULT_PATHS
     settings.require_memory(_bytes_a_path(grid) * paths, "the simulation", "use fewer paths")
-    policy = policy.following(paths)
-    kinds = (*components(grid), *["extension"] * policy.is_extended)
+    follower, kinds = policy._follower(paths), components(grid)
+    if follower.has_charges:
+        kinds += ("extension",)
     costs, sales, unmet = np.zeros((len(kinds), paths)), np.zeros(paths), np.zeros(paths)
     percentiles = []
-    for visit in walk(grid, policy, paths, settings.seed):
-        percentiles.append(np.percentile(visit.stock[:3], [5, 25, 50, 75, 95], axis=1).T)
+    for visit in walk(grid, follower, paths, settings.seed):
+        percentiles.append(
+            np.percentile(visit.stock[: len(grid.stock)], [5, 25, 50, 75, 95], axis=1).T
+        )
         expected = visit.expected
         costs[: len(expected.costs)] += visit.weight * expected.costs
         costs[len(expected.costs) :] += visit.weight * visit.charges
@@ -213,14 +216,7 @@ def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
         mean_backlog=Estimate.of(grid.step * unmet / len(grid.periods)),
         path_costs=path_costs,
         stock_percentiles=grid.step * np.array(percentiles),
-        variables=policy.readings(),
-        followed=policy if policy.is_extended else None,
-        _run=Run(grid, policy, settings),
+        variables=follower.readings(),
+        followed=Followed(grid, follower) if follower.has_charges else None,
+        _run=Run(grid, follower, settings),
     )
-
-
-def next_states(
-    grid: Grid, period: int, decided: Ints, recent: Ints, luck: Floats
-) -> tuple[Ints, Ints]:
-    """The next period's stocks and z."""
-    return moved_on(grid, decided, recent, draw(grid, period, recent, luck))

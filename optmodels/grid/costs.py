@@ -9,7 +9,7 @@ In echelon stocks x before the decision and y after it, equation (3) gives a per
 from typing import NamedTuple
 
 from optmodels.arrays import Floats
-from optmodels.plant.closing import Credits
+from optmodels.plant.description import Plant
 
 
 class UnitCosts(NamedTuple):
@@ -24,6 +24,14 @@ class UnitCosts(NamedTuple):
     s1: float
     u: float
     c: float
+
+    @classmethod
+    def of(cls, plant: Plant) -> "UnitCosts":
+        """The part of a plant that the paper has, net of any closing values."""
+        buyback, normal = plant.cores[:2]
+        r0, r1, u = (move.cost for move in plant.moves[:3])
+        s0, s1 = buyback.stocking - buyback.credit, normal.stocking - normal.credit
+        return cls(plant.holding, plant.backlog, buyback.price, r0, r1, s0, s1, u, normal.price)
 
     @property
     def premium(self) -> float:
@@ -55,9 +63,6 @@ class UnitCosts(NamedTuple):
     def slope_in_y0(self, met: Floats) -> Floats:
         """Φ0' with no regard to later periods, where demand is met with the given chances."""
         return self.on_y[0] + self.h * met - self.p * (1 - met)
-
-    def credited(self, credits: Credits) -> "UnitCosts":
-        return self._replace(s0=self.s0 - credits.buyback, s1=self.s1 - credits.normal)
 
     def for_one_unit(self, step: float) -> "UnitCosts":
         return UnitCosts(**{name: cost / step for name, cost in self._asdict().items()})

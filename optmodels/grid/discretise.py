@@ -7,21 +7,17 @@ from functools import cache
 import numpy as np
 
 from optmodels.chance.continuous import Curve
-from optmodels.chance.pmf import snap
+from optmodels.chance.pmf import Pmf, snap
 from optmodels.chance.returns import BINOMIAL_TAIL, ReturnsLaw
 from optmodels.errors import LimitError
 from optmodels.grid.cost_range import require_cost_range
-from optmodels.grid.costs import UnitCosts
-from optmodels.grid.form import Branch, Draws, Grid, Period
-from optmodels.plant.closing import closing_credits, closing_values
+from optmodels.grid.form import Arrivals, Branch, Draws, Grid, Period
+from optmodels.plant.closing import closing_values
+from optmodels.plant.description import Draw, Inflow, describe, draws_in, keys_in_use, opening_stock
 from optmodels.problem.keys import (
-    Costs,
-    Outcome,
     Problem,
-    in_period,
     lags,
     lists_by_period,
-    or_endless,
     outcomes_in,
     padded,
 )
@@ -30,92 +26,73 @@ from optmodels.problem.schema import LARGEST
 
 _MOST_TRUE_STEPS = 500_000
 
-_SYMBOLS = {
-    "holding": "h",
-    "backlog": "p",
-    "buyback_price": "b",
-    "remanufacture_buyback": "r0",
-    "remanufacture_normal": "r1",
-    "stock_buyback": "s0",
-    "stock_normal": "s1",
-    "disposal": "u",
-    "normal_price": "c",
-}
-
 
 def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
     """Lay a problem on its grid. Each endless law loses at most `tail` of its probability."""
     step = problem.step or default_step(problem)
-    binomial = problem.buyback_returns.law == "binomial"
-    window = lags(problem)
     placed: list[GridLaw] = []
 
     @cache
-    def place(law: float | Law) -> GridLaw:
+    def place(law: float | Law) -> Pmf:
         placed.append(on_grid(law, step, tail))
-        return placed[-1]
+        return placed[-1].pmf
+
+    def arrivals(inflow: Inflow) -> Arrivals:
+        driven = ReturnsLaw(inflow.rates, inflow.is_binomial, step) if inflow.rates else None
+        return Arrivals(place(inflow.unprompted), driven)
+
+    def branch(draw: Draw) -> Branch:
+        (noise, returns), (normal, _), *further = map(arrivals, draw.inflows)
+        assert returns
+        return Branch(draw.probability, place(draw.demand), normal, noise, returns, tuple(further))
 
     @cache
-    def draws(outcomes: tuple[Outcome, ...], with_noise: bool) -> Draws:
-        total = sum(outcome.probability for outcome in outcomes)
-        branches = (
-            Branch(
-                outcome.probability / total,
-                place(outcome.demand).pmf,
-                place(outcome.normal_returns).pmf,
-                place(outcome.noise if with_noise else 0.0).pmf,
-                ReturnsLaw(padded(outcome.rates, window), binomial, step),
-            )
-            for outcome in outcomes
-            if outcome.probability > 0
-        )
-        return Draws(tuple(branches))
-
-    stock, noisy = problem.stock, problem.buyback_returns.noise != 0 or bool(problem.outcomes)
-    is_steady = not any(lists_by_period(problem))
+    def draws(stated: tuple[Draw, ...]) -> Draws:
+        return Draws(tuple(map(branch, stated)))
 
     @cache
-    def period(n: int, with_noise: bool) -> Period:
-        own_draws = draws(outcomes_in(problem, n), with_noise)
-        return Period(
-            unit_costs(problem.costs, n, step),
-            own_draws,
-            problem.discount,
-            manufacture=step * or_endless(problem.costs.manufacture, n),
-            capacity=float(np.floor(or_endless(problem.capacity, n) / step + 1e-9)),
-        )
+    def period(n: int) -> Period:
+        return Period.of(describe(problem, n, step), draws(draws_in(problem, n)), problem.discount)
 
-    periods = tuple(
-        period(0 if is_steady else n, noisy and (n > 0 or stock.recent is not None))
-        for n in range(problem.periods)
-    )
-    if problem.terminal.ongoing:
-        shares = zip(periods, closing_credits(problem), strict=True)
-        periods = tuple(each.credited(credits.for_a_step(step)) for each, credits in shares)
-    closing = closing_values(problem)
-    units = [stock.serviceable, stock.buyback, stock.normal, *padded(stock.recent, window)]
-    start = snap(np.array(units) / step).tolist()
-    on_order = snap(np.array(padded(stock.on_order, problem.manufacture_lead_time)) / step).tolist()
-    if max(*map(abs, start + on_order), *(law.pmf.high for law in placed)) > LARGEST:
+    # A steady plant has one period for all, unless period 1 lacks the noise of the others.
+    is_steady = not problem.terminal.ongoing and not any(lists_by_period(problem))
+    is_noisy = problem.buyback_returns.noise != 0 or bool(problem.outcomes)
+    like = 1 if is_noisy and problem.stock.recent is None else 0
+    periods = tuple(period(min(n, like) if is_steady else n) for n in range(problem.periods))
+
+    def in_steps(units: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(snap(np.array(units) / step).tolist()) if units else ()
+
+    stock, window = in_steps(opening_stock(problem)), lags(problem)
+    recent = in_steps(padded(problem.stock.recent, window))
+    on_order = in_steps(padded(problem.stock.on_order, periods[0].plant.lead_time))
+    start = (*stock, *recent, *on_order)
+    if max(*map(abs, start), *(law.pmf.high for law in placed)) > LARGEST:
         raise LimitError(f"a quantity is over {LARGEST:g} steps; set a coarser step")
-    rates = {rate for p in periods for b in p.draws.branches for rate in b.returns.rates}
-    cut = 3 * max(law.cut for law in placed) + binomial * window * BINOMIAL_TAIL
+    branches = {branch for each in periods for branch in each.draws.branches}
+    driven = [law for branch in branches for _, law in branch.arrivals if law]
+    # At a step of 1 returns are whole cores, so splitting σ·z is part of their law.
+    splits_returns = step != 1 and any(rate not in (0, 1) for law in driven for rate in law.rates)
+    cut = len(stock) * max(law.cut for law in placed)
+    if any(law.binomial for law in driven):
+        cut += window * BINOMIAL_TAIL * (len(stock) - 2)
+    closing = closing_values(problem)
     grid = Grid(
         periods=periods,
         terminal_holding=-step * closing.serviceable,
         terminal_backlog=step * closing.backlog,
-        stock=tuple(start[:3]),
-        recent=tuple(start[3:]),
+        stock=stock,
+        recent=recent,
         follows_sales=problem.model == "B",
         step=step,
         exact=all(law.exact for law in placed)
-        and all(position.is_integer() for position in start + on_order)
+        and all(position.is_integer() for position in start)
         and (step == 1 or not capacity_lost(problem, step))
-        # At a step of 1 returns are whole cores, so splitting σ·z is part of their law.
-        and (step == 1 or rates <= {0, 1}),
+        and not splits_returns,
         tail=tail,
         cut=problem.periods * cut,
-        on_order=tuple(on_order),
+        on_order=on_order,
+        keys=keys_in_use(problem),
         loses_sales=problem.unmet_demand == "lost",
     )
     require_cost_range(problem, grid)
@@ -127,14 +104,6 @@ def capacity_lost(problem: Problem, step: float) -> float:
     if problem.capacity is None:
         return 0.0
     return step * float(np.max(snap(np.atleast_1d(problem.capacity) / step) % 1))
-
-
-def unit_costs(costs: Costs, period: int, step: float) -> UnitCosts:
-    """The costs for one step, in a period counted from 0."""
-    by_symbol = {
-        symbol: step * in_period(getattr(costs, name), period) for name, symbol in _SYMBOLS.items()
-    }
-    return UnitCosts(**by_symbol)
 
 
 def on_true_laws(problem: Problem, grid: Grid) -> Grid:

@@ -8,7 +8,7 @@ joint outcomes are several.
 import math
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -17,9 +17,19 @@ from optmodels.arrays import Floats, Ints
 from optmodels.chance.pmf import Pmf
 from optmodels.chance.returns import ReturnsLaw
 from optmodels.grid.costs import UnitCosts
-from optmodels.plant.closing import Credits
+from optmodels.plant.description import Plant
 
 Amount = TypeVar("Amount", float, Floats)
+
+
+class Arrivals(NamedTuple):
+    """How one kind of core arrives: some whatever z is, and any that z drives."""
+
+    unprompted: Pmf
+    driven: ReturnsLaw | None
+
+    def given(self, recent: tuple[int, ...]) -> Pmf:
+        return self.driven.given(recent).plus(self.unprompted) if self.driven else self.unprompted
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +41,12 @@ class Branch:
     normal: Pmf
     noise: Pmf
     returns: ReturnsLaw
+    further: tuple[Arrivals, ...] = ()  # the kinds of core beyond the paper's two
+
+    @property
+    def arrivals(self) -> tuple[Arrivals, ...]:
+        """For each kind of core."""
+        return Arrivals(self.noise, self.returns), Arrivals(self.normal, None), *self.further
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,24 +86,45 @@ class Draws:
         """E R, noise included, for each column of z."""
         return self.mean_rates @ recent + self.noise.mean
 
+    @cached_property
+    def driving_lags(self) -> set[int]:
+        """The lags of z, from 0, from which any cores can come."""
+        laws = (law for branch in self.branches for _, law in branch.arrivals if law)
+        return {lag for law in laws for lag, rate in enumerate(law.rates) if rate}
+
+    def unprompted_of(self, kind: int) -> Pmf:
+        return Pmf.mixture((b.probability, b.arrivals[kind].unprompted) for b in self.branches)
+
+    def mean_arrivals(self, recent: Ints) -> list[float | Floats]:
+        """Of each kind of core, for each column of z."""
+        means: list[float | Floats] = [0.0] * len(self.branches[0].arrivals)
+        for branch in self.branches:
+            for kind, (unprompted, driven) in enumerate(branch.arrivals):
+                returns = np.array(driven.rates) @ recent if driven else 0.0
+                means[kind] = means[kind] + branch.probability * (unprompted.mean + returns)
+        return means
+
     def most_returns(self, recent: tuple[int, ...]) -> int:
         """An upper limit on returns, noise aside, from z of at most `recent`."""
         return max(branch.returns.most(recent) for branch in self.branches)
 
 
 class Period(NamedTuple):
-    costs: UnitCosts
+    """A period's plant and draws. The last three fields restate the plant for the fast paths."""
+
+    plant: Plant
     draws: Draws
     discount: float  # the weight of the next period against this one
-    manufacture: float = math.inf  # m, the cost of a step of new units
-    capacity: float = math.inf  # the most steps of cores that can be remanufactured
-    credits: Credits = Credits()  # which `costs` and `manufacture` are net of
+    costs: UnitCosts
+    manufacture: float  # m, the cost of a step of new units
+    capacity: float  # the most steps of cores that can be remanufactured
 
-    def credited(self, credits: Credits) -> "Period":
-        """With these credits in place of its own."""
-        change = Credits(*(new - old for new, old in zip(credits, self.credits, strict=True)))
-        costs, manufacture = self.costs.credited(change), self.manufacture - change.order
-        return self._replace(costs=costs, manufacture=manufacture, credits=credits)
+    @classmethod
+    def of(cls, plant: Plant, draws: Draws, discount: float) -> "Period":
+        workshop, supplier = plant.lines[:2]
+        order = plant.moves[plant.on(supplier)[0]]
+        price = order.cost - order.credit if supplier.maximum else math.inf
+        return cls(plant, draws, discount, UnitCosts.of(plant), price, workshop.maximum)
 
     @property
     def core_worth(self) -> float:
@@ -102,11 +139,11 @@ class Period(NamedTuple):
     def arrivals_cost(self, mean_returns: Amount) -> Amount:
         """The expected cost of the period's new cores, given the mean of buyback returns."""
         normal = self.costs.per_normal_return * self.draws.normal.mean
-        return self.costs.per_buyback_return * mean_returns + normal - self.credits.fixed
+        return self.costs.per_buyback_return * mean_returns + normal - self.plant.fixed_credit
 
 
 class State(NamedTuple):
-    """Physical stocks (serviceable, buyback, normal, and then any on order) and z, in steps."""
+    """Physical stocks (serviceable, each kind of core, and any under way) and z, in steps."""
 
     stock: tuple[int, ...]
     recent: tuple[int, ...]
@@ -128,6 +165,17 @@ class Grid:
     cut: float  # at most this much probability, over the whole horizon, is left out of the laws
     on_order: tuple[float, ...] = ()  # at the start, soonest first, and as long as the lead time
     loses_sales: bool = False
+    keys: tuple[str, ...] = ()  # by which the plant goes past the paper's
+
+    @property
+    def plant(self) -> Plant:
+        """The first period's, for its names and its rows, which are those of every period."""
+        return self.periods[0].plant
+
+    @property
+    def rows(self) -> int:
+        """In a column of stocks."""
+        return len(self.stock) + self.lead_time
 
     @property
     def lead_time(self) -> int:
@@ -147,14 +195,14 @@ class Grid:
 
         One shared uniform number rounds every echelon stock, which keeps them in order.
         """
-        x0, c1, c2 = self.stock
-        point = (x0, x0 + c1, x0 + c1 + c2, *self.on_order, *self.recent)
+        point, stocks = (*accumulate(self.stock), *self.on_order, *self.recent), len(self.stock)
         edges = sorted({0.0, 1.0, *(math.ceil(x) - x for x in point)})
         corners = []
         for left, right in pairwise(edges):
-            y0, y1, y2, *rest = (math.floor(x + (left + right) / 2) for x in point)
-            stock = (y0, y1 - y0, y2 - y1, *rest[: self.lead_time])
-            corners.append((right - left, State(stock, tuple(rest[self.lead_time :]))))
+            whole = [math.floor(x + (left + right) / 2) for x in point]
+            physical = (upper - lower for lower, upper in pairwise([0, *whole[:stocks]]))
+            stock = (*physical, *whole[stocks : self.rows])
+            corners.append((right - left, State(stock, tuple(whole[self.rows :]))))
         return tuple(corners)
 
     @cached_property
@@ -163,16 +211,9 @@ class Grid:
         scale = max(abs(self.terminal_holding), self.terminal_backlog)
         largest = 0.0
         for period in reversed(self.periods):
-            scale = max(self._unit_costs(period)) + period.discount * scale
+            scale = max(period.plant.unit_costs) + period.discount * scale
             largest = max(largest, scale)
         return largest
-
-    def _unit_costs(self, period: Period) -> list[float]:
-        return [
-            *map(abs, period.costs),
-            abs(period.credits.sale),
-            *[period.manufacture] * self.has_new_units,
-        ]
 
     @property
     def tie_tolerance(self) -> float:
@@ -184,12 +225,12 @@ class Grid:
         """Whether decisions can change returns. Where they cannot, Model B is Model A."""
         return self.follows_sales and (
             any(period.draws.mean_rates.any() for period in self.periods[1:])
-            or any(period.credits.sale for period in self.periods)
+            or any(period.plant.sale_credit for period in self.periods)
         )
 
     def forgone_credit(self, period: int, levels: Ints) -> Floats | float:
         """Under Model B, the closing value of the cores that unmet demand won't bring back."""
-        credit, demand = self.periods[period].credits.sale, self.periods[period].draws.demand
+        credit, demand = self.periods[period].plant.sale_credit, self.periods[period].draws.demand
         if not (credit and self.follows_sales):
             return 0.0
         return credit * demand.shortfall(np.maximum(levels, 0))
@@ -225,7 +266,7 @@ class Grid:
 
     def restarted(self, period: int, state: State) -> "Grid":
         """The rest of the horizon, from a state at the start of a period."""
-        stock, on_order = state.stock[:3], state.stock[3:]
+        stock, on_order = state.stock[: len(self.stock)], state.stock[len(self.stock) :]
         periods = self.periods[period:]
         return replace(self, periods=periods, stock=stock, on_order=on_order, recent=state.recent)
 
@@ -235,7 +276,7 @@ class Grid:
 
     def in_blocks(self, length: int) -> "Grid":
         """The problem of a planner who sees no further than the end of each block of periods."""
-        blind = (period.credited(Credits()) for period in self.periods)
+        blind = (Period.of(p.plant.without_credits(), p.draws, p.discount) for p in self.periods)
         periods = tuple(
             period._replace(discount=0.0) if (n + 1) % length == 0 else period
             for n, period in enumerate(blind)
@@ -276,7 +317,7 @@ class Grid:
             recent = tuple(values[-1] for values in self.recent_ranges(n))
             # Twice the highest values, since a tail that was cut lies beyond them.
             units += 2 * (draws.demand.high + draws.unprompted.high + sum(recent) + 1)
-            costs.append(units * sum(self._unit_costs(period)))
+            costs.append(units * sum(period.plant.unit_costs))
         later = units * max(abs(self.terminal_holding), self.terminal_backlog)
         for n, period in reversed(list(enumerate(self.periods))):
             later = costs[n] = costs[n] + period.discount * later

@@ -6,14 +6,11 @@ from optmodels.grid.form import Grid
 
 def added_keys(grid: Grid, new_units: bool = True) -> str:
     """The keys by which a plant goes past the paper's, in words. Empty if there are none."""
-    in_use = {
-        "costs.manufacture": new_units and grid.has_new_units,
-        "manufacture_lead_time": grid.lead_time,
-        "capacity": grid.has_capacity,
-        'unmet_demand = "lost"': grid.loses_sales,
-    }
-    keys = [key for key, is_used in in_use.items() if is_used]
-    return " and ".join(filter(None, [", ".join(keys[:-1]), *keys[-1:]]))
+    return listed([key for key in grid.keys if new_units or key != "costs.manufacture"])
+
+
+def listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def why_no_thresholds(grid: Grid) -> str | None:
@@ -71,7 +68,7 @@ def _broken_by_new_units(grid: Grid) -> str | None:
 def broken_convexity(grid: Grid) -> str | None:
     curvature = sum(grid.holding_and_backlog(len(grid.periods) - 1))
     if grid.loses_sales and grid.follows_sales:
-        curvature += grid.periods[-1].credits.sale
+        curvature += grid.periods[-1].plant.sale_credit
     if curvature < -grid.tie_tolerance:
         return (
             "holding + backlog + discount * (terminal.holding + terminal.backlog) >= 0 "

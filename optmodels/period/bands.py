@@ -15,19 +15,18 @@ import numpy as np
 
 from optmodels.arrays import Floats
 from optmodels.chance.returns import ReturnsLaw
-from optmodels.problem.keys import Outcome
+from optmodels.plant.description import Draw
 from optmodels.problem.laws import Law, atoms
 
 _FINE = 24  # bands, wherever their number costs no solves
 _MOST_TRIALS = 10**9  # beyond this, a binomial's spread is too small a part to lay out
 
 
-class Draw(NamedTuple):
+class Band(NamedTuple):
     probability: float
     demand: float
-    normal_returns: float
-    noise: float
-    rates: tuple[float, ...]
+    unprompted: Floats  # by kind of core
+    rates: Floats  # by kind of core and lag
 
 
 class Lag(NamedTuple):
@@ -78,30 +77,29 @@ class Bands(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def banded_draws(outcomes: tuple[Outcome, ...], lags: tuple[Lag, ...], most: int) -> list[Draw]:
-    """About `most` draws, and at least two for each joint outcome that has as many.
-
-    Each outcome has a rate for each lag. A lag whose `most` is 0 keeps its mean rate.
-    """
-    possible = [outcome for outcome in outcomes if outcome.probability > 0]
-    total, draws = sum(outcome.probability for outcome in possible), []
-    for outcome in possible:
-        demands, cores = _shared_out(
-            Bands.of(outcome.demand), _cores(outcome, lags), max(most // len(possible), 2)
-        )
+def banded_draws(stated: tuple[Draw, ...], lags: tuple[Lag, ...], most: int) -> list[Band]:
+    """About `most` draws, and at least two for each joint outcome that has as many."""
+    bands = []
+    for draw in stated:
+        share = max(most // len(stated), 2)
+        demands, cores = _shared_out(Bands.of(draw.demand), _cores(draw, lags), share)
         pairs = product(zip(*demands, strict=True), zip(*cores, strict=True))
+        driven = [kind for kind, inflow in enumerate(draw.inflows) if inflow.rates]
         for ((demand,), p), (arrivals, q) in pairs:
-            _, normal, noise, *rates = arrivals
-            chance = p * q * outcome.probability / total
-            draws.append(Draw(chance, demand, normal, noise, tuple(rates)))
-    return draws
+            _, unprompted, shares = np.split(arrivals, [1, 1 + len(draw.inflows)])
+            rates = np.zeros((len(draw.inflows), len(lags)))
+            rates[driven] = shares.reshape(len(driven), -1)
+            bands.append(Band(p * q * draw.probability, demand, unprompted, rates))
+    return bands
 
 
-def _cores(outcome: Outcome, lags: tuple[Lag, ...]) -> Bands:
-    """With columns for the total at a typical z, normal returns, noise and each rate."""
-    laws = [Bands.of(law).merged(_FINE) for law in (outcome.normal_returns, outcome.noise)]
+def _cores(draw: Draw, lags: tuple[Lag, ...]) -> Bands:
+    """With columns for the total at a typical z, each kind's unprompted arrivals, and each rate."""
+    laws = [Bands.of(inflow.unprompted).merged(_FINE) for inflow in draw.inflows]
     parts = [Bands(np.tile(law.values, 2), law.chances) for law in laws]
-    parts += [_random_rate(*pair) for pair in zip(outcome.rates or (), lags, strict=True)]
+    for inflow in draw.inflows:
+        for rate, lag in zip(inflow.rates, lags, strict=False):
+            parts.append(_random_rate(rate, lag if inflow.is_binomial else Lag(0.0, 0)))
     return reduce(Bands.plus, parts)
 
 
@@ -130,10 +128,9 @@ def _shared_out(demand: Bands, cores: Bands, most: int) -> tuple[Bands, Bands]:
 
 
 @lru_cache(maxsize=256)
-def shortfall_lines(outcomes: tuple[Outcome, ...]) -> tuple[Floats, Floats]:
+def shortfall_lines(stated: tuple[Draw, ...]) -> tuple[Floats, Floats]:
     """Lines a − b·y that lie under the expected shortfall E(D − y)⁺, as the arrays a and b."""
-    total = sum(outcome.probability for outcome in outcomes)
-    laws = [(o.probability / total, Bands.of(o.demand)) for o in outcomes if o.probability > 0]
+    laws = [(draw.probability, Bands.of(draw.demand)) for draw in stated]
     values = np.vstack([law.values for _, law in laws])
     demand = Bands(values, np.concatenate([share * law.chances for share, law in laws]))
     values, chances = demand.merged(_FINE)

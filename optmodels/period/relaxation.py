@@ -14,30 +14,54 @@ Lost sales take the first of these steps, in either model. Unmet demand then lea
 """
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import cycle
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
 
 from optmodels.arrays import Floats, Ints
-from optmodels.extension.addition import Extension
-from optmodels.grid.costs import UnitCosts
-from optmodels.grid.discretise import unit_costs
+from optmodels.extension.addition import PLANT, Extension
 from optmodels.linear import Linear, Matrices, Program
-from optmodels.period.bands import Draw, Lag, banded_draws, shortfall_lines
+from optmodels.period.bands import Band, Lag, banded_draws, shortfall_lines
 from optmodels.period.extended import NOTHING, Placed, place
-from optmodels.plant.closing import Credits, closing_credits, closing_values
-from optmodels.problem.keys import Outcome, Problem, lags, or_endless, outcomes_in, padded
+from optmodels.plant.closing import closing_values
+from optmodels.plant.description import Draw, Plant, describe, draws_in, opening_stock
+from optmodels.problem.keys import Problem, lags, padded
 from optmodels.problem.laws import atoms
 
-# A state has the three stocks, two entries about sales, z, the new units on order, and then
-# an extension's own states.
-SERVICEABLE, BUYBACK, NORMAL = range(3)
-SHELF = 3  # after the decision: the units that demand can take
-LEAST_UNMET, MOST_UNMET = 3, 4  # as a period starts: the limits on last period's unmet demand
-RECENT = 5
+SERVICEABLE = 0  # in a state, as in a column of the plant's stocks
+
+
+class Layout(NamedTuple):
+    """Where a state has its parts. The plant's stocks come first, and an extension's states last.
+
+    Between them are two entries about sales, and z. As a period starts those two are the limits on
+    last period's unmet demand. After the decision, the first is the units that demand can take.
+    """
+
+    stocks: int
+    lags: int
+    carried: int
+
+    @property
+    def least_unmet(self) -> int:
+        return self.stocks
+
+    @property
+    def most_unmet(self) -> int:
+        return self.stocks + 1
+
+    @property
+    def recent(self) -> slice:
+        return slice(self.stocks + 2, self.stocks + 2 + self.lags)
+
+    @property
+    def size(self) -> int:
+        return self.stocks + 2 + self.lags + self.carried
 
 
 class Part(NamedTuple):
@@ -70,12 +94,16 @@ class Relaxation:
     extension: Extension | None = None
 
     @cached_property
-    def lags(self) -> int:
-        return lags(self.problem)
+    def plants(self) -> list[Plant]:
+        return [describe(self.problem, n) for n in range(self.problem.periods)]
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.plants[0].due_rows.stop, lags(self.problem), len(self.carried))
 
     @property
     def lead_time(self) -> int:
-        return self.problem.manufacture_lead_time
+        return self.plants[0].lead_time
 
     @property
     def carried(self) -> dict[str, float]:
@@ -88,18 +116,13 @@ class Relaxation:
 
     @cached_property
     def sales_matter(self) -> bool:
-        return self.problem.model == "B" and (
-            any(any(draw.rates) for draws in self._draws[1:] for draw in draws)
-            or any(credits.sale for credits in self._credits)
-        )
+        brings_cores = any(draw.rates.any() for draws in self._draws[1:] for draw in draws)
+        has_credit = any(plant.sale_credit for plant in self.plants)
+        return self.problem.model != "A" and (brings_cores or has_credit)
 
     @cached_property
     def mean_demands(self) -> list[float]:
-        return [
-            sum(o.probability * atoms(o.demand).mean for o in each)
-            / sum(o.probability for o in each)
-            for each in self._outcomes
-        ]
+        return [sum(d.probability * atoms(d.demand).mean for d in each) for each in self._stated]
 
     @cached_property
     def unit(self) -> float:
@@ -109,20 +132,21 @@ class Relaxation:
     @cached_property
     def price(self) -> float:
         """A typical cost for one unit."""
-        return max(max(map(abs, costs)) for costs in self._costs) or 1.0
+        return max(max(plant.unit_costs) for plant in self.plants) or 1.0
 
     @property
     def start(self) -> Floats:
         stock = self.problem.stock
-        on_order = padded(stock.on_order, self.lead_time)
-        stocks = stock.serviceable, stock.buyback, stock.normal, *on_order
-        stocks += tuple(self.carried.values())
-        return self.known_state(np.array(stocks), np.array(padded(stock.recent, self.lags)))
+        stocks = *opening_stock(self.problem), *padded(stock.on_order, self.lead_time)
+        recent = padded(stock.recent, self.layout.lags)
+        return self.known_state(stocks, recent, self.carried.values())
 
     @staticmethod
-    def known_state(stock: Floats, recent: Floats) -> Floats:
+    def known_state(
+        stock: Sequence[float], recent: Iterable[float], carried: Iterable[float]
+    ) -> Floats:
         """The state of a true plant, whose last sales are not open to choice."""
-        return np.concatenate([stock[:3], [-max(stock[SERVICEABLE], 0.0), 0.0], recent, stock[3:]])
+        return np.array([*stock, -max(stock[SERVICEABLE], 0.0), 0.0, *recent, *carried])
 
     def trial_plans(self, n: int) -> list[Floats]:
         """Widely spread states after period n's decision, from which to learn the future first."""
@@ -141,49 +165,44 @@ class Relaxation:
         shares = cycle([0.0, 1.0, 0.5, 3.0])  # of mean demand, on order for each period
         plans = []
         for (level, cores, z), share in zip(stocks, shares, strict=False):
-            past = [z] * self.lags + [share * mean] * self.lead_time + [*self.carried.values()]
-            plans.append(np.array([level, 0.0, cores, max(level, 0.0), 0.0, *past]))
+            on_hand = [level, 0.0, *[cores] * (len(self.plants[n].cores) - 1)]
+            due, recent = [share * mean] * self.lead_time, [z] * self.layout.lags
+            sales = [max(level, 0.0), 0.0]
+            plans.append(np.array([*on_hand, *due, *sales, *recent, *self.carried.values()]))
         return plans
 
     def period(self, n: int) -> PeriodProgram:
         """Period n, counted from 0. Its costs are in its own money."""
-        program, costs = Program(), self._costs[n]
-        given = [program.free() for _ in range(RECENT + self.lags + self.lead_time)]
-        incoming = {name: program.free() for name in self.carried}
+        program, plant, layout = Program(), self.plants[n], self.layout
+        given = [program.free() for _ in range(layout.size)]
         unmet = self._unmet(program, n, given)
-        latest, *older = given[RECENT : RECENT + self.lags]
+        latest, *older = given[layout.recent]
         recent = [latest - unmet if self.sales_matter else latest, *older]
 
-        use_buyback, use_normal, scrap, ordered = moves = self._moves(program, n)
-        arriving, *on_order = *given[RECENT + self.lags :], ordered
-        added = use_buyback + use_normal + arriving
-        level = given[SERVICEABLE] + added + (unmet if self.loses_sales else 0.0)
-        buyback = program.named(given[BUYBACK] - use_buyback, 0.0)
-        normal = program.named(given[NORMAL] - use_normal - scrap, 0.0)
-        program.charge(costs.r0 * use_buyback + costs.r1 * use_normal + costs.u * scrap)
-        program.charge(costs.s0 * buyback + costs.s1 * normal - self._credits[n].fixed)
-        for draw in self._draws[n]:
-            returns = sum((r * z for r, z in zip(draw.rates, recent, strict=True)), Linear())
-            arrivals = costs.per_buyback_return * (returns + draw.noise)
-            program.charge(
-                (arrivals + costs.per_normal_return * draw.normal_returns) * draw.probability
-            )
+        moves = self._moves(program, n)
+        level, *others = plant.after(np.array(given[: layout.stocks]), np.array(moves))
+        added = level - given[SERVICEABLE]
+        if self.loses_sales:
+            level += unmet
+        cores = [program.named(kept, 0.0) for kept in others[: len(plant.cores)]]
+        self._charge_cores(program, n, cores, recent)
 
         placed = NOTHING
         if self.extension:
-            plant = [*moves, level, buyback, normal]
-            placed = place(program, self.extension.periods[n], plant, incoming, self._penalty)
+            incoming = dict(zip(self.carried, given[layout.recent.stop :], strict=True))
+            quantities = [*moves[: PLANT.index("serviceable")], level, *cores[:2]]
+            placed = place(program, self.extension.periods[n], quantities, incoming, self._penalty)
         outgoing = [Linear({placed.readings[name]: 1.0}) for name in self.carried]
-        rest = [buyback, normal, *recent, *on_order, *outgoing]
+        rest = [*cores, *others[len(cores) :], *recent, *outgoing]
         if self._is_split(n):
-            on_hand = unmet - given[LEAST_UNMET] + added
+            on_hand = unmet - given[layout.least_unmet] + added
             parts = self._shelf_or_backlog(program, n, level, on_hand, rest)
         else:
             parts = self._whole(program, n, level, rest)
         chances, maps, shifts = zip(*map(self._transition, self._draws[n]), strict=True)
         return PeriodProgram(
             program.matrices(),
-            _columns([*given, *incoming.values()]),
+            _columns(given),
             _columns(moves),
             parts,
             np.array(chances),
@@ -193,24 +212,38 @@ class Relaxation:
         )
 
     def _moves(self, program: Program, n: int) -> list[Linear]:
-        """`Decision`'s four, within the capacity, with the new units paid for."""
-        use_buyback, use_normal, scrap = (program.variable() for _ in range(3))
-        price = or_endless(self.problem.costs.manufacture, n)
-        can_order = price < math.inf and n + self.lead_time < self.problem.periods
-        ordered = program.variable(0.0, math.inf if can_order else 0.0)
-        if can_order:
-            program.charge(price * ordered)
-        if self.problem.capacity is not None:
-            program.at_most(use_buyback + use_normal, or_endless(self.problem.capacity, n))
-        return [use_buyback, use_normal, scrap, ordered]
+        """The plant's moves, paid for and within their lines' limits."""
+        plant, amounts = self.plants[n], []
+        for move in plant.moves:
+            is_late = move.line is not None and n + move.line.lead_time >= self.problem.periods
+            is_pointless = is_late and move.takes is None  # an order that never arrives
+            amounts.append(program.variable(0.0, 0.0 if is_pointless else math.inf))
+            program.charge((move.cost - move.credit) * amounts[-1])
+        for line in plant.lines:
+            if line.maximum < math.inf:
+                program.limit([amounts[k] for k in plant.on(line)], line.maximum)
+        return amounts
+
+    def _charge_cores(
+        self, program: Program, n: int, kept: list[Linear], recent: list[Linear]
+    ) -> None:
+        plant, draws = self.plants[n], self._draws[n]
+        chances = [draw.probability for draw in draws]
+        unprompted = np.average([draw.unprompted for draw in draws], 0, chances)
+        rates = np.average([draw.rates for draw in draws], 0, chances)
+        for k, core in enumerate(plant.cores):
+            arrived = sum(map(mul, rates[k], recent), Linear()) + unprompted[k]
+            program.charge((core.stocking - core.credit) * (kept[k] + arrived))
+            program.charge(core.price * arrived)
+        program.charge(-plant.fixed_credit)
 
     def _unmet(self, program: Program, n: int, given: list[Linear]) -> Linear:
         """Last period's unmet demand, chosen and paid for."""
         if not (n and self._chooses_unmet(n - 1)):
             return Linear()
         unmet = program.variable()
-        program.at_most(given[LEAST_UNMET], unmet)
-        program.at_most(unmet, given[MOST_UNMET])
+        program.at_most(given[self.layout.least_unmet], unmet)
+        program.at_most(unmet, given[self.layout.most_unmet])
         program.charge(unmet * (self._paid_later(n - 1) / self.problem.discount))
         return unmet
 
@@ -239,7 +272,7 @@ class Relaxation:
             program.named(a - b, c) for a, b, c in zip(rest, of_short, floors, strict=True)
         ]
         # Without this, a part of no weight could carry the backlog and the z that will fill it.
-        for z, lag in zip(of_short[2:], self._lags(n), strict=False):
+        for z, lag in zip(of_short[self.layout.stocks - 1 :], self._lags(n), strict=False):
             program.at_most(z, short * (lag.most / self.unit))
 
         (h, p), mean = self._holding_and_backlog(n), self.mean_demands[n]
@@ -260,10 +293,10 @@ class Relaxation:
         shelf: Linear,
         rest: list[Linear],
     ) -> Part:
-        buyback, normal, *others = (
-            each if len(each.terms) == 1 else program.named(each) for each in rest
-        )
-        state = [level, buyback, normal, shelf, program.variable(0.0, 0.0), *others]
+        columns = [each if len(each.terms) == 1 else program.named(each) for each in rest]
+        stocks = self.layout.stocks - 1
+        sales = [shelf, program.variable(0.0, 0.0)]
+        state = [level, *columns[:stocks], *sales, *columns[stocks:]]
         future = program.variable(0.0, 0.0)  # until the first cut
         if n + 1 < self.problem.periods:
             program.charge(future * (self.problem.discount * self.price))
@@ -272,27 +305,25 @@ class Relaxation:
     def _shortfall(self, program: Program, n: int, level: Linear, mass: Linear) -> Linear:
         """E(D − y0)⁺ in a part of the mixture, times its share."""
         shortfall = program.variable()
-        lines = shortfall_lines(self._outcomes[n])
+        lines = shortfall_lines(self._stated[n])
         for height, slope in zip(*lines, strict=True):
             program.at_most(mass * (height / self.unit) - level * slope, shortfall)
         return shortfall
 
-    def _transition(self, draw: Draw) -> tuple[float, Floats, Floats]:
-        orders = RECENT + self.lags
-        size = orders + self.lead_time + len(self.carried)
-        linear, shift = np.zeros((size, size)), np.zeros(size)
-        linear[:3, :3], linear[BUYBACK, RECENT:orders] = np.eye(3), draw.rates
-        shift[:3] = -draw.demand, draw.noise, draw.normal_returns
-        linear[LEAST_UNMET, SHELF] = -1.0
-        shift[[LEAST_UNMET, MOST_UNMET, RECENT]] = draw.demand
-        linear[RECENT + 1 : orders, RECENT : orders - 1] = np.eye(self.lags - 1)
-        linear[orders:, orders:] = np.eye(size - orders)
+    def _transition(self, draw: Band) -> tuple[float, Floats, Floats]:
+        layout, cores = self.layout, self.plants[0].core_rows
+        linear, shift = np.eye(layout.size), np.zeros(layout.size)
+        linear[cores, layout.recent] = draw.rates
+        shift[SERVICEABLE], shift[cores] = -draw.demand, draw.unprompted
+        linear[layout.least_unmet, layout.least_unmet] = -1.0
+        shift[[layout.least_unmet, layout.most_unmet, layout.recent.start]] = draw.demand
+        linear[layout.recent, layout.recent] = np.eye(layout.lags, k=-1)
         return draw.probability, linear, shift
 
     def _is_split(self, n: int) -> bool:
         if self.loses_sales:
             return False
-        return self._chooses_unmet(n) or bool(self.sales_matter and self._credits[n].sale)
+        return self._chooses_unmet(n) or bool(self.sales_matter and self.plants[n].sale_credit)
 
     def _chooses_unmet(self, n: int) -> bool:
         return (self.sales_matter or self.loses_sales) and n + 1 < self.problem.periods
@@ -308,35 +339,36 @@ class Relaxation:
             return 0.0
         if self.loses_sales:
             return self._per_unmet(n)
-        rates = max(
-            sum(draw.rates) for draws in self._draws[n + 1 :][: self.lags] for draw in draws
-        )
-        later = self._costs[n + 1 :]
-        burden = max(costs.b for costs in later) + sum(
-            max(costs.s0, 0.0) for costs in later[: 2 * self.lags + 4]
-        )
-        return min(self._per_unmet(n), rates * burden)
+        coming, later = self._draws[n + 1 :][: self.layout.lags], self.plants[n + 1 :]
+        shares = np.max([draw.rates.sum(axis=1) for draws in coming for draw in draws], axis=0)
+        prices = np.max([[core.price for core in plant.cores] for plant in later], axis=0)
+        stocked = later[: 2 * self.layout.lags + 4]
+        stocking = np.sum([[core.stocking for core in plant.cores] for plant in stocked], axis=0)
+        return min(self._per_unmet(n), float(shares @ (prices + stocking)))
 
     def _per_unmet(self, n: int) -> float:
         """What a unit of period n's demand costs if it is unmet, beside one that is sold."""
-        forgone_credit = self._credits[n].sale if self.sales_matter else 0.0
+        forgone_credit = self.plants[n].sale_credit if self.sales_matter else 0.0
         return sum(self._holding_and_backlog(n)) + forgone_credit
 
     def _holding_and_backlog(self, n: int) -> tuple[float, float]:
-        costs, discount = self._costs[n], self.problem.discount
+        plant, discount = self.plants[n], self.problem.discount
         if n + 1 < self.problem.periods:
-            return costs.h, costs.p
+            return plant.holding, plant.backlog
         closing = closing_values(self.problem)
-        return costs.h - discount * closing.serviceable, costs.p + discount * closing.backlog
+        return (
+            plant.holding - discount * closing.serviceable,
+            plant.backlog + discount * closing.backlog,
+        )
 
     def _lags(self, n: int) -> tuple[Lag, ...]:
         """What is known of z in period n."""
-        known, lags = padded(self.problem.stock.recent, self.lags), []
-        for source in range(n - 1, n - 1 - self.lags, -1):
+        known, lags = padded(self.problem.stock.recent, self.layout.lags), []
+        for source in range(n - 1, n - 1 - self.layout.lags, -1):
             if source < 0:
                 lags.append(Lag(known[~source], math.ceil(known[~source])))
             else:
-                most = max(atoms(each.demand).highest for each in self._outcomes[source])
+                most = max(atoms(each.demand).highest for each in self._stated[source])
                 lags.append(Lag(self.mean_demands[source], math.ceil(most)))
         return tuple(lags)
 
@@ -349,36 +381,13 @@ class Relaxation:
         return 10 * (periods + 1) * max(self.price, own)
 
     @cached_property
-    def _costs(self) -> list[UnitCosts]:
-        costs = self.problem.costs
-        return [unit_costs(costs, n, 1.0).credited(each) for n, each in enumerate(self._credits)]
+    def _stated(self) -> list[tuple[Draw, ...]]:
+        return [draws_in(self.problem, n) for n in range(self.problem.periods)]
 
     @cached_property
-    def _credits(self) -> tuple[Credits, ...]:
-        if self.problem.terminal.ongoing:
-            return closing_credits(self.problem)
-        return (Credits(),) * self.problem.periods
-
-    @cached_property
-    def _outcomes(self) -> list[tuple[Outcome, ...]]:
-        """With a rate for each lag, and no noise in period 1 unless the plant has a past."""
-
-        def completed(outcome: Outcome, n: int) -> Outcome:
-            noise = outcome.noise if n or self.problem.stock.recent is not None else 0.0
-            rates = padded(outcome.rates, self.lags)
-            return outcome.model_copy(update={"noise": noise, "rates": rates})
-
-        periods = range(self.problem.periods)
-        return [tuple(completed(o, n) for o in outcomes_in(self.problem, n)) for n in periods]
-
-    @cached_property
-    def _draws(self) -> list[list[Draw]]:
-        is_binomial = self.problem.buyback_returns.law == "binomial"
-        at_mean = (Lag(0.0, 0),) * self.lags
-        return [
-            banded_draws(outcomes, self._lags(n) if is_binomial else at_mean, self.draws_a_period)
-            for n, outcomes in enumerate(self._outcomes)
-        ]
+    def _draws(self) -> list[list[Band]]:
+        stated = enumerate(self._stated)
+        return [banded_draws(draws, self._lags(n), self.draws_a_period) for n, draws in stated]
 
 
 def _columns(variables: list[Linear]) -> Ints:

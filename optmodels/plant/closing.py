@@ -10,11 +10,11 @@ end lowers its price.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from optmodels.plant.long_run import LongRun, Source, annuity
+from optmodels.plant.long_run import LongRun, Source, annuity, mean_flows
 from optmodels.problem.keys import Problem, in_period, lags, padded
 
 _BASES = {
@@ -29,30 +29,16 @@ class ClosingValues(NamedTuple):
 
     serviceable: float  # on the shelf or on order
     backlog: float  # a cost
-    buyback: float = 0.0
-    normal: float = 0.0
+    cores: Mapping[str, float]  # by kind
     core_to_come: float = 0.0  # net of its price, as it arrives
     basis: str = ""  # what a serviceable unit's value is the cost of, if the plant carries on
-
-
-class Credits(NamedTuple):
-    """One period's share of an ongoing plant's closing values, for one step."""
-
-    buyback: float = 0.0  # for a core in stock at its end
-    normal: float = 0.0
-    order: float = 0.0  # for a new unit that arrives after the horizon
-    sale: float = 0.0  # for the cores that it brings back after the horizon
-    fixed: float = 0.0  # all that no decision changes, with `sale` for all of mean demand
-
-    def for_a_step(self, step: float) -> "Credits":
-        return Credits(*(step * credit for credit in self))._replace(fixed=self.fixed)
 
 
 def closing_values(problem: Problem) -> ClosingValues:
     if problem.terminal.ongoing:
         return ongoing_values(problem)
     backlog = problem.terminal.backlog if problem.unmet_demand == "backlog" else 0.0
-    return ClosingValues(0.0 - problem.terminal.holding, backlog)
+    return ClosingValues(0.0 - problem.terminal.holding, backlog, {"buyback": 0.0, "normal": 0.0})
 
 
 @lru_cache(maxsize=16)
@@ -71,13 +57,13 @@ def ongoing_values(problem: Problem) -> ClosingValues:
         unit *= _chance_of_selling(plant)
         outlet, basis = min(outlet, unit), f"{basis}, less what falling demand may leave unsold"
     unit = min(unit, _most_that_pays_no_order(problem))
-    buyback, normal = (_core_value(plant, each, outlet) for each in (plant.buyback, plant.normal))
-    to_come = _net_of_price(plant, buyback)
+    cores = {each.name: _core_value(plant, each, outlet) for each in (plant.buyback, plant.normal)}
+    to_come = _net_of_price(plant, cores["buyback"])
     if problem.model == "B" and (share := _returning(problem.discount, plant.flows[-1].rates, 0)):
         # Cores that are a burden must not make a closing shortage earn money.
         penalty = min(in_period(problem.costs.backlog, n) for n in range(problem.periods))
         to_come = max(to_come, -penalty / share)
-    return ClosingValues(unit, owed, buyback, normal, to_come, basis)
+    return ClosingValues(unit, owed, cores, to_come, basis)
 
 
 def _replacement(plant: LongRun) -> tuple[float, str]:
@@ -176,26 +162,12 @@ def _returning(discount: float, rates: Sequence[float], periods_left: int) -> fl
     return sum(rate * discount**lag for lag, rate in lagged if lag > periods_left)
 
 
-@lru_cache(maxsize=16)
-def closing_credits(problem: Problem) -> tuple[Credits, ...]:
-    """The closing values of an ongoing plant, as each period's share of them, for one unit."""
-    values, discount = ongoing_values(problem), problem.discount
-    plant, lead_time = LongRun(problem, problem.periods - 1), problem.manufacture_lead_time
-    credits = []
-    for n, flow in enumerate(plant.flows):
-        left = problem.periods - 1 - n
-        sale = values.core_to_come * _returning(discount, plant.flows[-1].rates, left)
-        credit = Credits(sale=sale, fixed=sale * flow.demand)
-        if lead_time > left:
-            price = in_period(problem.costs.manufacture, n)
-            credit = credit._replace(order=min(discount**lead_time * values.serviceable, price))
-        if left == 0:
-            credit = credit._replace(buyback=discount * values.buyback)
-            credit = credit._replace(normal=discount * values.normal)
-        credits.append(credit)
-    opening = under_way(problem, 0, problem.stock.recent or (), problem.stock.on_order)
-    credits[0] = credits[0]._replace(fixed=credits[0].fixed + opening)
-    return tuple(credits)
+def sale_credit(problem: Problem, period: int) -> tuple[float, float]:
+    """The closing value of the cores from one sale in a period, and from its mean demand."""
+    flows, left = mean_flows(problem), problem.periods - 1 - period
+    late = _returning(problem.discount, flows[-1].rates, left)
+    credit = late * ongoing_values(problem).core_to_come
+    return credit, credit * flows[period].demand
 
 
 def under_way(
@@ -205,7 +177,7 @@ def under_way(
     if not problem.terminal.ongoing:
         return 0.0
     values, discount, left = ongoing_values(problem), problem.discount, problem.periods - period
-    rates = LongRun(problem, problem.periods - 1).flows[-1].rates
+    rates = mean_flows(problem)[-1].rates
     cores = sum(
         sold * rate * discount**wait
         for age, sold in enumerate(padded(tuple(recent), lags(problem)))

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from statistics import fmean
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from optmodels.problem.keys import Problem, in_period, lags, or_endless, outcomes_in, padded
 from optmodels.problem.laws import Law, atoms
@@ -27,7 +27,7 @@ class Flows(NamedTuple):
 class Source(NamedTuple):
     """A way to come by serviceable units."""
 
-    name: Literal["buyback", "normal", "new"]
+    name: str  # a kind of core, or "new"
     supply: float  # a period
     making: float  # the cost of remanufacturing, or of a new unit by the time that it arrives
     unused: float  # what a core that is never used is worth
@@ -150,6 +150,7 @@ class LongRun:
         return Margin(dearest, uncovered <= 0, tuple(used), at_capacity, uncovered, room)
 
 
+@lru_cache(maxsize=16)
 def mean_flows(problem: Problem) -> list[Flows]:
     window = lags(problem)
     moments: dict[float | Law, tuple[float, float]] = {}

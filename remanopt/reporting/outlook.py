@@ -38,7 +38,7 @@ def outlook(policy: Policy, settings: Settings) -> Outlook:
     """Follow the policy on its own grid."""
     grid, paths = policy.grid, affordable(settings, [policy], _SECONDS).paths
     assert paths is not None
-    visits = walk(grid, policy.following(paths), paths, settings.seed, "Coming periods")
+    visits = walk(grid, policy._follower(paths), paths, settings.seed, "Coming periods")
     periods, margins = [], []
     for visit, period in zip(visits, grid.periods, strict=True):
         draws, short = period.draws, visit.expected.unmet

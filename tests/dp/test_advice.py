@@ -150,7 +150,7 @@ def test_every_function_takes_a_target():
     assert remanopt.compare(problem).policies["optimal"].expected_cost == approx(cost)
     assert remanopt.simulate(problem).fill_rate.mean > 0.895
     assert remanopt.explain(problem).kkt.holds
-    with pytest.raises(remanopt.InputError, match="give 0.98 for 98%"):
+    with pytest.raises(remanopt.InputError, match=r"give 0\.98 for 98%"):
         remanopt.Problem(**fields, target_fill_rate=98)
     with pytest.raises(remanopt.InputError, match=r"missing costs\.backlog; .* target_fill_rate"):
         remanopt.Problem(**fields)

@@ -84,7 +84,7 @@ def test_the_checking_methods_take_it(method):
 )
 def test_closing_values_by_hand(changes, unit, buyback, normal):
     values = closing_values(turbo(terminal="ongoing").replace(changes))
-    assert (values.serviceable, values.buyback, values.normal) == approx((unit, buyback, normal))
+    assert (values.serviceable, *values.cores.values()) == approx((unit, buyback, normal))
 
 
 def test_with_no_source_enough_a_unit_is_worth_a_horizon_of_backlog():

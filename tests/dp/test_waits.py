@@ -10,8 +10,8 @@ from pytest import approx
 
 import remanopt
 from dp.exact.chained import solve_chained
-from dp.exact.fast import advised, fast_needs, fast_optimum
 from dp.exact.tree import solve_tree
+from dp.methods.fast import advised, fast_needs, fast_optimum
 from dp.methods.policies import feasible_policy
 from dp.pricing.evaluation import evaluate
 from dp.runtime import progress

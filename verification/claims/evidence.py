@@ -12,17 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dp.exact.fast import fast_optimum
 from dp.exact.lattice.solver import solve_stages
 from dp.exact.lattice.stage import Stage
 from dp.exact.slopes.objective import PeriodObjectives, Subproblem
 from dp.exact.slopes.solver import SlopeOptimum, estimated_work, solve_slopes
 from dp.exact.slopes.window import complete_window
+from dp.methods.fast import fast_optimum
 from dp.policies.interface import Optimum, blank_moves
 from dp.policies.states import as_columns, each_state, within
 from dp.pricing.evaluation import evaluate
-from dp.pricing.period import account, after, driver
-from dp.pricing.simulation import next_states
+from dp.pricing.paths import draw, moved_on
+from dp.pricing.period import account, driver
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
 from optmodels.errors import InputError, LimitError
@@ -246,7 +246,7 @@ class Evidence:
         stock, recent = as_columns(point.state)
         column = blank_moves(stock)
         column[: len(moves), 0] = moves
-        n, decided = point.period - 1, after(stock, column)
+        n, decided = point.period - 1, self.grid.plant.after(stock, column)
         now = account(self.grid, n, decided, column, recent).costs.sum()
         return float(now + self._stages[n].later(decided, point.z)[0])
 
@@ -269,9 +269,11 @@ class Evidence:
                 buyback = luck.integers(stock[1] + 1)
                 normal = luck.integers(stock[2] + 1)
                 scrap = luck.integers((stock[2] - normal) // 2 + 1)
-                decided = after(stock, np.array([buyback, normal, scrap, 0 * scrap]))
+                decided = self.grid.plant.after(
+                    stock, np.array([buyback, normal, scrap, 0 * scrap])
+                )
                 draws = luck.random((4 + len(recent), 1))
-                stock, recent = next_states(grid, n, decided, recent, draws)
+                stock, recent = moved_on(grid, decided, recent, draw(grid, n, recent, draws))
 
     def _is_quick(self, point: Point) -> bool:
         rest = self.grid.restarted(point.period - 1, point.state)

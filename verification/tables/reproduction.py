@@ -13,9 +13,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dp.exact.fast import fast_optimum
-from dp.heuristics.myopic import myopic_policy
-from dp.methods.policies import feasible_policy
+from dp.methods.fast import fast_optimum
+from dp.methods.policies import feasible_policy, myopic_policy
 from dp.pricing.evaluation import evaluate
 from dp.pricing.simulation import simulate
 from dp.runtime.progress import reporting_to, track

@@ -14,7 +14,7 @@ def as_plant(grid: Grid) -> Plant:
     periods = grid.periods
     weights = np.cumprod([1.0, *(period.discount for period in periods[:-1])])
     costs = {name: [getattr(p.costs, name) for p in periods] for name in Prices._fields[:-2]}
-    costs["sale_credit"] = [period.credits.sale for period in periods]
+    costs["sale_credit"] = [period.plant.sale_credit for period in periods]
     costs["manufacture"] = [p.manufacture if grid.has_new_units else 0.0 for p in periods]
     costs["h"][-1], costs["p"][-1] = grid.holding_and_backlog(len(periods) - 1)
     rates = np.array([[branch.returns.rates for branch in p.draws.branches] for p in periods])

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import remanopt
-from dp.exact.fast import fast_needs
 from dp.exact.lattice.solver import first_cost, solve_lattice, solve_plan, solve_stages
 from dp.exact.lattice.windows import plans
 from dp.exact.lattice.windows.window import Window
+from dp.methods.fast import fast_needs
 from dp.pricing.evaluation import evaluate
 from dp.runtime.settings import Settings
 from optmodels.grid.discretise import discretise

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import remanopt
-from dp.heuristics.myopic import myopic_policy
+from dp.methods.policies import myopic_policy
 from dp.policies.interface import Optimum
 from dp.pricing.evaluation import evaluate
 from optmodels.chance.returns import ReturnsLaw

@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from dp.heuristics.myopic import myopic_policy
+from dp.methods.policies import myopic_policy
 from dp.policies.states import as_columns
 from dp.pricing.evaluation import evaluate
-from dp.pricing.simulation import next_states
+from dp.pricing.paths import draw, moved_on
 from optmodels.arrays import Floats
 from optmodels.errors import LimitError
 from optmodels.tree import TreeProgram, count_variables
@@ -42,8 +42,9 @@ def proposition_1(e: Evidence) -> Iterator[Check]:
     for which, point in enumerate(e.sales_points):
         stock, recent = (np.repeat(column, _DRAWS, axis=1) for column in as_columns(point.state))
         luck = e.random(5, which).random((4 + len(recent), _DRAWS))
-        _, (demand, *_) = next_states(e.grid, point.period - 1, stock, recent, luck)
-        (left, *_), (sales, *_) = next_states(e.sales_grid, point.period - 1, stock, recent, luck)
+        drawn = draw(e.grid, point.period - 1, recent, luck)
+        _, (demand, *_) = moved_on(e.grid, stock, recent, drawn)
+        (left, *_), (sales, *_) = moved_on(e.sales_grid, stock, recent, drawn)
         yield at_most(max(-sales.min(), (sales - demand).max()), 0, f"stray sales in {point}")
         shipped = max(point.x[0], 0) - np.maximum(left, 0)
         for recorded in sales, e.sales(point.x[0], demand):

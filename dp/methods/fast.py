@@ -8,15 +8,13 @@ from itertools import count
 import numpy as np
 
 from dp.exact.admission import Needs
-from dp.exact.lattice.solver import lattice_needs, solve_lattice
-from dp.exact.slopes.solver import slope_needs, solve_slopes
+from dp.methods.table import METHODS, Solver, exact_method
 from dp.policies.interface import Optimum
 from dp.runtime.settings import MOST_SECONDS, Settings, roughly
 from optmodels.chance.pmf import Pmf
 from optmodels.errors import LimitError
 from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid
-from optmodels.grid.structure import why_no_thresholds
 from optmodels.problem.keys import Problem
 
 # More memory than this is not worth suggesting.
@@ -25,21 +23,19 @@ _LARGE_MACHINE = 1e12
 _SHORT_WAIT = 60.0
 
 
-def needs_lattice(grid: Grid) -> bool:
-    """Whether the optimum may lack thresholds, so that the slope recursion can't find it."""
-    return grid.sales_matter or bool(why_no_thresholds(grid))
+def _solver(grid: Grid, method: str | None) -> Solver:
+    solver = METHODS[method or exact_method(grid)].solver
+    assert solver
+    return solver
 
 
-def fast_optimum(grid: Grid, settings: Settings) -> Optimum:
-    if needs_lattice(grid):
-        return solve_lattice(grid, settings)
-    found = solve_slopes(grid, settings)
-    return Optimum(found.policy, found.cost, found.bound)
+def fast_optimum(grid: Grid, settings: Settings, method: str | None = None) -> Optimum:
+    """By the fastest method that takes the plant, unless one is named."""
+    return _solver(grid, method).run(grid, settings)
 
 
 def fast_needs(grid: Grid) -> Needs:
-    """The memory and time for the optimum, with any widening or second solve that is likely."""
-    return lattice_needs(grid) if needs_lattice(grid) else slope_needs(grid)
+    return _solver(grid, None).needs(grid)
 
 
 def advised(refusal: LimitError, problem: Problem, settings: Settings) -> LimitError:
@@ -48,8 +44,6 @@ def advised(refusal: LimitError, problem: Problem, settings: Settings) -> LimitE
         grid = discretise(problem)
     except LimitError:
         return refusal  # no method has a grid to work on, and the refusal says what to do
-    if grid.lead_time:
-        return refusal
     step, limits = _fitting_step(problem, grid, settings), _fitting_limits(grid, settings)
     advice = []
     if step or limits:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dp.exact.accuracy import certified
-from dp.exact.fast import fast_optimum
+from dp.methods.fast import fast_optimum
 from dp.policies.interface import Optimum, Stocks, grid_state, period_index, stated
 from dp.runtime.settings import Settings
 from optmodels.chance.pmf import snap

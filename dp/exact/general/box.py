@@ -1,0 +1,136 @@
+"""The states that each period's table holds."""
+
+import math
+from functools import lru_cache
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from dp.exact.reach import likely_totals, order_limits
+from dp.policies.states import as_columns
+from optmodels.arrays import Ints
+from optmodels.chance.pmf import Pmf
+from optmodels.chance.returns import ReturnsLaw
+from optmodels.grid.form import Draws, Grid
+from optmodels.plant.description import Plant
+
+
+class Box(NamedTuple):
+    """The range of each stock, by axis, from when this period's units have come until demand."""
+
+    lows: Ints
+    highs: Ints
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple((self.highs - self.lows + 1).tolist())
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def inside(self, outer: "Box") -> tuple[slice, ...]:
+        """Where this box lies in a table on another."""
+        return tuple(map(slice, self.lows - outer.lows, self.highs - outer.lows + 1))
+
+
+def rows_by_axis(plant: Plant) -> list[int]:
+    """A table has serviceable stock first, then what is under way, and then the cores."""
+    rows = range(plant.due_rows.stop)
+    return [0, *rows[plant.due_rows], *rows[plant.core_rows]]
+
+
+def recent_ranges(grid: Grid, period: int) -> tuple[range, ...]:
+    """The values of each lag of z that get a table. One that brings no more cores has just 0."""
+    coming = [each.draws.driving_lags for each in grid.periods[period:][: len(grid.recent)]]
+    return tuple(
+        values if any(lag + wait in lags for wait, lags in enumerate(coming)) else range(1)
+        for lag, values in enumerate(grid.recent_ranges(period))
+    )
+
+
+def reachable(grid: Grid) -> tuple[list[Box], float]:
+    """Each period's box, and a limit on the chance that a draw leads out of one.
+
+    Only totals of demand and of cores are trimmed, and no decision can raise those.
+    """
+    plant, periods = grid.plant, grid.periods
+    starts, _ = as_columns(*(start for _, start in grid.starts))
+    least, most = starts.min(axis=1), starts.max(axis=1)
+    trims = []
+
+    def totals(laws: list[Pmf]) -> Ints:
+        """Over the periods before each."""
+        limits = [0, *likely_totals(laws, grid.tail)]
+        trims.append(limits[-1] < sum(law.high for law in laws))
+        return np.array(limits[:-1])
+
+    def opening(rows: Ints) -> Ints:
+        """What was under way at the start, by the period in which it arrives."""
+        return np.pad(rows[plant.due_rows], (0, len(periods)))
+
+    cores = []
+    for kind, on_hand in enumerate(most[plant.core_rows]):
+        unprompted = totals([period.draws.unprompted_of(kind) for period in periods])
+        cores.append(on_hand + unprompted)
+        if law := _highest_rates(grid, kind):
+            driven = totals([_ever_returned(period.draws, law) for period in periods])
+            cores[-1] += np.append(0, driven[:-1]) + _from_before_the_start(grid, law)
+    all_cores = np.sum(cores, axis=0)
+
+    demanded = totals([period.draws.demand for period in periods])
+    lows = least[0] + opening(least).cumsum()[: len(periods)] - demanded
+    if grid.loses_sales:
+        lows = np.maximum(lows, 0)
+    workshop, supplier = plant.lines
+    limits, late = order_limits(grid), opening(most)[supplier.lead_time + 1 :].sum()
+
+    def made(arrival: int, by: int) -> int:
+        """The most that the decisions up to period `by` add to what arrives in a period."""
+        units, started, ordered = 0, arrival - workshop.lead_time, arrival - supplier.lead_time
+        if 0 <= started <= by:
+            units += int(min(all_cores[started], periods[started].capacity))
+        if 0 <= ordered <= by and (limit := limits[ordered]) is not None:
+            units += max(limit - lows[ordered], 0)
+        return units
+
+    boxes = []
+    for n in range(len(periods)):
+        arrived = limits[: max(n + 1 - supplier.lead_time, 0)]
+        top = max([most[0] + opening(most)[: n + 1].sum(), *(k + late for k in arrived if k)])
+        if n >= workshop.lead_time:
+            top += all_cores[n - workshop.lead_time]
+        coming = range(n + 1, n + 1 + plant.lead_time)
+        due = [opening(most)[t] + made(t, n) for t in coming]
+        low = [lows[n], *opening(least)[coming], *[0] * len(cores)]
+        high = [max(top, 0) if grid.has_new_units else top, *due, *(each[n] for each in cores)]
+        boxes.append(Box(np.array(low), np.array(high)))
+    return boxes, sum(trims) * len(periods) * grid.tail
+
+
+def _highest_rates(grid: Grid, kind: int) -> ReturnsLaw | None:
+    """A law of one kind's returns that no period's or branch's is above."""
+    branches = {branch for period in grid.periods for branch in period.draws.branches}
+    laws = [law for branch in branches if (law := branch.arrivals[kind].driven)]
+    if not any(rate for law in laws for rate in law.rates):
+        return None
+    rates = np.max([law.rates for law in laws], axis=0)
+    return ReturnsLaw(tuple(rates.tolist()), laws[0].binomial, grid.step)
+
+
+@lru_cache(maxsize=256)
+def _ever_returned(draws: Draws, law: ReturnsLaw) -> Pmf:
+    """A law that is above that of all the cores that one period's demand brings back."""
+    lags, demands = len(law.rates), draws.demand.support()
+    if law.binomial:
+        return Pmf.mixture((chance, law.given((units,) * lags)) for units, chance in demands)
+    # Each period's returns may be rounded up, by less than one step.
+    return Pmf.mixture((p, Pmf.point(law.most((d,) * lags) + (lags > 1))) for d, p in demands)
+
+
+def _from_before_the_start(grid: Grid, law: ReturnsLaw) -> list[int]:
+    """The most cores that the opening z has brought, as each period starts."""
+    recent = [math.ceil(z) for z in grid.recent]
+    shifted = ((*[0] * wait, *recent)[: len(recent)] for wait in range(len(grid.periods) - 1))
+    return [0, *accumulate(map(law.most, shifted))]

@@ -1,0 +1,117 @@
+"""Every method, with the plants that it takes. The docs' table is made from this one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from dp.exact.admission import Needs
+from dp.exact.general.solver import general_needs, solve_general
+from dp.exact.lattice.solver import lattice_needs, solve_lattice
+from dp.exact.slopes.solver import slope_needs, solve_slopes
+from dp.policies.interface import Optimum
+from dp.runtime.settings import Settings
+from optmodels.errors import InputError
+from optmodels.grid.form import Grid
+from optmodels.grid.structure import broken_convexity, broken_inequality, listed
+
+_NEW_UNITS = ("costs.manufacture",)
+
+
+class UnsuitedError(InputError):
+    """A method can't take a plant at any size. One that is only too large raises `LimitError`."""
+
+    @property
+    def shortfall(self) -> str:
+        why = str(self).partition(";")[0]
+        return why[0].upper() + why[1:]
+
+
+class Solver(NamedTuple):
+    needs: Callable[[Grid], Needs]  # with any widening or second solve that is likely
+    run: Callable[[Grid, Settings], Optimum]
+
+
+@dataclass(frozen=True)
+class Method:
+    title: str  # in messages
+    used_by: str  # in the docs
+    keys: tuple[str, ...] | None = None  # past the paper's plant that it takes; None for all
+    costs: Literal["any", "convex", "with thresholds"] = "any"
+    is_for_model_a: bool = False
+    solver: Solver | None = None  # for those that `fast` chooses among
+
+    def why_not(self, grid: Grid) -> str | None:
+        """What about a plant rules the method out, whatever its size, and what to do."""
+        if self.keys is not None and (others := [k for k in grid.keys if k not in self.keys]):
+            return f"can't take {listed(others)}; leave that out, or use `solve --method auto`"
+        if self.is_for_model_a and grid.sales_matter:
+            return "solves Model A only; add --model A"
+        fix = "change the costs, or use `solve --method fast`"
+        if self.costs == "with thresholds" and (broken := broken_inequality(grid)):
+            return f"needs thresholds, and these costs allow none: {broken}; {fix}"
+        if self.costs == "convex" and (broken := broken_convexity(grid)):
+            return f"needs convex costs: {broken}; {fix}"
+        return None
+
+    def require(self, grid: Grid) -> None:
+        if why := self.why_not(grid):
+            raise UnsuitedError(f"{self.title} {why}")
+
+
+def _by_slopes(grid: Grid, settings: Settings) -> Optimum:
+    found = solve_slopes(grid, settings)
+    return Optimum(found.policy, found.cost, found.bound)
+
+
+#: `fast` takes the first that has a solver and suits the plant.
+METHODS = {
+    "slopes": Method(
+        "the slope recursion",
+        "`fast`, by the slope recursion",
+        _NEW_UNITS,
+        "with thresholds",
+        is_for_model_a=True,
+        solver=Solver(slope_needs, _by_slopes),
+    ),
+    "lattice": Method(
+        "the lattice",
+        "`fast`, by the lattice",
+        (*_NEW_UNITS, "capacity", 'unmet_demand = "lost"'),
+        solver=Solver(lattice_needs, solve_lattice),
+    ),
+    "general": Method(
+        "the general solver",
+        "`general`, and `fast` where nothing faster applies",
+        solver=Solver(general_needs, solve_general),
+    ),
+    "chained": Method("the chained DP", "`cvxpy`, `pyomo`", (), "with thresholds", True),
+    "tree": Method(
+        "the scenario tree",
+        "`tree`",
+        (*_NEW_UNITS, "manufacture_lead_time", "capacity"),
+        "convex",
+        is_for_model_a=True,
+    ),
+    "tuned": Method("the tuned policy", "`tuned`"),
+    "cuts": Method("the cuts policy", "`cuts`, the lower bound and extensions", costs="convex"),
+    "forecast": Method("the forecast policy", "`forecast`", _NEW_UNITS, "with thresholds"),
+    "unlinked": Method(
+        "the unlinked policy", "the `unlinked` policy", _NEW_UNITS, "with thresholds"
+    ),
+    "explain": Method("explain", "`explain`, which uses Model A", _NEW_UNITS, "with thresholds"),
+    "verify": Method("verify", "`verify`", ()),
+}
+
+
+def exact_method(grid: Grid) -> str:
+    """The fastest exact method that takes the plant."""
+    return next(name for name, each in METHODS.items() if each.solver and not each.why_not(grid))
+
+
+def as_markdown() -> str:
+    lines = ["| Method | Returns follow | Costs | Keys past the paper's plant |", "|---" * 4 + "|"]
+    for method in METHODS.values():
+        keys = "all" if method.keys is None else ", ".join(f"`{key}`" for key in method.keys)
+        driver = "demand" if method.is_for_model_a else "anything"
+        lines.append(f"| {method.used_by} | {driver} | {method.costs} | {keys or 'none'} |")
+    return "\n".join(lines)
