@@ -77,11 +77,13 @@ def ends(name: str, interval: Sequence[float] | None) -> dict[str, float | None]
 
 def significant(value: float, digits: int) -> str:
     """A number to so many digits, with a large one written out: 1090, not 1.09e+03."""
-    return f"{float(f'{value:.{digits}g}'):.15g}"
+    return f"{float(f'{value:.{digits}g}') + 0.0:.15g}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def counted(count: float, noun: str, thousands: str = ",") -> str:
+    """A number with its noun: 1 core, 2.5 cores, 1,200 cores."""
+    ending = "" if count == 1 else "s"
+    return f"{count + 0.0:{thousands}.10g} {noun}{ending}"
 
 
 def _table(rows: list[dict[str, Any]]) -> str:

@@ -31,7 +31,7 @@ from remanopt import memory
 from remanopt.files.disk import FilePath, check_output, naming, write_text
 from remanopt.files.scenario import Scenario, load, loaded, read_text
 from remanopt.fitting.demand import DemandChoice
-from remanopt.fitting.periods import PeriodName
+from remanopt.fitting.history import PeriodName
 from remanopt.memory import parse_memory
 
 if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
+from optmodels.display import significant
 from optmodels.subproblem.description import CONSTRAINTS, constraint_texts
-from remanopt.wording import figure, instruction, money, quantity
+from remanopt.wording import instruction, money, quantity
 from verification.theorem_4.blocks import Block, Heading, Table
 from verification.theorem_4.explanation import Explanation
 
@@ -22,7 +23,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) 
 
 
 def _listed(values: Iterable[float]) -> str:
-    return f"({', '.join(map(figure, values))})"
+    return f"({', '.join(map(_figure, values))})"
 
 
 def _state(result: Explanation) -> Iterator[Block]:
@@ -35,7 +36,7 @@ def _state(result: Explanation) -> Iterator[Block]:
     if (margin := result.objective.order_margin) is not None:
         yield (
             "A new unit is like a normal core that is bought and used at once. So q ≥ 0 of them "
-            f"raise x2 by q and add κ·q to the cost, where κ = m − r1 + u = {figure(margin)}."
+            f"raise x2 by q and add κ·q to the cost, where κ = m − r1 + u = {_figure(margin)}."
         )
 
 
@@ -48,11 +49,12 @@ def _slopes(result: Explanation) -> Iterator[Block]:
     rows = []
     for before, cell in pairwise([cells[0] - 1, *cells]):
         g0, g1, g2 = (part.subgradient((cell + 0.5) * step)[0] for part in result.objective.parts)
-        rows += [["...", *[""] * 5]] * (cell > before + 1)
+        if cell > before + 1:
+            rows.append(["...", *[""] * 5])
         span = f"{quantity(cell * step)} to {quantity((cell + 1) * step)}"
-        rows.append([span, *map(figure, (g0, g1, g2, g0 + g1, g0 + g1 + g2))])
+        rows.append([span, *map(_figure, (g0, g1, g2, g0 + g1, g0 + g1 + g2))])
     yield _table(["y", "Φ0'", "Φ1'", "Φ2'", "Φ0'+Φ1'", "all three"], rows)
-    xi0, xi1, eta2 = map(figure, result.thresholds)
+    xi0, xi1, eta2 = map(_figure, result.thresholds)
     yield (f"ξ0 = {xi0} minimises Φ0: use buyback cores up to there.")
     if xi1 == eta2:
         yield (
@@ -64,7 +66,7 @@ def _slopes(result: Explanation) -> Iterator[Block]:
         yield (f"η2 = {eta2} minimises Φ2: scrap down to there.")
     if result.xi2 is not None:
         yield (
-            f"ξ2 = {figure(result.xi2)} is where all three rise through −κ: "
+            f"ξ2 = {_figure(result.xi2)} is where all three rise through −κ: "
             "order new units until all stock is there."
         )
 
@@ -90,21 +92,23 @@ def _multipliers(result: Explanation) -> Iterator[Block]:
     yield Heading("4. The multipliers")
     yield (f"The solver is {result.solver}, called through {result.backend}.")
     for i, (g, (left, right)) in enumerate(zip(result.slopes, result.slope_intervals, strict=True)):
-        kink = f", chosen from {figure(left)} to {figure(right)} at a kink"
-        yield (f"g{i} = Φ{i}'(y{i}) = {figure(g)}{kink if figure(left) != figure(right) else ''}")
+        kink = f", chosen from {_figure(left)} to {_figure(right)} at a kink"
+        yield (
+            f"g{i} = Φ{i}'(y{i}) = {_figure(g)}{kink if _figure(left) != _figure(right) else ''}"
+        )
     yield "The Lagrangian is Φ plus each λ times its constraint's excess. It is stationary where:"
     for i, g in enumerate(result.slopes):
         terms = [(row.on_y[i], j) for j, row in enumerate(CONSTRAINTS) if row.on_y[i]]
         signs = ["+" if sign > 0 else "−" for sign, _ in terms]
         symbols = (f"{sign} λ{j + 1}" for sign, (_, j) in zip(signs, terms, strict=True))
-        values = (figure(result.formula_multipliers[j]) for _, j in terms)
+        values = (_figure(result.formula_multipliers[j]) for _, j in terms)
         numbers = map("{} {}".format, signs, values)
-        yield f"in y{i}: g{i} {' '.join(symbols)} = 0, that is {figure(g)} {' '.join(numbers)} = 0"
+        yield f"in y{i}: g{i} {' '.join(symbols)} = 0, that is {_figure(g)} {' '.join(numbers)} = 0"
     if (margin := result.objective.order_margin) is not None:
         price = result.formula_multipliers.nothing_scrapped
         yield (
-            f"in q: κ − λ4 − μ = 0, that is {figure(margin)} − {figure(price)} − "
-            f"{figure(margin - price)} = 0, where μ is the multiplier of q ≥ 0. "
+            f"in q: κ − λ4 − μ = 0, that is {_figure(margin)} − {_figure(price)} − "
+            f"{_figure(margin - price)} = 0, where μ is the multiplier of q ≥ 0. "
             "So λ4 ≤ κ, and λ4 = κ if new units are ordered."
         )
     texts = constraint_texts(result.objective)
@@ -117,9 +121,9 @@ def _multipliers(result: Explanation) -> Iterator[Block]:
                 texts[i],
                 f"yes: {row.name.replace('_', ' ')}" if result.binding[i] else "no",
                 result.case.formulas[i],
-                figure(result.formula_multipliers[i]),
-                figure(result.multipliers[i]),
-                " to ".join(dict.fromkeys(map(figure, result.multiplier_ranges[i]))),
+                _figure(result.formula_multipliers[i]),
+                _figure(result.multipliers[i]),
+                " to ".join(dict.fromkeys(map(_figure, result.multiplier_ranges[i]))),
             ]
             for i, row in enumerate(CONSTRAINTS)
         ),
@@ -161,9 +165,14 @@ def _worth(result: Explanation) -> Iterator[Block]:
         zip(
             ["serviceable unit", "buyback core", "normal core"],
             ["r1 − u + λ4 − λ5", "r1 − r0 − u + λ3 + λ4 − λ5", "λ4 − u"],
-            map(figure, result.marginal_values),
+            map(_figure, result.marginal_values),
             strict=True,
         ),
         left=2,
     )
     yield ("Each saving comes from solving again with that unit. A negative one is a burden.")
+
+
+def _figure(value: float) -> str:
+    """A slope, price or level to six digits, with rounding noise shown as 0."""
+    return significant(round(value, 10), 6 if abs(value) < 1e5 else 10)

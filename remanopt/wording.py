@@ -1,12 +1,15 @@
-"""Results in the user's words, for the terminal and for reports."""
+"""Results in the user's words. Reports round numbers as a person would; the terminal keeps more."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from dp.compare import Comparison, PolicyCost
 from dp.policies.tuples import Decision
+from dp.pricing.simulation import Estimate
 from dp.solution import Solution
-from optmodels.display import shown, significant
+from optmodels.display import counted, shown, significant
 from optmodels.problem.keys import ModelName, Problem
 
 MODELS: dict[ModelName, str] = {
@@ -27,16 +30,7 @@ POLICIES = {
 
 def quantity(value: float) -> str:
     """A count or a level, with no needless digits."""
-    return f"{value + 0.0:.10g}"
-
-
-def figure(value: float) -> str:
-    """A slope, price or level to six digits, with rounding noise shown as 0."""
-    return f"{round(value, 10) + 0.0:.{6 if abs(value) < 1e5 else 10}g}"
-
-
-def count(value: float, noun: str) -> str:
-    return f"{quantity(value)} {noun}{'' if value == 1 else 's'}"
+    return significant(value, 10)
 
 
 def money(value: float, like: float | None = None) -> str:
@@ -57,12 +51,13 @@ def estimate(mean: float, ci95: tuple[float, float]) -> str:
 
 
 def instruction(decision: Decision, may_order: bool = False) -> str:
+    units = partial(counted, thousands="")  # as the report's explorer writes them
     buyback, normal, scrap = decision
-    parts = [f"remanufacture {count(buyback, 'buyback core')} and {count(normal, 'normal core')}"]
+    parts = [f"remanufacture {units(buyback, 'buyback core')} and {units(normal, 'normal core')}"]
     if scrap or not may_order:
-        parts.append(f"scrap {count(scrap, 'normal core')}")
+        parts.append(f"scrap {units(scrap, 'normal core')}")
     if may_order:
-        parts.append(f"order {count(decision.manufacture, 'new unit')}")
+        parts.append(f"order {units(decision.manufacture, 'new unit')}")
     return ", ".join(parts)
 
 
@@ -79,7 +74,7 @@ def about_plant(problem: Problem) -> Iterator[str]:
 
     if (price := problem.costs.manufacture) is not None:
         lead_time = problem.manufacture_lead_time
-        when = f"{count(lead_time, 'period')} after the order" if lead_time else "at once"
+        when = f"{counted(lead_time, 'period')} after the order" if lead_time else "at once"
         yield f"New units cost {span(price)} each, and arrive {when}."
     if any(orders := problem.stock.on_order):
         yield f"On order, from period 1 on: {', '.join(map(quantity, orders))}."
@@ -107,7 +102,7 @@ def component_names(comparison: Comparison) -> dict[str, str]:
     }
 
 
-def cost_of(solution: Solution, rounded: Callable[[float], str] | None = None) -> Iterator[str]:
+def cost_of(solution: Solution, as_text: Callable[[float], str] | None = None) -> Iterator[str]:
     """Sentences on the expected cost, and on how far it can be trusted."""
     cost, about = solution.expected_cost, f"{solution.policy_name} policy; {MODELS[solution.model]}"
     if cost is None:
@@ -115,9 +110,9 @@ def cost_of(solution: Solution, rounded: Callable[[float], str] | None = None) -
     elif solution.ci95:
         yield f"Expected cost: {estimate(cost, solution.ci95)} (simulated, 95%; {about})."
     elif solution.exact:
-        yield f"Expected cost: {(rounded or money)(cost)} (exact; {about})."
+        yield f"Expected cost: {(as_text or money)(cost)} (exact; {about})."
     else:
-        near = rounded(cost) if rounded else f"{cost:.7g}"
+        near = as_text(cost) if as_text else f"{cost:.7g}"
         yield f"Expected cost: about {near} (on a grid of step {solution.step:g}; {about})."
     if solution.error_estimate is not None:
         error = significant(solution.error_estimate, 2)
@@ -127,9 +122,9 @@ def cost_of(solution: Solution, rounded: Callable[[float], str] | None = None) -
         yield f"No policy can cost less than {bound(solution.lower_bound)}."
 
 
-def answer(solution: Solution, rounded: Callable[[float], str] | None = None) -> Iterator[str]:
+def answer(solution: Solution, as_text: Callable[[float], str] | None = None) -> Iterator[str]:
     """All that follows the decision and its warnings: the cost, what it covers, and the service."""
-    yield from cost_of(solution, rounded)
+    yield from cost_of(solution, as_text)
     yield from covered(solution)
     yield from service_of(solution)
 
@@ -138,7 +133,7 @@ def covered(solution: Solution) -> Iterator[str]:
     horizon = solution.horizon
     values, discount = horizon["closing_values"], horizon["discount"]
     discounted = "not discounted" if discount == 1 else f"discounted by {discount:g} a period"
-    start = f"The cost covers {count(horizon['periods'], 'period')}, {discounted}"
+    start = f"The cost covers {counted(horizon['periods'], 'period')}, {discounted}"
     unit, backlog = (shown(values[name]) for name in ("serviceable", "backlog"))
     owed = "" if solution.policy.grid.loses_sales else f", and a backlog costs {backlog}"
     if horizon["ongoing"]:
@@ -202,9 +197,10 @@ def about_comparison(comparison: Comparison) -> Iterator[str]:
         best = min(priced, key=lambda name: priced[name].expected_cost or 0.0)
         ci95, lower_bound = priced[best].ci95, comparison.lower_bound
         top = ci95[1] if ci95 else priced[best].expected_cost or 0.0
+        confidence = ", with 95% confidence" if ci95 else ""
         yield (
             f"No policy can cost less than {bound(lower_bound)}, so {best} is "
-            f"{distance(top, lower_bound)}{', with 95% confidence' * bool(ci95)}."
+            f"{distance(top, lower_bound)}{confidence}."
         )
     unlinked = costs.get("unlinked")
     if unlinked and unlinked.extra_cost is not None and baseline != "unlinked":
@@ -237,3 +233,36 @@ def policy_cost(cost: PolicyCost) -> tuple[str, str, str]:
     if cost.ci95:
         return estimate(cost.expected_cost, cost.ci95), extra, "simulated"
     return money(cost.expected_cost), extra, "exact" if cost.exact else "on the grid"
+
+
+def rounded(value: float, digits: int = 4, like: float | None = None) -> str:
+    """To so many digits of the value, or of another. No whole unit is rounded away."""
+    size = abs(value if like is None else like)
+    decimals = max(digits - 1 - math.floor(math.log10(size)), 0) if size > 1e-9 else 0
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def grouped(text: str) -> str:
+    """The same text, with commas between the thousands."""
+    return re.sub(r"(?<![\d.,])\d{4,}", lambda number: f"{int(number[0]):,}", text)
+
+
+def rounded_estimate(value: Estimate, scale: float = 1.0) -> str:
+    """A simulated mean to three digits at most, and its margin rounded up to match."""
+    mean, margin = scale * value.mean, scale * (value.ci95[1] - value.ci95[0]) / 2
+    if margin <= 1e-9 * max(abs(mean), 1e-3):
+        return f"{rounded(mean, 3)} ± 0"
+    unit = 10.0 ** min(math.floor(math.log10(max(margin, abs(mean) / 100))), 0)
+    margin = math.ceil(margin / unit) * unit
+    return f"{rounded(mean, 1, like=unit)} ± {rounded(margin, 1, like=unit)}"
+
+
+def rounded_policy_cost(cost: PolicyCost) -> tuple[str, str, str]:
+    """The cells of `policy_cost`, with exact figures rounded."""
+    total, extra, basis = map(grouped, policy_cost(cost))
+    if cost.expected_cost is not None and not cost.ci95:
+        total = rounded(cost.expected_cost)
+    if cost.extra_cost is not None and cost.extra_ci95 in (None, (0, 0)):
+        is_noise = abs(cost.extra_cost) <= 1e-9 * abs(cost.expected_cost or 0.0)
+        extra = "0" if is_noise else rounded(cost.extra_cost, 2)
+    return total, extra, basis

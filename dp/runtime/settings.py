@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import get_args
 
+from optmodels.display import counted
 from optmodels.errors import InputError, LimitError, require_choice
 from optmodels.inputs import whole
 from optmodels.subproblem.thresholds import Ties
@@ -59,7 +60,7 @@ class Settings:
     def require_time(self, seconds: float, work: str, ways_out: str, cause: str = "") -> None:
         """Refuse work that is estimated to take longer than `within`."""
         if self.within is not None and seconds > self.within:
-            takes, limit = roughly(seconds), _counted(self.within, "second")
+            takes, limit = roughly(seconds), counted(self.within, "second")
             if takes == f"about {limit}":
                 takes = f"just over {limit}"
             raise _refusal(
@@ -88,8 +89,4 @@ def roughly(seconds: float) -> str:
         if seconds >= 1.75 * length:
             return f"about {round(seconds / length)} {unit}s"
     rounded = round(seconds) if seconds >= 1 else float(f"{seconds:.1g}")
-    return f"about {_counted(rounded, 'second')}"
-
-
-def _counted(amount: float, unit: str) -> str:
-    return f"{amount:g} {unit}" + "s" * (amount != 1)
+    return f"about {counted(rounded, 'second')}"

@@ -10,7 +10,7 @@ import typer
 import remanopt
 from optmodels.errors import InputError, SolverError
 from remanopt.cli import compare, example, explain, fit, report, reproduce, solve, sweep, verify
-from remanopt.cli.console import spell_what_cannot_be_shown
+from remanopt.cli.output import spell_what_cannot_be_shown
 from remanopt.cli.progress import progress_bars
 
 app = typer.Typer(

@@ -57,7 +57,7 @@ def explain(
 def _print(derivation: Iterable[Block]) -> None:
     for position, block in enumerate(derivation):
         if isinstance(block, Heading):
-            print("\n" * bool(position) + block.text)
+            print(f"\n{block.text}" if position else block.text)
         elif isinstance(block, Table):
             print_table(block.header, block.rows, left=block.left)
         else:

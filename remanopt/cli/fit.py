@@ -16,8 +16,8 @@ from remanopt.cli import options
 from remanopt.cli.output import print_json, print_notes, print_table
 from remanopt.files.disk import PICTURES, check_output
 from remanopt.fitting.demand import DemandChoice
-from remanopt.fitting.periods import PeriodName
-from remanopt.fitting.writing.plan import in_brief
+from remanopt.fitting.history import PeriodName
+from remanopt.fitting.plan import in_brief
 
 if TYPE_CHECKING:
     from remanopt.fitting.fit import Fit
@@ -172,7 +172,9 @@ def _show_products(products: "Products", json: bool, output: Path | None, base: 
     ]
     header = [products.column, "Sold", "Returned", "Come back", "95% interval", "Lags"]
     header += ["Next demand", "Warnings"]
-    print_table(header, rows + [["..."] + [""] * 7] * (fitted > _MOST_PRODUCTS))
+    if fitted > _MOST_PRODUCTS:
+        rows.append(["..."] + [""] * 7)
+    print_table(header, rows)
     for name, reason in islice(products.skipped.items(), _MOST_PRODUCTS):
         print(f"Left out {name}: {reason}.")
     if not all(fit.history.items for fit in products.values()):

@@ -1,14 +1,15 @@
-"""Printing: aligned tables, notes and JSON."""
+"""Printing tables, notes and JSON, readably even where the encoding lacks our symbols."""
 
+import codecs
 import json
 import sys
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from dp.solution import Solution
 from optmodels.plain import jsonable
 from remanopt import wording
-from remanopt.cli.console import as_shown
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
@@ -43,3 +44,64 @@ def print_remarks(solution: Solution, with_warnings: bool) -> None:
 
 def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(jsonable(result), allow_nan=False))
+
+
+_SPELT = {
+    "−": "-",
+    "–": "-",
+    "±": "+/-",
+    "×": "x",
+    "·": "*",
+    "≤": "<=",
+    "≥": ">=",
+    "…": "...",
+    "→": "->",
+    "↦": "->",
+    "∞": "inf",
+    "√": "sqrt",
+    "∂": "d",
+    "∇": "grad ",
+    "²": "^2",
+    "⁺": "^+",
+    "¼": "1/4",
+    "½": "1/2",
+    "¾": "3/4",
+    "’": "'",
+    "Σ": "sum",
+    "λ": "lambda",  # Unicode's own name for it has no b
+    "Λ": "Lambda",
+    "\N{COMBINING MACRON}": "bar",
+    "€": "EUR",
+    "£": "GBP",
+}
+_HANDLER = "remanopt.spell"
+
+
+def spell_what_cannot_be_shown() -> None:
+    codecs.register_error(_HANDLER, _spell)
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors=_HANDLER)
+
+
+def as_shown(text: str) -> str:
+    """The text as standard output will have it, so that its width can be measured."""
+    if getattr(sys.stdout, "errors", None) != _HANDLER:
+        return text
+    return text.encode(sys.stdout.encoding, _HANDLER).decode(sys.stdout.encoding)
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(map(_in_ascii, error.object[error.start : error.end])), error.end
+
+
+def _in_ascii(character: str) -> str:
+    if character in _SPELT:
+        return _SPELT[character]
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK"):
+        letter = name.partition("LETTER ")[2].partition(" ")[0]
+        return letter.title() if character.isupper() else letter.lower()
+    unaccented = unicodedata.normalize("NFKD", character).encode("ascii", "ignore")
+    return (unaccented or character.encode("ascii", "backslashreplace")).decode()

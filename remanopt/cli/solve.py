@@ -105,7 +105,8 @@ def _print_thresholds(solution: Solution, policy: ThresholdPolicy) -> None:
     driver = "sales" if solution.model == "B" else "demand"
     header = ["Period", f"Last {driver}", "Buyback up to", "Normal up to", "Scrap down to"]
     may_order = policy.grid.has_new_units
-    header += ["Order up to"] * may_order
+    if may_order:
+        header.append("Order up to")
     rows = _ends(rows)
     print_table(header, rows)
     if any(" / " in cell for row in rows for cell in row):

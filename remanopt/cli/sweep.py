@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import remanopt
+from optmodels.display import counted
 from remanopt import memory
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_notes, print_table
 from remanopt.files.disk import PICTURES, check_output
-from remanopt.wording import count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +51,7 @@ def sweep(
     json: options.Json = False,
 ) -> None:
     """Solve many variants or products."""
-    from remanopt.sweeps.values import values_of
+    from remanopt.sweeps.keys import values_of
 
     if plot:
         check_output(plot, suffixes=PICTURES)
@@ -114,7 +114,7 @@ def _print_rows(results: "pd.DataFrame", output: Path | None) -> None:
     warning, fill_rate = (results.attrs["headings"][name] for name in ("warning", "fill_rate"))
     warned = results[warning].notna().sum()
     print(
-        f"Solved {len(results) - failed} of {count(len(results), 'variant')}"
+        f"Solved {len(results) - failed} of {counted(len(results), 'variant')}"
         + (f", {resumed} of them taken from the last run" if resumed else "")
         + (f", {warned:,} with a warning" if warned else "")
         + (f"; the rows are in {output}." if output else ".")

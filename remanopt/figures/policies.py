@@ -41,12 +41,16 @@ def _draw_levels(
 ) -> Axes:
     """An infinite threshold is a triangle on the edge that it points past."""
     for i, row in enumerate(step * np.array(levels).T):
-        finite, marker = np.where(np.isfinite(row), row, np.nan), "os^D"[i] * (len(along) < 40)
+        finite = np.where(np.isfinite(row), row, np.nan)
+        marker = "os^D"[i] if len(along) < 40 else ""
         style = {"linestyle": DASHES[i], "marker": marker, "markersize": max(7 - 2 * i, 3)}
         ax.plot(along, finite, color=COLOURS[i], label=_LEVELS[i], **style)  # type: ignore[arg-type]
         for edge, sign, point in (0.98 - 0.04 * i, 1, "^"), (0.02 + 0.04 * i, -1, "v"):
             if len(where := np.array(along)[row == sign * np.inf]):
-                on_edge, name = ax.get_xaxis_transform(), f"{_LEVELS[i][:2]} = {'+−'[sign < 0]}∞"
+                on_edge, name = (
+                    ax.get_xaxis_transform(),
+                    f"{_LEVELS[i][:2]} = {'−' if sign < 0 else '+'}∞",
+                )
                 ax.plot(
                     where,
                     [edge] * len(where),

@@ -61,7 +61,9 @@ def sweep_costs(results: "pd.DataFrame", ax: Axes | None = None) -> Axes:
     costs = [name for name in results if name.endswith("_expected_cost")]
     costs = costs if "optimal_expected_cost" in costs else ["expected_cost", *costs]
     for (g, (line, group)), (c, cost) in product(enumerate(groups), enumerate(costs)):
-        policy = cost.removesuffix("expected_cost").rstrip("_") or "as solved" * (len(costs) > 1)
+        policy = cost.removesuffix("expected_cost").rstrip("_")
+        if not policy and len(costs) > 1:
+            policy = "as solved"
         ax.plot(
             group[x],
             group[cost],

@@ -83,7 +83,7 @@ def keep_copy(path: FilePath) -> Path | None:
     original = Path(path)
     if not original.is_file():
         return None
-    names = (f"{original.name}{f'.{n}' * (n > 1)}.bak" for n in count(1))
+    names = (f"{original.name}.{n}.bak" if n > 1 else f"{original.name}.bak" for n in count(1))
     copy = next(free for name in names if not os.path.lexists(free := original.with_name(name)))
     with replacing(copy) as draft:
         shutil.copy2(original, draft)

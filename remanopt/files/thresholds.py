@@ -31,9 +31,10 @@ def write_thresholds(solution: Solution, path: FilePath) -> None:
         raise InputError(f"{path}: there is no threshold table to write; leave out --output. {why}")
     lags = len(policy.grid.recent)
     recent = ["z"] if lags == 1 else [f"z{lag}" for lag in range(1, lags + 1)]
+    header = ["period", *recent, "xi0", "xi1", "eta2"]
+    if policy.grid.has_new_units:
+        header.append("xi2")
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(
-            ["period", *recent, "xi0", "xi1", "eta2", *["xi2"] * policy.grid.has_new_units]
-        )
+        writer.writerow(header)
         writer.writerows((row.period, *row.recent, *row.thresholds) for row in policy.rows())

@@ -18,13 +18,11 @@ from optmodels.problem.laws import Law
 from remanopt.files.disk import FilePath, keep_copy, naming, write_text
 from remanopt.files.scenario import Scenario, read_fields, read_text
 from remanopt.files.toml import scenario_text
-from remanopt.fitting import diagnosis, findings, plausibility, rates
+from remanopt.fitting import diagnosis, plan, plausibility, rates
 from remanopt.fitting.demand import DemandChoice, laws
 from remanopt.fitting.demand.forecast import Forecast, forecast
 from remanopt.fitting.diagnosis import Holdout, LagCorrelation
-from remanopt.fitting.history import History
-from remanopt.fitting.periods import PeriodName, period_label, period_numbers
-from remanopt.fitting.writing import plan
+from remanopt.fitting.history import History, PeriodName, period_label, period_numbers
 
 _USUAL_PERIODS = 12
 
@@ -256,7 +254,7 @@ class Fit(Displayed):
 
     def _summary(self) -> str:
         period = self.history.period
-        warnings = f"; see {counted(len(self.warnings), 'warning')}" * bool(self.warnings)
+        warnings = f"; see {counted(len(self.warnings), 'warning')}" if self.warnings else ""
         return (
             f"Fit to {counted(len(self.history.sales), period)}: {sum(self.rates):.1%} of sales "
             f"come back within {counted(len(self.rates), period)}{warnings}"
@@ -336,10 +334,10 @@ def fit_checked(
         rates=rounded,
         total_rate=total,
         total_rate_interval=(min(low, total), max(high, total)),
-        rate_finding=findings.headline(
+        rate_finding=diagnosis.headline(
             history, fitted, diagnosis.SALES_DO_NOT_HELP not in warnings
         ),
-        assumptions=tuple(findings.assumptions(history, fitted, is_shared=shared is not None)),
+        assumptions=tuple(diagnosis.assumptions(history, fitted, is_shared=shared is not None)),
         rate_intervals=tuple(map(tuple, fitted.intervals.tolist())),
         lags_suggested=lags is None,
         noise=laws.noise_law(fitted.noise_mean, float(fitted.residuals.var()) - chance_variance),

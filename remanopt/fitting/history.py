@@ -1,9 +1,38 @@
-"""A history of sales and returns, period by period."""
+"""A history of sales and returns, in calendar periods that are numbered consecutively."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from optmodels.arrays import Floats, Ints
+import numpy as np
+
+from optmodels.arrays import Days, Floats, Ints
+
+PeriodName: TypeAlias = Literal["month", "week", "day"]
+
+_MONDAY = np.datetime64("1970-01-05")
+# A period isn't partial just because it starts or ends on a weekend or a holiday.
+_IDLE_DAYS = {"month": 3, "week": 2, "day": 0}
+
+
+def period_numbers(days: Days, period: PeriodName) -> Ints:
+    """Consecutive numbers for calendar months, for weeks from Monday, or for days."""
+    if period == "month":
+        return days.astype("datetime64[M]").astype(np.int64)
+    return (days - _MONDAY).astype(np.int64) // (7 if period == "week" else 1)
+
+
+def period_label(number: int, period: PeriodName) -> str:
+    if period == "month":
+        return str(np.datetime64(number, "M"))
+    return str(_MONDAY + number * (7 if period == "week" else 1))
+
+
+def whole_periods(first: np.datetime64, last: np.datetime64, period: PeriodName) -> range:
+    """The numbers of the periods that lie wholly between two days."""
+    idle = _IDLE_DAYS[period] + 1
+    before, after = period_numbers(np.array([first - idle, last + idle]), period).tolist()
+    return range(before + 1, after)
+
 
 Shape: TypeAlias = Literal["items", "totals", "transactions", "across", "cohorts"]
 

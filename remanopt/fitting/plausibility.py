@@ -7,11 +7,11 @@ import numpy as np
 from scipy import special, stats
 
 from optmodels.arrays import Floats
+from optmodels.display import counted
 from optmodels.errors import InputError
 from remanopt.fitting.demand import season
 from remanopt.fitting.history import History, Items
 from remanopt.fitting.lag_curve import lagged
-from remanopt.wording import count
 
 
 def checked(history: History) -> History:
@@ -92,7 +92,7 @@ def _without_earlier_sales(history: History, items: Items) -> History:
         return history
     note = (
         f"All {items.units[is_earlier].sum():,.0f} units sold in the first "
-        f"{count(start, history.period)} came back, so the export seems to begin later and to "
+        f"{counted(start, history.period)} came back, so the export seems to begin later and to "
         "list earlier sales only if they came back. They are left out of the rates and demand."
     )
     return replace(
@@ -139,7 +139,7 @@ def _stock_outs(sales: Floats, unit: str) -> Iterator[str]:
     is_never_small = np.quantile(sold, 0.1) >= max(10, np.median(sold) / 2)
     if unit != "day" and 0 < gaps <= len(sales) / 8 and is_never_small:
         yield (
-            f"Sales drop to nothing in {count(gaps, unit)} of {len(sales)}. "
+            f"Sales drop to nothing in {counted(gaps, unit)} of {len(sales)}. "
             f"If stock-outs were the cause, {advice}"
         )
 

@@ -16,7 +16,6 @@ from optmodels.plain import jsonable
 from optmodels.problem.keys import Problem
 from remanopt import wording
 from remanopt.files.toml import scenario_text
-from remanopt.reporting import numbers
 from remanopt.reporting.explorer import explorer_data
 from remanopt.reporting.outlook import outlook
 from remanopt.reporting.pictures import left_out, pictures
@@ -51,7 +50,6 @@ def render(
         comparison=comparison,
         wording=wording,
         plant=list(wording.about_plant(problem)),
-        numbers=numbers,
         outlook=coming,
         pictures=pictures(solved, solution, comparison, coming),
         left_out=list(left_out(solved, solution)),

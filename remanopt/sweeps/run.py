@@ -11,17 +11,15 @@ from typing import Any
 import pandas as pd
 
 from dp.runtime.progress import track
+from optmodels.display import counted
 from optmodels.errors import InputError
 from remanopt.files.disk import FilePath, naming
 from remanopt.files.tables.read import read_table
-from remanopt.sweeps.columns.headers import SKIP, has_key, has_plain_key, means_key
-from remanopt.sweeps.results import Results, lacking_columns, stored_rows
-from remanopt.sweeps.study import Study
+from remanopt.sweeps.headers import SKIP, has_key, has_plain_key, means_key
+from remanopt.sweeps.results import Results, Study, lacking_columns, stored_rows
 from remanopt.sweeps.variants import crossed, table_variants
 from remanopt.sweeps.versions import CURRENT, VERSION_1, VERSIONS, Version
-from remanopt.sweeps.work import Job, Result
-from remanopt.sweeps.workers import locally, on_cluster
-from remanopt.wording import count
+from remanopt.sweeps.work import Job, Result, locally, on_cluster
 
 
 def study_of(
@@ -98,7 +96,7 @@ def _read_as_begun(study: Study) -> str:
 
 def _what_rows_lack(stored: Iterable[Result]) -> list[str]:
     return [
-        f"An older release solved {count(number, 'variant')}, and left these columns blank: "
+        f"An older release solved {counted(number, 'variant')}, and left these columns blank: "
         f"{', '.join(lacking)}. Another --output solves every variant afresh."
         for lacking, number in Counter(map(lacking_columns, stored)).items()
         if lacking

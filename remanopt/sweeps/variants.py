@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 
 from optmodels.errors import InputError, LimitError
 from optmodels.inputs import native
+from remanopt.files.nesting import too_deep
 from remanopt.files.tables.cells import number_readings
 from remanopt.files.tables.table import Table
-from remanopt.sweeps.columns.headers import SKIP, column_names
-from remanopt.sweeps.columns.version_1 import version_1_rows
-from remanopt.sweeps.keys import as_key, require_key
-from remanopt.sweeps.values import TWO_WAYS, CellError, cell_value
+from remanopt.sweeps.headers import SKIP, column_names
+from remanopt.sweeps.keys import TWO_WAYS, CellError, as_key, cell_value, require_key, value_of
 from remanopt.sweeps.versions import VERSION_1, Version
 
 MAX_VARIANTS = 1_000_000
@@ -89,3 +88,25 @@ def crossed(
         raise LimitError(f"that is {count:,} variants and the limit is {MAX_VARIANTS:,}; split it")
     choices = [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
     return tuple(row | choice for row in rows for choice in choices)
+
+
+def version_1_rows(table: Table) -> tuple[list[str], list[dict[str, Any]]]:
+    """The keys and rows. Only dotted keys counted, and a workbook's errors were blank."""
+    cells = table.cells.copy()
+    for row, position in table.error_cells:
+        cells.iloc[cells.index.get_loc(row), position] = ""
+    names = [as_key(name, VERSION_1.keys) or name for name in cells.columns]
+    keys = [name for name in names if name in VERSION_1.keys]
+
+    def read(name: str, cell: str) -> Any:
+        if name not in keys or too_deep(cell):
+            return cell
+        if table.separator == ";":
+            cell = re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", cell)
+        return value_of(cell) if cell else None
+
+    return keys, [
+        {name: read(name, cell) for name, cell in zip(names, row, strict=True)}
+        for row in cells.to_numpy().tolist()
+        if any(row)
+    ]

@@ -5,7 +5,7 @@ from pytest import approx
 
 import remanopt
 from dp.runtime.settings import Settings
-from remanopt.reporting import numbers
+from remanopt import wording
 from remanopt.reporting.outlook import outlook
 from tests.scenarios import paper
 
@@ -29,9 +29,11 @@ def test_the_coming_periods_by_hand(step):
 
 
 def test_rounding():
-    assert [numbers.rounded(x) for x in (48.372531, 1234567.89, 0)] == ["48.37", "1,234,568", "0"]
-    assert numbers.grouped("12345.67891 ± 1200") == "12,345.67891 ± 1,200"
-    assert numbers.estimate(remanopt.Estimate(0.91234, (0.91, 0.91468)), 100) == "91.2 ± 0.3"
+    assert [wording.rounded(x) for x in (48.372531, 1234567.89, 0)] == ["48.37", "1,234,568", "0"]
+    assert wording.grouped("12345.67891 ± 1200") == "12,345.67891 ± 1,200"
+    assert (
+        wording.rounded_estimate(remanopt.Estimate(0.91234, (0.91, 0.91468)), 100) == "91.2 ± 0.3"
+    )
 
 
 def test_help_cuts_no_description_short(run):

@@ -104,7 +104,7 @@ def test_an_old_console_gets_words_for_symbols(monkeypatch, encoding, command, r
 
 
 def test_every_symbol_that_we_print_has_a_spelling():
-    from remanopt.cli.console import _in_ascii
+    from remanopt.cli.output import _in_ascii
 
     folders = "dp", "optmodels", "verification", "remanopt/cli"
     files = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]

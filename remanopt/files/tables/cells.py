@@ -9,7 +9,6 @@ import pandas as pd
 
 from optmodels.arrays import Days, Floats
 from optmodels.errors import InputError, require_choice
-from remanopt.files.tables.error_cells import ERROR_TEXT, complaint_about
 
 Column: TypeAlias = "pd.Series[Any]"
 
@@ -35,6 +34,17 @@ _UNAMBIGUOUS = (
     *("%b-%Y", "%B-%Y", "%Y-%b", "%Y-%B", "%d-%b-%y", "%b-%y"),
 )
 _EARLIEST, _LATEST = np.datetime64("1950-01-01"), np.datetime64("2149-12-31")
+#: Stands in a table for a formula whose value the workbook doesn't hold.
+NO_STORED_VALUE = "#UNCALCULATED!"
+#: Matches the whole of an error's text, in any language.
+ERROR_TEXT = r"#(N/A|N/D|NV|[^\W\d][\w/]*[!?]|¡[\w/]+!|GETTING_DATA)"
+
+
+def complaint_about(text: str) -> str | None:
+    """What to say after naming a cell that holds an error. None for any other cell."""
+    if text == NO_STORED_VALUE:
+        return "is a formula with no stored value; open the file in a spreadsheet and save it"
+    return "is a spreadsheet error; correct it" if re.fullmatch(ERROR_TEXT, text) else None
 
 
 def refuse(column: Column, bad: Any, complaint: str) -> NoReturn:

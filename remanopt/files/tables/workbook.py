@@ -1,18 +1,28 @@
-"""A table from one sheet of an Excel workbook."""
+"""A table from one sheet of an Excel workbook.
+
+The workbook reader passes off errors such as #REF! as empty cells, so those are found in the XML.
+"""
 
 import io
+import re
 import zipfile
 from collections import Counter
 from typing import Any, NamedTuple
-from xml.etree.ElementTree import ParseError
+from xml.etree import ElementTree
 
 import pandas as pd
 
 from optmodels.errors import InputError, require_choice
-from remanopt.files.tables.cell_text import cell_text
-from remanopt.files.tables.error_cells import error_cells
-from remanopt.files.tables.header import TOP_ROWS, IsHeader, below_header, header_row
-from remanopt.files.tables.table import MAX_BYTES, Table
+from remanopt.files.tables.cells import NO_STORED_VALUE
+from remanopt.files.tables.table import (
+    MAX_BYTES,
+    TOP_ROWS,
+    IsHeader,
+    Table,
+    below_header,
+    cell_text,
+    header_row,
+)
 
 
 class _Sheet(NamedTuple):
@@ -33,7 +43,7 @@ def from_workbook(content: bytes, is_header: IsHeader, sheet: str | None) -> Tab
         names = (visible or book.sheet_names) if sheet is None else [sheet]
         chosen = _best_sheet(book, names, is_header)
         errors = error_cells(content, chosen.name)
-    except (CalamineError, zipfile.BadZipFile, ParseError, KeyError) as error:
+    except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError) as error:
         raise InputError(
             f"not a readable workbook ({error}); save it again as xlsx or CSV"
         ) from None
@@ -93,3 +103,52 @@ def _best_sheet(book: Any, names: list[str], is_header: IsHeader) -> _Sheet:
     if first_filled is None:
         raise InputError("the sheet is empty; choose another with --sheet")
     return first_filled
+
+
+def error_cells(content: bytes, sheet: str) -> dict[tuple[int, int], str] | None:
+    """Each error's text by row and column, from 0. None if the workbook is not xlsx."""
+    if not content.startswith(b"PK"):
+        return None
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            return None
+        xml = archive.read(_sheet_path(archive, sheet))
+    if not re.search(rb"""t=["']e["']|[<:]f[ />]""", xml):
+        return {}
+    errors, row = {}, 0
+    for _, element in ElementTree.iterparse(io.BytesIO(xml)):
+        if element.tag.rpartition("}")[2] != "row":
+            continue
+        row, column = int(element.get("r", row + 1)), 0
+        for cell in element.iterfind("{*}c"):
+            column = _column_number(cell.get("r", "")) or column + 1
+            if text := _error_text(cell):
+                errors[row - 1, column - 1] = text
+        element.clear()
+    return errors
+
+
+def _sheet_path(archive: zipfile.ZipFile, name: str) -> str:
+    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    sheet = {each.get("name"): each for each in book.iterfind("{*}sheets/{*}sheet")}[name]
+    attributes = {key.rpartition("}")[2]: value for key, value in sheet.items()}
+    target = {link.get("Id"): link.get("Target", "") for link in links}[attributes["id"]]
+    parts = {part.lower(): part for part in archive.namelist()}
+    return parts["xl/" + target.lower().removeprefix("/").removeprefix("xl/")]
+
+
+def _column_number(reference: str) -> int:
+    number = 0
+    for letter in filter(str.isalpha, reference.upper()):
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number
+
+
+def _error_text(cell: ElementTree.Element) -> str | None:
+    value = cell.findtext("{*}v")
+    if cell.get("t") == "e":
+        return value or "#VALUE!"
+    is_empty_text = cell.get("t") == "str" and value is not None
+    has_value = value or is_empty_text or cell.find("{*}is") is not None
+    return NO_STORED_VALUE if cell.find("{*}f") is not None and not has_value else None

@@ -8,8 +8,15 @@ import numpy as np
 
 from optmodels.arrays import Floats, Ints
 from optmodels.errors import InputError
-from remanopt.fitting.history import History, Items, Shape
-from remanopt.fitting.periods import PeriodName, period_label, period_numbers, whole_periods
+from remanopt.fitting.history import (
+    History,
+    Items,
+    PeriodName,
+    Shape,
+    period_label,
+    period_numbers,
+    whole_periods,
+)
 from remanopt.fitting.reading.rows import Rows
 
 MAX_SPAN = 20_000  # periods

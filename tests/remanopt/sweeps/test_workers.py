@@ -16,7 +16,7 @@ from distributed import KilledWorker, LocalCluster
 
 import remanopt
 from dp.solve import Method
-from remanopt.sweeps import workers
+from remanopt.sweeps import work as workers
 from tests.remanopt.sweeps.reading import rows
 from tests.scenarios import paper
 

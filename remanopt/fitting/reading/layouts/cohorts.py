@@ -5,10 +5,9 @@ import pandas as pd
 
 from optmodels.errors import InputError
 from remanopt.files.tables import cells
-from remanopt.fitting.history import Items
-from remanopt.fitting.periods import period_numbers
+from remanopt.fitting.history import Items, period_numbers
 from remanopt.fitting.reading.across import period_headings
-from remanopt.fitting.reading.layouts.row_periods import place_rows
+from remanopt.fitting.reading.layouts.totals import place_rows
 from remanopt.fitting.reading.movements import Flow, Movements, Reader, label
 from remanopt.fitting.reading.rows import Mask, Rows
 

@@ -6,7 +6,7 @@ import pandas as pd
 from optmodels.arrays import Days
 from optmodels.errors import InputError
 from remanopt.files.tables import cells
-from remanopt.fitting.periods import PeriodName, period_numbers, whole_periods
+from remanopt.fitting.history import PeriodName, period_numbers, whole_periods
 from remanopt.fitting.reading.movements import Timeline
 from remanopt.fitting.reading.rows import Rows
 

@@ -5,8 +5,7 @@ import pandas as pd
 
 from optmodels.arrays import Floats
 from remanopt.files.tables import cells
-from remanopt.fitting.history import Items
-from remanopt.fitting.periods import period_numbers
+from remanopt.fitting.history import Items, period_numbers
 from remanopt.fitting.reading.layouts import events, kinds
 from remanopt.fitting.reading.movements import Flow, Movements, Reader
 from remanopt.fitting.reading.rows import Mask, Rows

@@ -1,12 +1,17 @@
-"""A row a period: the units sold in it, and the units returned."""
+"""A row a period: the units sold and returned in it, placed by its position, number or date."""
+
+from itertools import pairwise
+from typing import NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
-from optmodels.arrays import Floats
+from optmodels.arrays import Days, Floats, Ints
 from optmodels.errors import InputError
-from remanopt.fitting.reading.layouts.row_periods import place_rows
-from remanopt.fitting.reading.movements import Flow, Movements, Reader
+from remanopt.files.tables import cells
+from remanopt.files.tables.table import plain
+from remanopt.fitting.history import PeriodName, period_numbers, whole_periods
+from remanopt.fitting.reading.movements import Flow, Movements, Reader, Timeline, label
 from remanopt.fitting.reading.rows import Mask, Rows
 
 
@@ -46,3 +51,112 @@ def _returns(rows: Rows) -> Floats:
         rows.notes.append("Returns are written as negative numbers; their sign was dropped.")
         return -returns
     return rows.counts("returns")
+
+
+_PERIOD_NUMBER = r"\d{1,4}(\.0)?"
+_MONTH_WITHOUT_YEAR = r"\d\d?|\D+"
+
+
+class Placed(NamedTuple):
+    when: Ints  #: the number of each row's period
+    timeline: Timeline
+
+
+def place_rows(rows: Rows) -> Placed:
+    if "date" not in rows.columns:
+        rows.notes.append("With no --date column, rows are taken as periods, oldest first.")
+        order = rows.cells.groupby(rows.by).cumcount() if rows.by else np.arange(len(rows))
+        return _consecutive(rows, np.asarray(order) + 1, period=None)
+
+    column = rows.column("date")
+    heading = plain(str(column.name))
+    years = next((rows.cells[name] for name in rows.cells.columns if plain(name) == "year"), None)
+    is_numbered = not rows.conventions.date_format and column.str.fullmatch(_PERIOD_NUMBER).all()
+    is_month_beside_year = heading == "month" and years is not None
+    if is_numbered:
+        numbers = _running_numbers(column, years, rows)
+        if heading in get_args(PeriodName) and rows.conventions.period not in (None, heading):
+            raise InputError(f"the rows are numbered {heading}s; give dates, or leave out --period")
+        if not is_month_beside_year:
+            return _consecutive(rows, numbers, period=None)
+    if is_month_beside_year and column.str.fullmatch(_MONTH_WITHOUT_YEAR).all():
+        column = (years + ("-" + column)).rename(column.name)
+
+    (days,) = cells.dates([column], rows.conventions.date_format)
+    if np.isnat(days).any():
+        cells.refuse(column, np.isnat(days), "is not a date; correct it")
+    return _by_date(rows, days)
+
+
+def _running_numbers(column: cells.Column, years: "cells.Column | None", rows: Rows) -> Ints:
+    """Period numbers that run on across years. Out of order, they may wrap round unseen."""
+    numbers: Ints = column.astype(float).to_numpy().astype(np.int64)
+    if years is not None:
+        year = cells.numbers(years, rows.table.separator)
+        for earlier, later in pairwise(np.unique(year)):
+            shift = numbers[year == earlier].max() + 1 - numbers[year == later].min()
+            numbers = np.where(year == later, numbers + shift, numbers)
+    steps = np.sign(np.diff(numbers))
+    if rows.by:  # each product may start again
+        products = rows.cells[rows.by].to_numpy()
+        steps[products[1:] != products[:-1]] = 0
+    if steps.any():
+        direction = steps[steps != 0][0]
+        turns_back = steps == -direction
+        if turns_back.any():
+            complaint = "is out of order; give dates, or sort the rows"
+            cells.refuse(column.iloc[1:], turns_back, complaint)
+    return numbers
+
+
+def _by_date(rows: Rows, days: Days) -> Placed:
+    """The usual gap between dates says what a row covers."""
+    asked = rows.conventions.period
+    gaps = np.diff(np.unique(days)).astype(np.int64)
+    usual_gap = int(np.median(gaps)) if len(gaps) else 30
+    row_period = _calendar_period(gaps, usual_gap)
+    if row_period is None:
+        is_uneven = gaps.max() > 1.3 * gaps.min()
+        if asked or is_uneven:
+            raise InputError(
+                f"the dates are about {usual_gap} days apart; number the periods instead"
+            )
+        rows.notes.append(f"Each row is taken as one period, of about {usual_gap} days.")
+        rank = np.unique(days, return_inverse=True)[1]
+        return _consecutive(rows, rank + 1, period=None)
+
+    period = asked or row_period
+    when = period_numbers(days, period)
+    if period == row_period and period != "day":  # days, unlike the others, may be missing
+        return _consecutive(rows, when, period)
+    if row_period == "month" or (row_period == "week" and period == "day"):
+        raise InputError(f"the rows are {row_period}s, which can't be split; leave out --period")
+    rows.notes.append(f"Rows were added up by {period}; a {row_period} with no row counts as zero.")
+    last_day = days.max() + usual_gap - 1
+    whole = whole_periods(days.min(), last_day, period)
+    return Placed(when, Timeline(period, int(when.max()), whole))
+
+
+def _calendar_period(gaps: Ints, usual_gap: int) -> PeriodName | None:
+    """None for fortnights, quarters, periods of four or five weeks, and the like."""
+    if usual_gap < 6:
+        return "day"
+    if usual_gap <= 7:
+        return "week"
+    is_in_whole_weeks = len(gaps) > 2 and not (gaps % 7).any()
+    return "month" if 28 <= usual_gap <= 31 and not is_in_whole_weeks else None
+
+
+def _consecutive(rows: Rows, when: Ints, period: PeriodName | None) -> Placed:
+    """Rows that are periods already must have no gap, and may repeat only if they are dated."""
+    present = np.unique(when)
+    if len(present) < len(when) and not (rows.by or rows.is_across):
+        if period is None:
+            raise InputError("period numbers repeat; give dates, or pick one product with --where")
+        rows.notes.append(f"Rows of the same {period} were added up; --where picks among them.")
+    before_a_gap = present[:-1][np.diff(present) > 1]
+    if len(before_a_gap):
+        missing = label(int(before_a_gap[0]) + 1, period)
+        raise InputError(f"there is no row for {missing}; add one, with zeros if nothing moved")
+    first, last = int(present[0]), int(present[-1])
+    return Placed(when, Timeline(period, last, whole=range(first, last + 1)))

@@ -7,10 +7,10 @@ import pandas as pd
 
 from optmodels.errors import InputError
 from remanopt.files.tables.cells import Column
-from remanopt.fitting.periods import period_numbers
+from remanopt.fitting.history import period_numbers
 from remanopt.fitting.reading.contents import rough_numbers
 from remanopt.fitting.reading.layouts import events, kinds
-from remanopt.fitting.reading.layouts.row_periods import place_rows
+from remanopt.fitting.reading.layouts.totals import place_rows
 from remanopt.fitting.reading.movements import Flow, Movements, Reader
 from remanopt.fitting.reading.rows import Mask, Rows
 

@@ -86,7 +86,8 @@ def in_brief(value: Any) -> str:
     if isinstance(value, list):
         if any(isinstance(each, Mapping | list) for each in value):
             return f"one for each of {len(value)} periods, from {in_brief(value[0])}"
-        return f"[{', '.join(map(in_brief, value[:4]))}{', ...' * (len(value) > 4)}]"
+        more = ", ..." if len(value) > 4 else ""
+        return f"[{', '.join(map(in_brief, value[:4]))}{more}]"
     return significant(value, 4) if isinstance(value, float) else str(value)
 
 
