@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from optmodels.errors import InputError, shown, suggest
+from optmodels.errors import InputError, abridged, suggest
 
 STOCKS = "serviceable", "buyback", "normal"
 
@@ -73,7 +73,7 @@ def numbers(value: Any, names: Sequence[str], what: str) -> tuple[Any, ...]:
     entries = by_name(value, names, what)
     found = tuple(native(entries[name]) for name in names)
     if not all(hasattr(number, "__float__") for number in found):
-        raise InputError(f"{what} must be {len(names)} numbers, not {shown(found)}")
+        raise InputError(f"{what} must be {len(names)} numbers, not {abridged(found)}")
     return found
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, get_args, overload
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack, get_args, overload
 
 from dp import compare as comparing
 from dp import solve as solving
@@ -28,6 +28,7 @@ from optmodels.problem.keys import ModelName, Problem
 from optmodels.subproblem.backends import BackendName
 from optmodels.subproblem.thresholds import Ties
 from remanopt import memory
+from remanopt.docstrings import with_shared_arguments
 from remanopt.files.disk import FilePath, check_output, naming, write_text
 from remanopt.files.scenario import Scenario, load, loaded, read_text
 from remanopt.fitting.demand import DemandChoice
@@ -46,10 +47,12 @@ if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
     from verification.theorem_4.explanation import Explanation
 
 DEFAULT_INSTANCES = 400
+_SIMULATING_SECONDS = 20.0
 
 NamedPolicies: TypeAlias = Mapping[str, str | Policy | PolicyFunction]
 
 
+@with_shared_arguments
 def solve(
     scenario: Scenario,
     *,
@@ -69,25 +72,14 @@ def solve(
     """What to do now, the policy and its expected cost.
 
     Args:
-        scenario: A `Problem`, the path of a scenario file, or a built-in name.
-        model: "A" or "B", to override whether the scenario's returns follow demand or sales.
         method: "auto" is exact where that fits in `max_memory` and `within`. Elsewhere it gives the
             best of its policies, with a simulated cost and a lower bound. "fast" is exact or
             refuses, as are "cvxpy", "pyomo" and "tree", which solve the paper's Model A only.
             "tuned", "cuts" and "forecast" give the policy of that name.
         decision_only: Leave out simulation, the lower bound and the estimate of the grid's error.
-        ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
-            "largest" does the opposite.
-        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
-        within: Ask for the best answer, exact or not, that takes about so many seconds.
-            It goes by estimated work and not by the clock, so a result can be repeated.
-        paths: How many paths to simulate. By default, as time and memory allow.
-        seed: The seed of all random draws.
         extend: A function that adds constraints, costs and states to each `Period` in turn.
             The answer is then the cuts policy, with `prices`.
-        backend: Whose expressions `extend` is written in: "cvxpy" or "pyomo".
         solver: For the methods "cvxpy" and "pyomo", an installed LP solver in place of HiGHS.
-        fill_rate: A share of demand to meet at once, as the key `target_fill_rate` sets.
 
     Returns:
         The decision for period 1, the policy, its cost, and how exact that is.
@@ -110,6 +102,7 @@ def solve(
         return solving.solve(work, method, decision_only, solver)
 
 
+@with_shared_arguments
 def compare(
     scenario: Scenario,
     *,
@@ -128,23 +121,11 @@ def compare(
     """The expected cost of each policy: exact where that fits, and else simulated.
 
     Args:
-        scenario: A `Problem`, the path of a scenario file, or a built-in name.
-        model: "A" or "B", to override whether the scenario's returns follow demand or sales.
         policies: Names from "optimal", "tuned", "cuts", "feasible", "forecast", "myopic" and
             "unlinked". By default, those that suit the problem. Give your own by name, as
             `{"mine": function}` or `["optimal", {"mine": function}]`; each is a function, as for
             `evaluate`, or a solution's `policy`.
         simulate: Also give each policy's costs by component, fill rate and mean backlog.
-        ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
-            "largest" does the opposite.
-        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
-        within: Ask for the best answer, exact or not, that takes about so many seconds.
-            It goes by estimated work and not by the clock, so a result can be repeated.
-        paths: How many paths to simulate. By default, as time and memory allow.
-        seed: The seed of all random draws.
-        extend: A function that adds constraints, costs and states to each `Period` in turn.
-        backend: Whose expressions `extend` is written in: "cvxpy" or "pyomo".
-        fill_rate: A share of demand to meet at once, as the key `target_fill_rate` sets.
 
     Returns:
         Each policy's cost and its excess over the baseline. A policy too large to compute has no
@@ -170,6 +151,7 @@ def compare(
         return comparing.compare(work, standard, simulate, own)
 
 
+@with_shared_arguments
 def evaluate(
     scenario: Scenario,
     policy: str | Policy | PolicyFunction,
@@ -177,19 +159,23 @@ def evaluate(
     model: ModelName | None = None,
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
+    within: float | None = None,
+    seed: int = 0,
+    extend: Extend | None = None,
+    backend: BackendName = "cvxpy",
 ) -> float:
     """A policy's expected cost on the problem's grid, with no simulation.
 
     Args:
-        scenario: A `Problem`, the path of a scenario file, or a built-in name.
         policy: A standard policy's name, a solution's `policy`, or a function of (period, stock,
             recent) that returns (buyback cores to remanufacture, normal ones, normal ones to
             scrap). A function must not be random. To order new units it returns a fourth number
             or a `Decision`; those under way are in `stock.on_order`.
-        model: "A" or "B", to override whether the scenario's returns follow demand or sales.
-        ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
-            "largest" does the opposite.
-        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
+        within: Refuse an evaluation that would take over so many seconds. As in `compare`, it is
+            also the time for finding a policy such as "tuned".
+        seed: The seed for finding such a policy.
+        extend: A function that adds constraints and costs to each `Period` in turn. The policy is
+            held to them and charged for them. One that adds states is refused: use `simulate`.
 
     Returns:
         The expected discounted cost over the whole horizon.
@@ -197,7 +183,7 @@ def evaluate(
     Raises:
         InputError: The scenario, an option or one of the policy's decisions is not valid, as when
             it goes over the capacity.
-        LimitError: The policy or its evaluation is too large for `max_memory`.
+        LimitError: The policy or its evaluation is too large for `max_memory` or `within`.
 
     Example:
         Doing nothing for one period costs 15 to stock cores, and 2 for each of 3 units short.
@@ -206,15 +192,16 @@ def evaluate(
         >>> remanopt.evaluate(problem, lambda period, stock, recent: (0, 0, 0))
         21.0
     """
-    settings = Settings(ties, parse_memory(max_memory))
+    settings = Settings(ties, parse_memory(max_memory), seed=seed, within=within)
     with loaded(scenario, model) as problem:
-        work = _workspace(problem, settings)
+        work = _workspace(problem, settings, extend, backend)
         grid = work.grid
-        rule = on_grid(_as_policy(policy, work), grid)
+        rule = on_grid(under_extension(_as_policy(policy, work), work), grid)
         price = partial(evaluation.evaluate, policy=rule, settings=settings)
         return certified(work.problem, grid, price)[0].cost
 
 
+@with_shared_arguments
 def simulate(
     scenario: Scenario,
     policy: str | Policy | PolicyFunction = "optimal",
@@ -222,6 +209,7 @@ def simulate(
     model: ModelName | None = None,
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
+    within: float | None = None,
     paths: int | None = None,
     seed: int = 0,
     extend: Extend | None = None,
@@ -233,21 +221,15 @@ def simulate(
     `mean_backlog` and the component "backlog" are about the lost units.
 
     Args:
-        scenario: A `Problem`, the path of a scenario file, or a built-in name.
         policy: A standard policy's name, a solution's `policy`, or a function of (period, stock,
             recent) that returns (buyback cores to remanufacture, normal ones, normal ones to
             scrap). To order new units it returns a fourth number or a `Decision`; those under
             way are in `stock.on_order`.
-        model: "A" or "B", to override whether the scenario's returns follow demand or sales.
-        ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
-            "largest" does the opposite.
-        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
-        paths: How many paths to simulate. By default, as time and memory allow.
-        seed: The seed of all random draws.
+        within: About how many seconds to spend on finding a named policy, and as many on the paths
+            unless `paths` is given. "optimal" is refused if it would take longer.
         extend: A function that adds constraints, costs and states to each `Period` in turn.
             "optimal" then stands for the cuts policy. Any other is held to the constraints and
             charged the costs. A policy that was solved with an extension brings its own.
-        backend: Whose expressions `extend` is written in: "cvxpy" or "pyomo".
 
     Returns:
         The estimates, with each path's cost and the spread of the stocks. Its `paths_frame` gives
@@ -263,7 +245,7 @@ def simulate(
         >>> low < 48.3725 < high  # the exact cost
         True
     """
-    settings = Settings(ties, parse_memory(max_memory), paths, seed)
+    settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
     with loaded(scenario, model) as problem:
         work = _workspace(problem, settings, extend, backend)
         policy = "cuts" if extend and policy == "optimal" else policy
@@ -271,11 +253,12 @@ def simulate(
         # A policy that was made for the true laws is priced on them, as `solve` prices it.
         grid = work.true_grid if rule.grid.step < work.grid.step else work.grid
         rule = on_grid(rule, grid)
-        settings = simulation.affordable(settings, [rule])
+        settings = simulation.affordable(settings, [rule], within or _SIMULATING_SECONDS)
         with expecting((settings.paths or 0) * simulation.seconds_a_path([rule]), "the simulation"):
             return simulation.simulate(grid, rule, settings)
 
 
+@with_shared_arguments
 def explain(
     scenario: Scenario,
     *,
@@ -290,16 +273,12 @@ def explain(
     """One period's subproblem under Model A: its thresholds, case, multipliers and KKT check.
 
     Args:
-        scenario: A `Problem`, the path of a scenario file, or a built-in name.
         period: Counted from 1.
         stock: (serviceable, buyback, normal), by default the scenario's. Stocks need not be whole,
             since the subproblem is continuous.
         recent: Past demand, latest first; by default the scenario's.
         backend: Whose model gives the multipliers: "cvxpy" or "pyomo".
         solver: An LP solver that is installed for the back end, in any case. The default is HiGHS.
-        ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
-            "largest" does the opposite.
-        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
 
     Returns:
         The decision and its derivation; see `remanopt.subproblem.Explanation`.
@@ -332,6 +311,7 @@ def explain(
     return replace(result, derivation=derivation(result))
 
 
+@with_shared_arguments
 def verify(
     scenario: Scenario | None = None,
     *,
@@ -350,8 +330,6 @@ def verify(
             With fewer, a known erratum that goes unrefuted does not fail the run.
         problems: Your own source of them: a function that takes a NumPy `Generator` and returns
             a `Problem`. They are tested as drawn, with no climb and no simplifying.
-        seed: The seed of all random draws.
-        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
 
     Returns:
         A finding for each claim. A refuted claim is a finding, not an error.
@@ -378,7 +356,7 @@ def verify(
         instances = DEFAULT_INSTANCES if instances is None else instances
         result = search.search(claims, instances, settings, problems)
         return replace(result, thorough=problems is None and instances >= DEFAULT_INSTANCES)
-    for name, value in ("instances", instances), ("problems", problems):
+    for name, value in ("--instances", instances), ("problems", problems):
         if value is not None:
             raise InputError(f"{name} is for the random search; leave out it or the scenario")
     with loaded(scenario) as problem:
@@ -408,11 +386,42 @@ def reproduce(table: int | None = None, *, seed: int = 0) -> "Reproduction":
     return reproduction.reproduce(table, Settings(seed=seed))
 
 
+class _FitOptions(TypedDict, total=False):
+    """The keywords of `fit` but `by`, for the overloads that give a type checker its result."""
+
+    lags: int | None
+    period: PeriodName | None
+    date: str | None
+    sales: str | None
+    returns: str | None
+    sold_on: str | None
+    returned_on: str | None
+    quantity: str | None
+    where: Mapping[str, object] | None
+    sheet: str | None
+    date_format: str | None
+    decimal: str | None
+    returned_quantity: str | None
+    kind: str | None
+    sale_kind: str | Sequence[str] | None
+    return_kind: str | Sequence[str] | None
+    ignore: str | Sequence[str] | None
+    returns_from: "FilePath | pd.DataFrame | None"
+    through: str | None
+    encoding: str | None
+    demand: DemandChoice
+
+
 @overload
-def fit(history: "FilePath | pd.DataFrame", *, by: None = None, **options: Any) -> "Fit": ...
+def fit(
+    history: "FilePath | pd.DataFrame", *, by: None = None, **options: Unpack[_FitOptions]
+) -> "Fit": ...
 @overload
-def fit(history: "FilePath | pd.DataFrame", *, by: str, **options: Any) -> "Products": ...
-def fit(  # type: ignore[misc]  # the overloads leave the other options to this signature
+def fit(
+    history: "FilePath | pd.DataFrame", *, by: str, **options: Unpack[_FitOptions]
+) -> "Products": ...
+@with_shared_arguments
+def fit(
     history: "FilePath | pd.DataFrame",
     *,
     lags: int | None = None,
@@ -456,7 +465,6 @@ def fit(  # type: ignore[misc]  # the overloads leave the other options to this 
         returned_on: The column with an item's date of return, blank if it is still out.
         quantity: The column of a row's units. In a transaction, a return is negative.
         where: Keep only the rows with these values, by column.
-        sheet: Which sheet of a workbook to read.
         date_format: How dates are written, such as "%d/%m/%Y", where that is ambiguous.
         decimal: The decimal mark, "." or ",", where that is ambiguous.
         returned_quantity: The column with how many units of an item row's lot came back.
@@ -466,7 +474,6 @@ def fit(  # type: ignore[misc]  # the overloads leave the other options to this 
         ignore: A column or columns that have no bearing on the answer.
         returns_from: A second file, DataFrame or sheet's name with the returns.
         through: The last day that the export covers, such as "2024-01-31".
-        encoding: A text file's encoding, in place of a guess.
         demand: "forecast" gives a law for each coming period, "flat" one law for all, and "keep"
             leaves a base scenario's own.
         by: The column that names products, to fit each. From totals, those with little data
@@ -524,6 +531,7 @@ def fit(  # type: ignore[misc]  # the overloads leave the other options to this 
         return fit_products(export.table.find(by), histories, lags, demand)
 
 
+@with_shared_arguments
 def sweep(
     scenario: Scenario,
     vary: Mapping[str, Iterable[Any]] | None = None,
@@ -551,21 +559,12 @@ def sweep(
         table: A CSV, TSV or xlsx file, or a DataFrame, with a row a variant. Columns are dotted
             scenario keys or plain names for them, and any others are labels. A row with text in a
             column `skip` is not solved.
-        sheet: Which sheet of a workbook to read.
-        encoding: The encoding of a text table, such as "gbk", in place of a guess.
         output: A CSV file that grows as rows finish, and from which a second call resumes.
         policies: Standard policies whose costs to add, named as for `compare`.
         workers: How many local processes to use; by default one for each core.
         scheduler: The address of a Dask scheduler, to use instead of local processes.
-        model: "A" or "B", to override whether the scenario's returns follow demand or sales.
         method: As for `solve`.
-        ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
-            "largest" does the opposite.
-        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
-        within: Ask for the best answer, exact or not, that takes about so many seconds a variant.
-            It goes by estimated work and not by the clock, so a result can be repeated.
-        paths: How many paths to simulate. By default, as time and memory allow.
-        seed: The seed of all random draws.
+        within: As for `solve`, for each variant.
 
     Returns:
         A row for each variant. One that can't be solved has the reason in its `error` column, and
@@ -597,6 +596,7 @@ def sweep(
     return results
 
 
+@with_shared_arguments
 def report(
     scenario: Scenario,
     output: FilePath,
@@ -607,22 +607,14 @@ def report(
     within: float | None = None,
     paths: int | None = None,
     seed: int = 0,
+    extend: Extend | None = None,
+    backend: BackendName = "cvxpy",
     fill_rate: float | None = None,
 ) -> Solution:
     """Write one self-contained HTML page about a scenario.
 
     Args:
-        scenario: A `Problem`, the path of a scenario file, or a built-in name.
         output: The page to write, ending in .html or .htm.
-        model: "A" or "B", to override whether the scenario's returns follow demand or sales.
-        ties: Among equally good decisions, "smallest" remanufactures least and scraps most, and
-            "largest" does the opposite.
-        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
-        within: Ask for the best answer, exact or not, that takes about so many seconds.
-            It goes by estimated work and not by the clock, so a result can be repeated.
-        paths: How many paths to simulate. By default, as time and memory allow.
-        seed: The seed of all random draws.
-        fill_rate: A share of demand to meet at once, as the key `target_fill_rate` sets.
 
     Returns:
         The solution that the page shows.
@@ -641,10 +633,11 @@ def report(
     settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
     check_output(output, scenario, suffixes=[".html", ".htm"])
     with loaded(scenario, model, fill_rate) as problem:
+        work = _workspace(problem, settings, extend, backend)
         if isinstance(scenario, Problem):
-            page, solution = render(problem, "A remanufacturing plan", None, settings)
+            page, solution = render(work, problem, "A remanufacturing plan", None)
         else:
-            page, solution = render(problem, Path(scenario).name, read_text(scenario), settings)
+            page, solution = render(work, problem, Path(scenario).name, read_text(scenario))
     write_text(output, page)
     return solution
 

@@ -20,5 +20,5 @@ def parse_memory(amount: str | float) -> float:
             power = _POWERS[prefix] if unit else 3
             return float(float(number) * (1024 if binary else 1000) ** power)
     raise InputError(
-        f"max_memory must be a size such as 500MB or 4GB, or a number of GB, not {amount}"
+        f"--max-memory must be a size such as 500MB or 4GB, or a number of GB, not {amount}"
     )

@@ -33,15 +33,15 @@ class Settings:
     def __post_init__(self) -> None:
         require_choice("ties", self.ties, get_args(Ties))
         if not self.max_memory > 0:
-            raise InputError(f"max_memory must be above 0, not {self.max_memory}")
+            raise InputError(f"--max-memory must be above 0, not {self.max_memory}")
         within: object = self.within
         if within is not None and not (isinstance(within, Real) and 0 < float(within) < math.inf):
-            raise InputError(f"within must be a finite number of seconds above 0, not {within!r}")
+            raise InputError(f"--within must be a finite number of seconds above 0, not {within!r}")
         for name, least in ("paths", 2), ("seed", 0):
             value = whole(getattr(self, name))
             is_left_out = value is None and name == "paths"
             if not is_left_out and (not isinstance(value, int) or value < least):
-                raise InputError(f"{name} must be a whole number from {least} up, not {value}")
+                raise InputError(f"--{name} must be a whole number from {least} up, not {value}")
             object.__setattr__(self, name, value)
 
     def require_memory(self, needed: float, work: str, ways_out: str, cause: str = "") -> None:

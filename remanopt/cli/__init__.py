@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 import remanopt
-from optmodels.errors import InputError, SolverError
-from remanopt.cli import compare, example, explain, fit, report, reproduce, solve, sweep, verify
+from optmodels.errors import InputError, SolverError, naming_flags
+from remanopt.cli import compare, example, explain, fit, reproduce, solve, sweep, verify
 from remanopt.cli.output import spell_what_cannot_be_shown
 from remanopt.cli.progress import progress_bars
 
@@ -28,7 +28,7 @@ for command in (
     reproduce.reproduce,
     fit.fit,
     sweep.sweep,
-    report.report,
+    solve.report,
     example.example,
 ):
     # Left to itself, Typer cuts a description short rather than wrap it.
@@ -52,7 +52,7 @@ def _remanopt(
 
 def _run() -> None:
     try:
-        with progress_bars():
+        with naming_flags(), progress_bars():
             app(prog_name="remanopt")
     finally:
         with suppress(BrokenPipeError):  # the reader has seen enough

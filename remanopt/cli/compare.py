@@ -1,49 +1,28 @@
 """`remanopt compare`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import remanopt
 from dp.compare import Comparison
-from remanopt import memory, wording
+from remanopt import wording
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_notes, print_table
-from remanopt.files.extension import load_extension
 
 
+@options.passed_to(remanopt.compare)
 def compare(
     scenario: options.Scenario,
-    model: options.Model = None,
     policies: options.Policies = None,
-    ties: options.TieRule = "smallest",
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Add costs by component, fill rate and shortage.")
     ] = False,
-    max_memory: options.MaxMemory = memory.DEFAULT,
-    within: options.Within = None,
-    paths: options.Paths = None,
-    seed: options.Seed = 0,
-    extend: options.Extend = None,
-    backend: options.Backend = "cvxpy",
-    fill_rate: options.FillRate = None,
     json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """Policies side by side."""
-    comparison = remanopt.compare(
-        scenario,
-        model=model,
-        policies=policies or None,
-        simulate=simulate,
-        ties=ties,
-        max_memory=max_memory,
-        within=within,
-        paths=paths,
-        seed=seed,
-        fill_rate=fill_rate,
-        extend=load_extension(extend) if extend else None,
-        backend=backend,
-    )
+    comparison = remanopt.compare(scenario, policies=policies or None, simulate=simulate, **shared)
     if json:
         print_json(comparison.to_dict())
     else:

@@ -2,19 +2,19 @@
 
 import textwrap
 from collections.abc import Iterable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import remanopt
 from optmodels.errors import InputError
 from optmodels.subproblem.backends import BackendName
-from remanopt import memory
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_table
 from verification.theorem_4.blocks import Block, Heading, Table
 
 
+@options.passed_to(remanopt.explain)
 def explain(
     scenario: options.Scenario,
     period: Annotated[int, typer.Option(help="Counted from 1.")] = 1,
@@ -26,10 +26,8 @@ def explain(
         str | None, typer.Option(metavar="Z[,Z…]", help="Past demand, latest first.")
     ] = None,
     backend: Annotated[BackendName, typer.Option(help="Whose model to solve.")] = "cvxpy",
-    solver: options.Solver = None,
-    ties: options.TieRule = "smallest",
-    max_memory: options.MaxMemory = memory.DEFAULT,
     json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """Derive one period's decision under Model A from its KKT conditions."""
     try:
@@ -37,14 +35,7 @@ def explain(
     except ValueError:
         raise InputError(f"--recent must be numbers such as 7 or 7,9, not {recent}") from None
     result = remanopt.explain(
-        scenario,
-        period=period,
-        stock=stock,
-        recent=past,
-        backend=backend,
-        solver=solver,
-        ties=ties,
-        max_memory=max_memory,
+        scenario, period=period, stock=stock, recent=past, backend=backend, **shared
     )
     if json:
         print_json(result.to_dict())

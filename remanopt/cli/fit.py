@@ -1,7 +1,7 @@
 """`remanopt fit`."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -37,15 +37,41 @@ def _column(help: str) -> Any:
     return typer.Option(metavar="COLUMN", help=help)
 
 
-def fit(
-    history: Annotated[str, typer.Argument(metavar="HISTORY", help="A CSV, TSV or xlsx file.")],
-    lags: Annotated[
+_PASSED_ON = {
+    "lags": Annotated[
         int | None,
         typer.Option(metavar="K", help="Your return window: the most periods from sale to return."),
-    ] = None,
-    period: Annotated[
-        PeriodName | None, typer.Option(help="[default: the rows', or month]")
-    ] = None,
+    ],
+    "period": Annotated[PeriodName | None, typer.Option(help="[default: the rows', or month]")],
+    "demand": Annotated[
+        DemandChoice, typer.Option(help="A law for each coming period, one for all, or the base's.")
+    ],
+    "date": Annotated[str | None, _column("Of a period or a transaction.")],
+    "sales": Annotated[str | None, _column("Units sold in a period.")],
+    "returns": Annotated[str | None, _column("Units returned in a period.")],
+    "sold_on": Annotated[str | None, _column("The date an item was sold.")],
+    "returned_on": Annotated[str | None, _column("The date it came back, or blank.")],
+    "quantity": Annotated[str | None, _column("Negative for a returning transaction.")],
+    "returned_quantity": Annotated[str | None, _column("The units of a lot that came back.")],
+    "kind": Annotated[str | None, _column("Says sale or return.")],
+    "sale_kind": Annotated[
+        list[str] | None, typer.Option(metavar="VALUE", help="A kind that is a sale.")
+    ],
+    "return_kind": Annotated[
+        list[str] | None, typer.Option(metavar="VALUE", help="A kind that is a return.")
+    ],
+    "ignore": Annotated[list[str] | None, _column("Has no bearing on the answer.")],
+    "through": Annotated[
+        str | None, typer.Option(metavar="DATE", help="The last day that the export covers.")
+    ],
+    "date_format": Annotated[str | None, typer.Option(help="Such as %d/%m/%Y.")],
+    "decimal": Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")],
+}
+
+
+@options.passed_to(remanopt.fit, _PASSED_ON)
+def fit(
+    history: Annotated[str, typer.Argument(metavar="HISTORY", help="A CSV, TSV or xlsx file.")],
     output: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write a scenario, or with --by a table for sweep."),
@@ -53,40 +79,16 @@ def fit(
     base: Annotated[
         str | None, typer.Option(metavar="SCENARIO", help="Take costs and stock from this.")
     ] = None,
-    demand: Annotated[
-        DemandChoice, typer.Option(help="A law for each coming period, one for all, or the base's.")
-    ] = "forecast",
     by: Annotated[str | None, _column("Names the products, to fit each.")] = None,
     plot: options.Plot = None,
-    date: Annotated[str | None, _column("Of a period or a transaction.")] = None,
-    sales: Annotated[str | None, _column("Units sold in a period.")] = None,
-    returns: Annotated[str | None, _column("Units returned in a period.")] = None,
-    sold_on: Annotated[str | None, _column("The date an item was sold.")] = None,
-    returned_on: Annotated[str | None, _column("The date it came back, or blank.")] = None,
-    quantity: Annotated[str | None, _column("Negative for a returning transaction.")] = None,
-    returned_quantity: Annotated[str | None, _column("The units of a lot that came back.")] = None,
-    kind: Annotated[str | None, _column("Says sale or return.")] = None,
-    sale_kind: Annotated[
-        list[str] | None, typer.Option(metavar="VALUE", help="A kind that is a sale.")
-    ] = None,
-    return_kind: Annotated[
-        list[str] | None, typer.Option(metavar="VALUE", help="A kind that is a return.")
-    ] = None,
-    ignore: Annotated[list[str] | None, _column("Has no bearing on the answer.")] = None,
     returns_from: Annotated[
         str | None, typer.Option(metavar="FILE", help="A second file or sheet, with the returns.")
-    ] = None,
-    through: Annotated[
-        str | None, typer.Option(metavar="DATE", help="The last day that the export covers.")
     ] = None,
     where: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows.")
     ] = None,
-    sheet: options.Sheet = None,
-    date_format: Annotated[str | None, typer.Option(help="Such as %d/%m/%Y.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")] = None,
-    encoding: options.Encoding = None,
     json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """Estimate return rates and demand from a history, and write a scenario."""
     if base and not output:
@@ -97,31 +99,9 @@ def fit(
         raise InputError(f"--plot is for one product; choose it with --where {by}=NAME, not --by")
     if plot:
         check_output(plot, history, suffixes=PICTURES)
-    fit_with: Callable[..., Fit | Products] = remanopt.fit
-    result = fit_with(
-        history,
-        lags=lags,
-        period=period,
-        date=date,
-        sales=sales,
-        returns=returns,
-        sold_on=sold_on,
-        returned_on=returned_on,
-        quantity=quantity,
-        where=options.pairs(where, "--where", "COLUMN=VALUE"),
-        sheet=sheet,
-        date_format=date_format,
-        decimal=decimal,
-        returned_quantity=returned_quantity,
-        kind=kind,
-        sale_kind=sale_kind,
-        return_kind=return_kind,
-        ignore=ignore,
-        returns_from=returns_from,
-        through=through,
-        encoding=encoding,
-        demand=demand,
-        by=by,
+    shared |= {"by": by, "returns_from": returns_from}
+    result: Fit | Products = remanopt.fit(
+        history, where=options.pairs(where, "--where", "COLUMN=VALUE"), **shared
     )
     changes = result.save(output, base) if output else ()
     if isinstance(result, Mapping):

@@ -1,43 +1,30 @@
-"""Arguments and options that several commands share."""
+"""Arguments and options that several commands share, and how their values are read."""
 
+import inspect
+import runpy
+import sys
+import traceback
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TypeAlias
 
 import typer
 
 from dp.methods.policies import POLICIES
 from dp.solve import Method
-from optmodels.errors import InputError
+from optmodels.errors import InputError, suggest
+from optmodels.extension.compile import Extend
+from optmodels.extension.period import Period
 from optmodels.problem.keys import ModelName
 from optmodels.subproblem.backends import BackendName
 from optmodels.subproblem.thresholds import Ties
 
+Command: TypeAlias = Callable[..., None]
+
 Scenario = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `remanopt example`.")
-]
-Model = Annotated[
-    ModelName | None,
-    typer.Option(
-        case_sensitive=False,
-        metavar="A|B",
-        help="Returns follow demand (A) or sales (B), whatever the scenario says.",
-    ),
-]
-SolveMethod = Annotated[Method, typer.Option(help="auto is exact wherever that fits.")]
-TieRule = Annotated[
-    Ties, typer.Option(help="Among equals, smallest remanufactures least and scraps most.")
-]
-MaxMemory = Annotated[str, typer.Option(metavar="SIZE", help="The most memory to plan for.")]
-Within = Annotated[
-    float | None,
-    typer.Option(metavar="SECONDS", help="The best answer, exact or not, in about this long."),
-]
-FillRate = Annotated[
-    float | None,
-    typer.Option(metavar="SHARE", help="Meet this share of demand at once, such as 0.98."),
-]
-Paths = Annotated[
-    int | None, typer.Option(help="Paths to simulate, if any.  [default: as time allows]")
 ]
 Policies = Annotated[
     list[str] | None,
@@ -45,29 +32,89 @@ Policies = Annotated[
         "--policy", metavar="NAME", help=f"One of {', '.join(POLICIES)}. Repeat it for more."
     ),
 ]
-Extend = Annotated[
-    str | None,
-    typer.Option(
-        metavar="FILE.py:NAME",
-        help="Add to each period by this function. This runs the file, so be sure to trust it.",
-    ),
-]
-Backend = Annotated[BackendName, typer.Option(help="The library that --extend is written in.")]
-Solver = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME",
-        help="An installed LP solver of CVXPY or Pyomo, such as clarabel or glpk.",
-        show_default="HiGHS",
-    ),
-]
-Seed = Annotated[int, typer.Option(help="The seed of all random draws.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Encoding = Annotated[
-    str | None, typer.Option(metavar="NAME", help="A text file's encoding, such as gbk.")
-]
-Sheet = Annotated[str | None, typer.Option(help="Which sheet of a workbook.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it as .png, .svg or .pdf.")]
+
+#: Options that go straight to the function behind a command, by the name of its argument.
+_PASSED_ON = {
+    "model": Annotated[
+        ModelName | None,
+        typer.Option(
+            case_sensitive=False,
+            metavar="A|B",
+            help="Returns follow demand (A) or sales (B), whatever the scenario says.",
+        ),
+    ],
+    "method": Annotated[Method, typer.Option(help="auto is exact wherever that fits.")],
+    "ties": Annotated[
+        Ties, typer.Option(help="Among equals, smallest remanufactures least and scraps most.")
+    ],
+    "max_memory": Annotated[str, typer.Option(metavar="SIZE", help="The most memory to plan for.")],
+    "within": Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="The best answer, exact or not, in about this long."),
+    ],
+    "fill_rate": Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Meet this share of demand at once, such as 0.98."),
+    ],
+    "paths": Annotated[
+        int | None, typer.Option(help="Paths to simulate, if any.  [default: as time allows]")
+    ],
+    "extend": Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE.py:NAME",
+            help="Add to each period by this function. This runs the file, so be sure to trust it.",
+        ),
+    ],
+    "backend": Annotated[
+        BackendName, typer.Option(help="The library that --extend is written in.")
+    ],
+    "solver": Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="An installed LP solver of CVXPY or Pyomo, such as clarabel or glpk.",
+            show_default="HiGHS",
+        ),
+    ],
+    "seed": Annotated[int, typer.Option(help="The seed of all random draws.")],
+    "encoding": Annotated[
+        str | None, typer.Option(metavar="NAME", help="A text file's encoding, such as gbk.")
+    ],
+    "sheet": Annotated[str | None, typer.Option(help="Which sheet of a workbook.")],
+}
+
+
+def passed_to(
+    function: Callable[..., object], more: dict[str, Any] | None = None
+) -> Callable[[Command], Command]:
+    """Give a command's `**shared` the options that the function takes, with its defaults.
+
+    These are the ones above and any `more`, unless the command declares one itself.
+    """
+    known = _PASSED_ON | (more or {})
+
+    def with_options(command: Command) -> Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        shared = [
+            parameter.replace(annotation=known[name])
+            for name, parameter in inspect.signature(function).parameters.items()
+            if name in known and name not in (each.name for each in own)
+        ]
+
+        @wraps(command)
+        def run(**arguments: Any) -> None:
+            if reference := arguments.pop("extend", None):
+                arguments["extend"] = load_extension(reference)
+            command(**arguments)
+
+        run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+        run.__annotations__ = {each.name: each.annotation for each in (*own, *shared)}
+        return run
+
+    return with_options
 
 
 def pairs(items: list[str] | None, option: str, form: str) -> dict[str, str]:
@@ -79,3 +126,31 @@ def pairs(items: list[str] | None, option: str, form: str) -> dict[str, str]:
             raise InputError(f"{option} takes {form}, once for each name, not {item}")
         found[name] = value
     return found
+
+
+def load_extension(reference: str) -> Extend:
+    """Run the file in FILE.py:NAME. What it prints goes to standard error, to keep JSON whole."""
+    path, _, name = reference.rpartition(":")
+    if not path or not name.isidentifier():
+        raise InputError(f"--extend takes FILE.py:NAME, not {reference}")
+    if not Path(path).is_file():
+        raise InputError(f"{path}: there is no such file")
+    sys.path.append(str(Path(path).resolve().parent))  # so that it can import its neighbours
+    try:
+        with redirect_stdout(sys.stderr):
+            names = runpy.run_path(path, run_name="extension")
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f" at line {frame.lineno}" for frame in frames if frame.filename == path]
+        reason = f"{type(error).__name__}: {' '.join(str(error).split())}"
+        raise InputError(f"{path}: it failed{''.join(lines[-1:])} ({reason})") from error
+    functions = [key for key, value in names.items() if callable(value) and key[0] != "_"]
+    if not callable(function := names.get(name)):
+        hint = suggest(name, functions) if functions else "define it with one argument, the period"
+        raise InputError(f"{path}: there is no function {name}; {hint}")
+
+    def extend(period: Period) -> object:
+        with redirect_stdout(sys.stderr):
+            return function(period)
+
+    return extend

@@ -7,9 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from dp.solution import Solution
 from optmodels.plain import jsonable
-from remanopt import wording
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
@@ -28,18 +26,6 @@ def print_notes(notes: Iterable[str], kind: str = "Note") -> None:
     sys.stdout.flush()
     for note in notes:
         print(f"{kind}: {note}", file=sys.stderr)
-
-
-def print_answer(solution: Solution) -> None:
-    """The warnings go with the decision, where redirecting the output can't part them from it."""
-    warnings = (f"Warning: {warning}" for warning in solution.warnings)
-    print(wording.now(solution), *warnings, *wording.answer(solution), sep="\n")
-
-
-def print_remarks(solution: Solution, with_warnings: bool) -> None:
-    if with_warnings:
-        print_notes(solution.warnings, "Warning")
-    print_notes(solution.notes[len(solution.warnings) :])
 
 
 def print_json(result: Mapping[str, Any]) -> None:

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -92,18 +92,19 @@ def _cells(figure: "Figure") -> list[str]:
 _WRITERS = {".csv": as_csv, ".tex": as_latex}
 
 
+@options.passed_to(remanopt.reproduce)
 def reproduce(
     table: Annotated[int | None, typer.Option(metavar="N", help="Only this table.")] = None,
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write them as .csv or as LaTeX, .tex.")
     ] = None,
-    seed: options.Seed = 0,
     json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """Recompute the paper's Tables 1-7, and add the exact costs."""
     if output:
         check_output(output, suffixes=_WRITERS)
-    result = remanopt.reproduce(table, seed=seed)
+    result = remanopt.reproduce(table, **shared)
     if output:
         write_text(output, _WRITERS[output.suffix.lower()](result))
     if json:

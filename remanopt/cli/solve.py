@@ -1,10 +1,10 @@
-"""`remanopt solve`."""
+"""`remanopt solve` and `remanopt report`, which both print a solution."""
 
 import math
 from collections.abc import Iterable, Mapping
 from itertools import groupby
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,65 +12,53 @@ import remanopt
 from dp.policies.thresholds import ThresholdPolicy
 from dp.solution import Solution
 from optmodels.arrays import Floats
-from remanopt import memory, wording
+from remanopt import wording
 from remanopt.cli import options
-from remanopt.cli.output import print_answer, print_json, print_remarks, print_table
+from remanopt.cli.output import print_json, print_notes, print_table
 from remanopt.files.disk import check_output
-from remanopt.files.extension import load_extension
 
 _MOST_ROWS = 12
 
 
+@options.passed_to(remanopt.solve)
 def solve(
     scenario: options.Scenario,
-    model: options.Model = None,
-    method: options.SolveMethod = "auto",
     decision_only: Annotated[
         bool, typer.Option("--decision-only", help="Skip simulation, bounds and error estimates.")
     ] = False,
-    ties: options.TieRule = "smallest",
     output: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write the whole threshold table.")
     ] = None,
-    max_memory: options.MaxMemory = memory.DEFAULT,
-    within: options.Within = None,
-    paths: options.Paths = None,
-    seed: options.Seed = 0,
-    extend: options.Extend = None,
-    backend: options.Backend = "cvxpy",
-    solver: options.Solver = None,
-    fill_rate: options.FillRate = None,
     json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """What to do now, the policy and its cost."""
     if output:
         check_output(output, scenario, suffixes=[".csv"])
-    solution = remanopt.solve(
-        scenario,
-        model=model,
-        method=method,
-        decision_only=decision_only,
-        ties=ties,
-        max_memory=max_memory,
-        within=within,
-        paths=paths,
-        seed=seed,
-        fill_rate=fill_rate,
-        extend=load_extension(extend) if extend else None,
-        backend=backend,
-        solver=solver,
-    )
+    solution = remanopt.solve(scenario, decision_only=decision_only, **shared)
     if output:
         remanopt.write_thresholds(solution, output)
     if json:
         print_json(solution.to_dict())
     else:
-        print_answer(solution)
+        _print_answer(solution)
         if solution.threshold_policy:
             _print_thresholds(solution, solution.threshold_policy)
         if solution.prices and solution.price_ci95:
             _print_prices(solution.prices, solution.price_ci95)
-    print_remarks(solution, with_warnings=json)
+    _print_remarks(solution, with_warnings=json)
+
+
+def _print_answer(solution: Solution) -> None:
+    """The warnings go with the decision, where redirecting the output can't part them from it."""
+    warnings = (f"Warning: {warning}" for warning in solution.warnings)
+    print(wording.now(solution), *warnings, *wording.answer(solution), sep="\n")
+
+
+def _print_remarks(solution: Solution, with_warnings: bool) -> None:
+    if with_warnings:
+        print_notes(solution.warnings, "Warning")
+    print_notes(solution.notes[len(solution.warnings) :])
 
 
 def _ends(rows: list[list[str]]) -> list[list[str]]:
@@ -142,3 +130,20 @@ def _cells(policy: ThresholdPolicy, period: int) -> tuple[str, ...]:
         shown(eta2, "scrap all", "keep all"),
         *(shown(levels, "order none") for levels in xi2),
     )
+
+
+@options.passed_to(remanopt.report)
+def report(
+    scenario: options.Scenario,
+    output: Annotated[Path, typer.Option(metavar="FILE.html", help="The page to write.")],
+    json: options.Json = False,
+    **shared: Any,
+) -> None:
+    """Write one offline page: the decision, the coming periods, other policies and the theory."""
+    solution = remanopt.report(scenario, output, **shared)
+    if json:
+        print_json({"output": str(output), **solution.to_dict()})
+    else:
+        _print_answer(solution)
+        print(f"Wrote {output}.")
+    _print_remarks(solution, with_warnings=json)

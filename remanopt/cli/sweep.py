@@ -1,13 +1,12 @@
 """`remanopt sweep`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import remanopt
 from optmodels.display import counted
-from remanopt import memory
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_notes, print_table
 from remanopt.files.disk import PICTURES, check_output
@@ -22,6 +21,7 @@ _WIDEST_CELL = 30
 _WIDEST_KEY_VALUE = 20
 
 
+@options.passed_to(remanopt.sweep)
 def sweep(
     scenario: options.Scenario,
     vary: Annotated[
@@ -30,8 +30,6 @@ def sweep(
     table: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A row a variant, with keys as columns.")
     ] = None,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
     output: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write rows as they finish, or resume.")
     ] = None,
@@ -41,14 +39,8 @@ def sweep(
         int | None, typer.Option(help="Local processes.  [default: all cores]")
     ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on Dask.")] = None,
-    model: options.Model = None,
-    method: options.SolveMethod = "auto",
-    ties: options.TieRule = "smallest",
-    max_memory: options.MaxMemory = memory.DEFAULT,
-    within: options.Within = None,
-    paths: options.Paths = None,
-    seed: options.Seed = 0,
     json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """Solve many variants or products."""
     from remanopt.sweeps.keys import values_of
@@ -60,19 +52,11 @@ def sweep(
         scenario,
         {key: values_of(key, text) for key, text in varied.items()},
         table=table,
-        sheet=sheet,
-        encoding=encoding,
         output=output,
         policies=policies or (),
         workers=workers,
         scheduler=scheduler,
-        model=model,
-        method=method,
-        ties=ties,
-        max_memory=max_memory,
-        within=within,
-        paths=paths,
-        seed=seed,
+        **shared,
     )
     if plot:
         from remanopt import figures

@@ -3,14 +3,13 @@
 import textwrap
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import remanopt
 from optmodels.display import counted
 from optmodels.errors import InputError
-from remanopt import memory
 from remanopt.api import DEFAULT_INSTANCES
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_table
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
 _WIDTH = 100
 
 
+@options.passed_to(remanopt.verify)
 def verify(
     scenario: Annotated[
         str | None, typer.Argument(metavar="[SCENARIO]", help="Check this problem only.")
@@ -29,12 +29,11 @@ def verify(
     instances: Annotated[
         int | None, typer.Option(help=f"Random problems to search.  [default: {DEFAULT_INSTANCES}]")
     ] = None,
-    seed: options.Seed = 0,
     output: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Save counterexamples as scenario files.")
     ] = None,
-    max_memory: options.MaxMemory = memory.DEFAULT,
     json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """Test the paper's claims, by a random search or on one problem."""
     try:
@@ -42,7 +41,7 @@ def verify(
             output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{output}: cannot make this folder ({error.strerror})") from None
-    result = remanopt.verify(scenario, instances=instances, seed=seed, max_memory=max_memory)
+    result = remanopt.verify(scenario, instances=instances, **shared)
     if output:
         _save(result, output)
     if json:

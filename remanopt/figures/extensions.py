@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 from dp.solution import Solution
 from optmodels.arrays import Floats
 from optmodels.errors import InputError
+from remanopt.docstrings import with_shared_arguments
 from remanopt.figures.style import COLOURS, DASHES, GREY, legend, literal, styled
 
 _FAINT = 0.25
 
 
+@with_shared_arguments
 def prices(solution: Solution, ax: Axes | None = None) -> Axes:
     """The price of each of an extension's constraints by period, with its 95% interval.
 
@@ -25,10 +27,6 @@ def prices(solution: Solution, ax: Axes | None = None) -> Axes:
 
     Args:
         solution: What `remanopt.solve` returned when given `extend`.
-        ax: The axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes drawn on.
 
     Raises:
         InputError: The solution has no prices.

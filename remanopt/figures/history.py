@@ -7,21 +7,16 @@ from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 
 from optmodels.problem.laws import atoms
+from remanopt.docstrings import with_shared_arguments
 from remanopt.figures.style import COLOURS, GREY, legend, styled
 
 if TYPE_CHECKING:
     from remanopt.fitting.fit import Fit
 
 
+@with_shared_arguments
 def lag_correlations(fit: "Fit", ax: Axes | None = None) -> Axes:
     """The paper's Figure 1: how returns correlate with earlier sales, with 95% limits.
-
-    Args:
-        fit: What `remanopt.fit` returned.
-        ax: The axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes drawn on.
 
     Example:
         >>> from remanopt import figures
@@ -44,15 +39,9 @@ def lag_correlations(fit: "Fit", ax: Axes | None = None) -> Axes:
     return ax
 
 
+@with_shared_arguments
 def demand_forecast(fit: "Fit", ax: Axes | None = None) -> Axes:
     """Sales in the history's whole periods, and the laws of demand for the coming ones.
-
-    Args:
-        fit: What `remanopt.fit` returned.
-        ax: The axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes drawn on.
 
     Example:
         >>> from remanopt import figures

@@ -22,6 +22,7 @@ from optmodels.errors import InputError, require_choice
 from optmodels.grid.form import State
 from optmodels.grid.structure import why_no_thresholds
 from remanopt import memory, wording
+from remanopt.docstrings import with_shared_arguments
 from remanopt.figures.style import COLOURS, DASHES, legend, styled
 
 _LEVELS = ("ξ0: buyback up to", "ξ1: normal up to", "η2: scrap down to", "ξ2: order up to")
@@ -64,15 +65,9 @@ def _draw_levels(
     return legend(ax)
 
 
+@with_shared_arguments
 def thresholds_by_period(solution: Solution, ax: Axes | None = None) -> Axes:
     """Model A's thresholds in each period, for a typical z. New units add ξ2.
-
-    Args:
-        solution: What `remanopt.solve` returned.
-        ax: The axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes drawn on.
 
     Raises:
         InputError: The solution has no table of thresholds.
@@ -92,18 +87,14 @@ def thresholds_by_period(solution: Solution, ax: Axes | None = None) -> Axes:
     return _draw_levels(ax, [n + 1 for n in periods], levels, solution.step)
 
 
+@with_shared_arguments
 def thresholds_by_recent(
     solution: Solution, period: int | None = None, ax: Axes | None = None
 ) -> Axes:
     """Model A's thresholds against the latest z, with earlier z typical. New units add ξ2.
 
     Args:
-        solution: What `remanopt.solve` returned.
         period: Counted from 1. By default 2, or 1 if there is no other.
-        ax: The axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes drawn on.
 
     Raises:
         InputError: The solution has no table of thresholds, or no such period.
@@ -126,6 +117,7 @@ def thresholds_by_recent(
     return _draw_levels(ax, [z * solution.step for z in latest], levels, solution.step)
 
 
+@with_shared_arguments
 def departures(
     solution: Solution,
     period: int = 1,
@@ -144,11 +136,6 @@ def departures(
         period: Counted from 1.
         serviceable: The serviceable stock, which is the same all over the figure.
         recent: Past sales, latest first, padded with zeros.
-        ax: The axes to draw on. By default, those of a new figure.
-        max_memory: The most memory to plan for, such as "500MB". A bare number is in GB.
-
-    Returns:
-        The axes drawn on.
 
     Raises:
         InputError: The solution is Model A's or has a lead time, or the period or state is not
@@ -202,16 +189,13 @@ def departures(
     return ax
 
 
+@with_shared_arguments
 def stock_fan(simulation: Simulation, stock: str = "serviceable", ax: Axes | None = None) -> Axes:
     """The spread of one simulated stock as each period starts, before any new units arrive.
 
     Args:
         simulation: What `remanopt.simulate` returned.
         stock: "serviceable", "buyback" or "normal".
-        ax: The axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes drawn on.
 
     Raises:
         InputError: There is no such stock.
@@ -236,6 +220,7 @@ def stock_fan(simulation: Simulation, stock: str = "serviceable", ax: Axes | Non
     return legend(ax)
 
 
+@with_shared_arguments
 def cost_components(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """Each policy's simulated cost by component.
 
@@ -243,10 +228,6 @@ def cost_components(comparison: Comparison, ax: Axes | None = None) -> Axes:
 
     Args:
         comparison: What `remanopt.compare` returned with `simulate=True`.
-        ax: The axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes drawn on.
 
     Raises:
         InputError: No policy in the comparison was simulated.

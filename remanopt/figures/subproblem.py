@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 from optmodels.arrays import Floats
 from optmodels.subproblem.backends import model_class
 from optmodels.subproblem.description import Multipliers
+from remanopt.docstrings import with_shared_arguments
 from remanopt.figures.style import COLOURS, DASHES, GREY, legend, styled
 from verification.theorem_4.cases import CASES, NEW_UNITS_CASES, case_of
 
@@ -60,15 +61,9 @@ def _marked(ax: Axes, result: "Explanation") -> Axes:
     return ax
 
 
+@with_shared_arguments
 def objective_slopes(result: "Explanation", ax: Axes | None = None) -> Axes:
     """The slopes of Φ and their sums, which cross zero at the thresholds, and −κ at ξ2.
-
-    Args:
-        result: What `remanopt.explain` returned.
-        ax: The axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes drawn on.
 
     Example:
         >>> from remanopt import figures
@@ -92,15 +87,9 @@ def _value_slopes(result: "Explanation", edges: Floats) -> Floats:
     ).T
 
 
+@with_shared_arguments
 def value_slopes(result: "Explanation", ax: Axes | None = None) -> Axes:
     """The slopes of the cost to go's three parts.
-
-    Args:
-        result: What `remanopt.explain` returned.
-        ax: The axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes drawn on.
 
     Example:
         >>> from remanopt import figures
@@ -114,15 +103,9 @@ def value_slopes(result: "Explanation", ax: Axes | None = None) -> Axes:
     return legend(_marked(ax, result))
 
 
+@with_shared_arguments
 def value_functions(result: "Explanation", ax: Axes | None = None) -> Axes:
     """The cost to go's three parts, each measured from the left edge of the figure.
-
-    Args:
-        result: What `remanopt.explain` returned.
-        ax: The axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes drawn on.
 
     Example:
         >>> from remanopt import figures
@@ -138,17 +121,11 @@ def value_functions(result: "Explanation", ax: Axes | None = None) -> Axes:
     return legend(_marked(ax, result))
 
 
+@with_shared_arguments
 def multipliers_along(result: "Explanation", ax: Axes | None = None) -> Axes:
     """The solver's multipliers as serviceable stock varies and the cores stay as they are.
 
     Dotted lines mark where Theorem 4's case changes, and the key names each stretch's case.
-
-    Args:
-        result: What `remanopt.explain` returned.
-        ax: The axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes drawn on.
 
     Raises:
         SolverError: The back end stopped without an optimum.
@@ -207,18 +184,12 @@ def _case_starts(result: "Explanation", low: int, high: int) -> dict[int, str]:
     return starts
 
 
+@with_shared_arguments
 def case_map(result: "Explanation", ax: Axes | None = None) -> Axes:
     """The (x1, x2) plane by Theorem 4's case, with x0 as explained or else as high as x1.
 
     The hue is the way to remanufacture, and it darkens as fewer cores are scrapped. Grey is where
     new units are ordered.
-
-    Args:
-        result: What `remanopt.explain` returned.
-        ax: The axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes drawn on.
 
     Example:
         >>> from remanopt import figures

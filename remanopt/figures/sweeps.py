@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 
+from remanopt.docstrings import with_shared_arguments
 from remanopt.figures.style import COLOURS, DASHES, legend, literal, styled
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ _MOST_NAMED = 6  # lists that fit side by side under an axis
 _WIDEST_LINEAR = 20
 
 
+@with_shared_arguments
 def sweep_costs(results: "pd.DataFrame", ax: Axes | None = None) -> Axes:
     """Expected cost against the numeric key with most values, a line for each mix of the others.
 
@@ -23,10 +25,6 @@ def sweep_costs(results: "pd.DataFrame", ax: Axes | None = None) -> Axes:
 
     Args:
         results: What `remanopt.sweep` returned. Variants with an error have no cost to draw.
-        ax: The axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes drawn on.
 
     Example:
         >>> from remanopt import figures

@@ -3,7 +3,7 @@
 import csv
 
 from dp.solution import Solution
-from optmodels.errors import InputError
+from optmodels.errors import InputError, is_command_line
 from remanopt.files.disk import FilePath, replacing
 
 
@@ -28,7 +28,8 @@ def write_thresholds(solution: Solution, path: FilePath) -> None:
     policy = solution.threshold_policy
     if policy is None:
         why = " ".join(solution.notes)
-        raise InputError(f"{path}: there is no threshold table to write; leave out --output. {why}")
+        remedy = "; leave out --output" if is_command_line.get() else ""
+        raise InputError(f"{path}: there is no threshold table to write{remedy}. {why}")
     lags = len(policy.grid.recent)
     recent = ["z"] if lags == 1 else [f"z{lag}" for lag in range(1, lags + 1)]
     header = ["period", *recent, "xi0", "xi1", "eta2"]

@@ -142,7 +142,8 @@ def _silences(sales: Floats, unit: str) -> Iterator[str]:
 
     risk = "If that is a stray date or the end of the export's sales, demand"
     if chance(last) < 0.05:
-        yield f"Nothing was sold in the last {counted(last, unit)}. {risk} and `recent` are too low."
+        pause = counted(last, unit)
+        yield f"Nothing was sold in the last {pause}. {risk} and `recent` are too low."
     if chance(longest := max(earlier, default=0)) * len(sales) < 0.01:
         yield f"Nothing was sold for {counted(longest, unit)} in a row. Check for a stray date."
 

@@ -141,7 +141,9 @@ class Fit(Displayed):
             True
         """
         if base is None and _has_costs(path):
-            raise InputError(f"{path}: its costs would be lost; add --base {path}, or delete it")
+            raise InputError(
+                f"{path}: its costs would be lost; add --base {str(path)!r}, or delete it"
+            )
         about = (
             f"Fitted by {self.history.period} to the history from {' to '.join(self.history.span)}."
         )
@@ -290,7 +292,7 @@ def _has_costs(path: FilePath) -> bool:
 def fittable(history: History, lags: int | None) -> History:
     """The history to fit, amended if need be. Refuses one that has too little in it."""
     if lags is not None and lags not in range(1, MAX_LAGS + 1):
-        raise InputError(f"lags must be from 1 to {MAX_LAGS}, not {lags}")
+        raise InputError(f"--lags must be from 1 to {MAX_LAGS}, not {lags}")
     history = plausibility.checked(history)
     for name, series in ("sales", history.sales), ("returns", history.returns):
         if not series.any():

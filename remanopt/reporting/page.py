@@ -6,9 +6,7 @@ from pathlib import Path
 import jinja2
 
 from dp.compare import compare
-from dp.methods.service_target import with_backlog_cost
 from dp.methods.workspace import Workspace
-from dp.runtime.settings import Settings
 from dp.solution import Solution
 from dp.solve import solve
 from optmodels.errors import InputError
@@ -24,18 +22,22 @@ _HERE = Path(__file__).parent
 
 
 def render(
-    problem: Problem, name: str, source: str | None, settings: Settings
+    work: Workspace, problem: Problem, name: str, source: str | None
 ) -> tuple[str, Solution]:
-    """The page, and the solution that it leads with."""
-    work = with_backlog_cost(Workspace(problem, settings))
+    """The page, and the solution that it leads with. `problem` is as the user stated it."""
+    settings = work.settings
     solution = solve(work, "auto")
     comparison = compare(work, None, always_simulate=True)
-    solved = work if solution.policy_name == "optimal" else work.for_heuristics
-    explorer, no_explorer = None, None
-    try:
-        explorer = jsonable(explorer_data(solved.grid, settings))
-    except InputError as reason:
-        no_explorer = str(reason)
+    solved = work if solution.policy_name == "optimal" or work.extension else work.for_heuristics
+    explorer, no_explorer, plant = None, None, list(wording.about_plant(problem))
+    if work.extension:
+        no_explorer = "it shows the paper's subproblem, which has no place for an extension"
+        plant.append("An extension adds to each period; the scenario file does not show it.")
+    else:
+        try:
+            explorer = jsonable(explorer_data(solved.grid, settings))
+        except InputError as reason:
+            no_explorer = str(reason)
     if source is None:
         with suppress(InputError):
             source = scenario_text(problem.to_dict())
@@ -49,7 +51,7 @@ def render(
         solution=solution,
         comparison=comparison,
         wording=wording,
-        plant=list(wording.about_plant(problem)),
+        plant=plant,
         outlook=coming,
         pictures=pictures(solved, solution, comparison, coming),
         left_out=list(left_out(solved, solution)),

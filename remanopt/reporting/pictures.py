@@ -47,14 +47,14 @@ def pictures(
 def left_out(work: Workspace, solution: Solution) -> Iterator[str]:
     """Sentences on the figures that the plant rules out."""
     grid = work.grid
-    if why := why_no_thresholds(grid):
+    if why := "the plant has an extension" if work.extension else why_no_thresholds(grid):
         yield f"The figures of thresholds, cases, values and multipliers are left out: {why}."
     elif keys := added_keys(grid):
         yield (
             "The figures of cases, values and multipliers are left out: they show the paper's "
             f"subproblem, which has no place for {keys}."
         )
-    if grid.sales_matter and solution.policy_name != "optimal":
+    if grid.sales_matter and not work.extension and solution.policy_name != "optimal":
         yield "The optimum is out of reach, so its departures from Model A's policy are not drawn."
 
 
@@ -70,7 +70,7 @@ def _for_planners(
         if added_keys(work.grid):
             kinds["normal"] = "Normal cores waiting"
         for kind, words in kinds.items():
-            caption = f"{words} under the {shown} policy. The bands show how far luck moves them."
+            caption = f"{words} under the {shown} policy. The bands show how far chance moves them."
             yield "outlook", partial(figures.stock_fan, simulation, kind), caption
     caption = "Where each policy's money goes, discounted over the whole horizon."
     yield "comparison", partial(figures.cost_components, comparison), caption

@@ -107,7 +107,7 @@ def run(
     study: Study, output: FilePath | None, workers: int | None, scheduler: str | None
 ) -> pd.DataFrame:
     if workers is not None and (scheduler or workers < 1):
-        raise InputError("workers must be at least 1, and is for local sweeps only")
+        raise InputError("--workers must be at least 1, and is for local sweeps only")
     results = Results(study, output)
     resumed = len(results.rows.keys() - study.unsolved.keys())
     results.rows |= {number: {"error": why} for number, why in study.unsolved.items()}

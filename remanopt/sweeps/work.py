@@ -4,7 +4,7 @@ import multiprocessing
 import time
 from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
@@ -16,7 +16,7 @@ from dp.runtime.parallel import on_one_core
 from dp.runtime.progress import reporting_to
 from dp.runtime.settings import OverShareError, Settings
 from dp.solve import Method, solve
-from optmodels.errors import InputError, SolverError
+from optmodels.errors import InputError, SolverError, is_command_line, naming_flags
 from optmodels.problem.keys import Problem
 from optmodels.problem.schema import with_changes
 from remanopt.sweeps.keys import takes
@@ -41,6 +41,8 @@ class Job:
     method: Method
     policies: tuple[str, ...]
     settings: Settings
+    #: Whether errors name flags. A worker can't tell, so the job takes it along.
+    names_flags: bool = field(default_factory=is_command_line.get)
 
 
 def result_columns(job: Job, version: Version) -> list[str]:
@@ -52,7 +54,7 @@ def result_columns(job: Job, version: Version) -> list[str]:
 def solve_batch(job: Job, batch: Batch, share: float | None) -> list[tuple[int, Result | None]]:
     """Each variant's result, or None for one that needs more than its share of the memory."""
     job = replace(job, settings=replace(job.settings, share=share))
-    with reporting_to(None):
+    with reporting_to(None), naming_flags(job.names_flags):
         return [(number, _result(job, variant)) for number, variant in batch]
 
 

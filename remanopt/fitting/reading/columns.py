@@ -5,10 +5,20 @@ from typing import TypeAlias
 
 from optmodels.errors import InputError
 from remanopt.files.tables.table import Table
-from remanopt.fitting.reading import across
-from remanopt.fitting.reading.contents import holds_counts, holds_dates, holds_money, says
+from remanopt.fitting.reading.contents import (
+    PARTS,
+    PERIOD,
+    UNITS,
+    flag,
+    holds_counts,
+    holds_dates,
+    holds_money,
+    is_name_for,
+    period_headings,
+    says,
+    unpivoted,
+)
 from remanopt.fitting.reading.layouts import ACROSS, COHORTS, LAYOUTS, Layout
-from remanopt.fitting.reading.names import PARTS, flag, is_name_for
 
 #: For each part, the columns that could play it.
 Candidates: TypeAlias = dict[str, list[str]]
@@ -21,7 +31,7 @@ def identify(
 ) -> tuple[Layout, Table, dict[str, str]]:
     """The layout, the table as it reads it, and the column for each part."""
     named = {part: table.find(name) for part, name in given.items()}
-    periods = across.period_headings(table.cells.columns)
+    periods = period_headings(table.cells.columns)
     taken = {*named.values(), *map(table.find, ignore), *periods}
     free = [name for name in table.cells.columns if name not in taken]
     candidates = _guess_candidates(table, free) | {part: [name] for part, name in named.items()}
@@ -29,8 +39,8 @@ def identify(
     if periods:
         candidates["date"] = candidates["date"] or candidates["sold_on"]
         if not candidates["date"] and named.keys() <= {"kind"}:
-            columns = {"date": across.PERIOD, "quantity": across.UNITS}
-            return ACROSS, across.unpivoted(table), columns | named
+            columns = {"date": PERIOD, "quantity": UNITS}
+            return ACROSS, unpivoted(table), columns | named
         candidates["sales"] = candidates["sales"] or candidates["quantity"]
         layouts = (COHORTS,)
     money = _drop_money(table, candidates, named)
@@ -57,8 +67,8 @@ def identify_one_side(
     table: Table, given: Mapping[str, str], kind: str
 ) -> tuple[Table, dict[str, str]]:
     """The date and any quantity in a table that has only sales, or only returns."""
-    if across.period_headings(table.cells.columns):
-        return across.unpivoted(table), {"date": across.PERIOD, "quantity": across.UNITS}
+    if period_headings(table.cells.columns):
+        return unpivoted(table), {"date": PERIOD, "quantity": UNITS}
     if "kind" in given:
         raise InputError("with --returns-from each table has one kind; use --where, not --kind")
     own_date, own_units = ("sold_on", "sales") if kind == "sale" else ("returned_on", "returns")

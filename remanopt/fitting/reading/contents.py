@@ -1,11 +1,19 @@
-"""What a column holds, judged by its cells and by the words of its heading."""
+"""What a column holds and which part it can play, judged by its cells and by its heading.
+
+The headings may also be periods, which then run across the table.
+"""
 
 import re
 import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from optmodels.errors import InputError
 from remanopt.files.tables.cells import Column
+from remanopt.files.tables.table import Table, plain
 
 DATE_LIKE = (
     r"\d{4}[-/]W?\d\d?\b|\d\d?[-/.]\d\d?[-/.]\d\d|\d\d?[-/.]\d{4}$"
@@ -82,3 +90,80 @@ def holds_labels(column: Column) -> bool:
     is_code = column.str.fullmatch(r"\d+").all() and not holds_counts(column)
     is_calendar = str(column.name).casefold() in ("year", "month", "week")
     return bool(is_text or is_code) and not holds_money(column) and not is_calendar
+
+
+PERIOD, UNITS = "headings", "cells"
+
+
+def period_headings(headings: Iterable[str]) -> list[str]:
+    """The headings that are dates, if there are enough of them to be a timeline."""
+    pattern = rf"{DATE_LIKE}|(19|20)\d\d(0[1-9]|1[0-2])$"
+    dates = [name for name in headings if re.match(pattern, name)]
+    return dates if len(dates) >= 3 else []
+
+
+def unpivoted(table: Table) -> Table:
+    """A row for each cell, named by its row and heading. Blank periods at the end are to come."""
+    wide, periods = table.cells, period_headings(table.cells.columns)
+    if wide.columns.duplicated().any():
+        twice = wide.columns[wide.columns.duplicated()][0]
+        raise InputError(f"two columns are called {twice!r}; rename or delete one")
+    others = [name for name in wide.columns if name not in periods]
+    labels = [name for name in others if not re.search(r"(?i)total|sum\b|average", name)]
+    labels = [name for name in labels if not says("count", name)]
+    while periods and (wide[periods[-1]] == "").all():
+        periods.pop()
+    if not periods:
+        raise InputError("every cell under the periods' headings is blank; check the export")
+    long = wide[labels].loc[wide.index.repeat(len(periods))]
+    long = long.rename(columns={"": "row label"})
+    values = wide[periods].to_numpy().ravel()
+    is_blank = (values == "") | (values == "-")
+    long[PERIOD], long[UNITS] = periods * len(wide), np.where(is_blank, "0", values)
+    long.index = pd.Index([f"{row} ({period})" for row in wide.index for period in periods])
+    notes = (f"{is_blank.sum():,} blank cells count as zero.",) if is_blank.any() else ()
+    return replace(table, cells=long, notes=table.notes + notes)
+
+
+_DATES = (
+    "date month week day period yearmonth timestamp datetime time weekstart weekending monthend "
+    "invoicedate transactiondate orderdate postingdate documentdate"
+)
+_NAMES = {
+    "date": _DATES,
+    "sales": "sales sold unitssold soldunits salesunits salesqty qtysold quantitysold "
+    "salesquantity totalsales shipments shipped demand",
+    "returns": "returns returned unitsreturned returnedunits returnsqty returnqty qtyreturned "
+    "quantityreturned returnquantity totalreturns cores coresreturned corereturns",
+    "sold_on": "soldon soldat datesold solddate saledate salesdate dateofsale shipdate shippedon "
+    "dateshipped purchasedate dateout",
+    "returned_on": "returnedon returnedat datereturned returneddate returndate dateofreturn "
+    "corereturndate dateback",
+    "quantity": "quantity qty units",
+    "returned_quantity": "",  # these two are found by their contents
+    "kind": "",
+}
+
+PARTS = tuple(_NAMES)
+
+
+def is_name_for(part: str, column: str) -> bool:
+    return plain(column) in _NAMES[part].split()
+
+
+def flag(part: str) -> str:
+    return "--" + part.replace("_", "-")
+
+
+def is_header(row: Sequence[str], given: Mapping[str, str], is_one_side: bool = False) -> bool:
+    """`is_one_side` is for a table of sales alone or returns alone, which lacks some columns."""
+    names = set(map(plain, row))
+    if len(period_headings(row)) > max(len(row) / 2, 3):
+        return True
+    if is_one_side:
+        return sum(map(bool, row)) > 1 and any(
+            says("count", name) or any(is_name_for(part, name) for part in PARTS) for name in row
+        )
+    if given:
+        return all(plain(name) in names for name in given.values())
+    return sum(not names.isdisjoint(known.split()) for known in _NAMES.values()) >= 2

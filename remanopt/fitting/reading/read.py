@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from optmodels.errors import InputError
+from optmodels.errors import InputError, for_caller
 from remanopt.files.disk import FilePath, naming
 from remanopt.files.tables.cells import refuse_errors
 from remanopt.files.tables.read import read_table
@@ -17,9 +17,9 @@ from remanopt.files.tables.table import Table
 from remanopt.fitting.history import History, Shape
 from remanopt.fitting.reading import unused
 from remanopt.fitting.reading.columns import identify, identify_one_side
-from remanopt.fitting.reading.layouts import transactions
+from remanopt.fitting.reading.contents import is_header
+from remanopt.fitting.reading.layouts.events import prepare_transactions
 from remanopt.fitting.reading.movements import Reader, add_up, joined
-from remanopt.fitting.reading.names import is_header
 from remanopt.fitting.reading.rows import Conventions, Mask, Rows
 
 
@@ -59,7 +59,8 @@ def open_export(
     has_header = partial(is_header, given=given, is_one_side=returns_from is not None)
     table, returns_table = read_table(source, has_header, sheet, encoding), None
     if returns_from is not None:
-        with naming(f"{_RETURNS} {returns_from}" if isinstance(returns_from, str) else _RETURNS):
+        option = for_caller(_RETURNS)
+        with naming(f"{option} {returns_from}" if isinstance(returns_from, str) else option):
             is_workbook = isinstance(source, str | Path) and table.separator is None
             if is_workbook and isinstance(returns_from, str) and not Path(returns_from).is_file():
                 returns_table = read_table(source, has_header, returns_from)
@@ -126,10 +127,10 @@ def _prepared(export: Export, by: str | None) -> tuple[Shape, list[_Side]]:
         return layout.shape, [_side(rows, layout.prepare, export, by)]
     sides = []
     for table, kind in (export.table, "sale"), (export.returns_table, "return"):
-        source = _RETURNS if kind == "return" else None
+        source = for_caller(_RETURNS) if kind == "return" else None
         with naming(source):
             rows = Rows(*identify_one_side(table, export.given, kind), export.conventions)
-            prepare = partial(transactions.prepare, only="return" if source else "sale")
+            prepare = partial(prepare_transactions, only="return" if source else "sale")
             sides.append(_side(rows, prepare, export, by)._replace(source=source))
     return "transactions", sides
 

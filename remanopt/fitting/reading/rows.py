@@ -16,7 +16,7 @@ from optmodels.errors import InputError, suggest
 from remanopt.files.tables import cells
 from remanopt.files.tables.table import Table, plain
 from remanopt.fitting.history import PeriodName
-from remanopt.fitting.reading.across import PERIOD, period_headings
+from remanopt.fitting.reading.contents import PERIOD, period_headings
 
 #: True or false for each row that is still being read, as a Series or an array.
 Mask: TypeAlias = Any

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from optmodels.errors import InputError
-from remanopt.fitting.reading.contents import holds_counts, holds_labels, rough_numbers, says
-from remanopt.fitting.reading.names import flag
+from remanopt.fitting.reading.contents import flag, holds_counts, holds_labels, rough_numbers, says
 from remanopt.fitting.reading.rows import Rows
 
 _COUNTED = ("sales", "returns", "quantity")

@@ -1,14 +1,15 @@
 """The layouts that a history can have.
 
-To add one, write a module whose `prepare` gives a `Reader`, list it here, and name it in `Shape`.
-Any new part needs its usual names in `names.py`.
+To add one, write a function that gives a `Reader`, list it here, and name it in `Shape`.
+Any new part needs its usual names in `contents.py`.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from remanopt.fitting.history import Shape
-from remanopt.fitting.reading.layouts import cohorts, items, totals, transactions
+from remanopt.fitting.reading.layouts.events import prepare_items, prepare_transactions
+from remanopt.fitting.reading.layouts.totals import prepare_cohorts, prepare_totals
 from remanopt.fitting.reading.movements import Reader
 from remanopt.fitting.reading.rows import Mask, Rows
 
@@ -30,14 +31,14 @@ class Layout:
 LAYOUTS = (
     Layout(
         "items",
-        items.prepare,
+        prepare_items,
         needed=("sold_on", "returned_on"),
         optional=("quantity", "returned_quantity"),
     ),
-    Layout("totals", totals.prepare, needed=("sales", "returns"), optional=("date",)),
-    Layout("transactions", transactions.prepare, needed=("date", "quantity"), optional=("kind",)),
-    Layout("transactions", transactions.prepare, needed=("date", "kind")),
+    Layout("totals", prepare_totals, needed=("sales", "returns"), optional=("date",)),
+    Layout("transactions", prepare_transactions, needed=("date", "quantity"), optional=("kind",)),
+    Layout("transactions", prepare_transactions, needed=("date", "kind")),
 )
 #: These two have periods for headings.
-ACROSS = Layout("across", transactions.prepare, needed=("date", "quantity"), optional=("kind",))
-COHORTS = Layout("cohorts", cohorts.prepare, needed=("date", "sales"))
+ACROSS = Layout("across", prepare_transactions, needed=("date", "quantity"), optional=("kind",))
+COHORTS = Layout("cohorts", prepare_cohorts, needed=("date", "sales"))

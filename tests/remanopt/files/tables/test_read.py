@@ -55,7 +55,7 @@ def test_the_same_history(tmp_path, content):
     ("content", "message", "fix"),
     [
         (text(date="01/{m:02}/2023"), "row 3, .* day or month first", {"date_format": "%d/%m/%Y"}),
-        (text(number="{:,}", separator=";"), "row 2, .* give --decimal", {"decimal": "."}),
+        (text(number="{:,}", separator=";"), "row 2, .* give decimal=", {"decimal": "."}),
         (
             text(header="when,out,in"),
             "cannot tell",

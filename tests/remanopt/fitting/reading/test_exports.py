@@ -79,37 +79,37 @@ READ = {
 }
 #: The export, the option that its refusal names, and what settles it.
 REFUSED = {
-    "codes": (CODED, "column T .*--sale-kind", {"sale_kind": "a", "return_kind": "B"}),
+    "codes": (CODED, "column T .*sale_kind", {"sale_kind": "a", "return_kind": "B"}),
     "unknown kind": (
         export("Date,Type,Qty", "{m}-01,Sale,{s}", "{m}-02,Loan,4", "{m}-28,Return,{r}"),
-        "'Loan' .*--sale-kind",
+        "'Loan' .*sale_kind",
         {"sale_kind": "Sale", "return_kind": "Return"},
     ),
     "unmarked money": (
         export("Month,Sales,Pumps,Returns", "{m},{money},{s},{r}"),
-        "Sales may be money.*--sales",
+        "Sales may be money.*sales=",
         {"sales": "Pumps"},
     ),
     "unknown count": (
         export("Sold on,Stk,Returned on,Qty Returned", "{m}-01,{s},{m}-28,{r}"),
-        "Stk .*--quantity",
+        "Stk .*quantity=",
         {"quantity": "Stk"},
     ),
     "returns beside a quantity": (
         export("Month,Qty,Came Back", "{m},{s},{r}"),
-        "Came Back .*--returns",
+        "Came Back .*returns=",
         {"sales": "Qty", "returns": "Came Back"},
     ),
     "one known kind": (
         export(
             "Date,Type,Qty", "{m}-01,Sale,{s}", "{m}-28,Exchange,{r}", extra="2022-03-02,Sale,-1"
         ),
-        "'Exchange' .*--return-kind",
+        "'Exchange' .*return_kind",
         {"return_kind": "Exchange"},
     ),
     "packs": (
         export("Date,Qty,UoM", "{m}-01,{s},EA", "{m}-28,-{r},BOX"),
-        "UoM .*--ignore",
+        "UoM .*ignore=",
         {"ignore": "uom"},
     ),
 }

@@ -1,0 +1,51 @@
+"""Arguments that several public functions share, each described once."""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Callable
+from typing import TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+_SHARED = {
+    "scenario": "A `Problem`, the path of a scenario file, or a built-in name.",
+    "model": '"A" or "B", to override whether the scenario\'s returns follow demand or sales.',
+    "ties": 'Among equally good decisions, "smallest" remanufactures least and scraps most, and '
+    '"largest" does the opposite.',
+    "max_memory": 'The most memory to plan for, such as "500MB". A bare number is in GB.',
+    "within": "Ask for the best answer, exact or not, that takes about so many seconds. "
+    "It goes by estimated work and not by the clock, so a result can be repeated.",
+    "paths": "How many paths to simulate. By default, as time and memory allow.",
+    "seed": "The seed of all random draws.",
+    "extend": "A function that adds constraints, costs and states to each `Period` in turn.",
+    "backend": 'Whose expressions `extend` is written in: "cvxpy" or "pyomo".',
+    "fill_rate": "A share of demand to meet at once, as the key `target_fill_rate` sets.",
+    "sheet": "Which sheet of a workbook to read.",
+    "encoding": 'A text file\'s encoding, such as "gbk", in place of a guess.',
+    "solution": "What `remanopt.solve` returned.",
+    "result": "What `remanopt.explain` returned.",
+    "fit": "What `remanopt.fit` returned.",
+    "ax": "The axes to draw on. By default, those of a new figure.",
+}
+
+
+def with_shared_arguments(function: Function) -> Function:
+    """Complete a docstring's Args in the signature's order. An entry of its own takes priority.
+
+    A function that takes `ax` is also said to return the axes.
+    """
+    if function.__doc__ is None:  # python -OO
+        return function
+    opening, *sections = re.split(r"\n\n(?=\w+:\n)", inspect.cleandoc(function.__doc__))
+    own = sections.pop(0) if sections[0].startswith("Args:") else ""
+    entries = dict(re.findall(r"^    (\w+): (.*(?:\n {8}.*)*)", own, re.MULTILINE))
+    names = inspect.signature(function).parameters
+    lines = ["Args:"]
+    for name in names:
+        entry = f"    {name}: {' '.join((entries.get(name) or _SHARED[name]).split())}"
+        lines.append(textwrap.fill(entry, 96, subsequent_indent=" " * 8))
+    if "ax" in names:
+        sections.insert(0, "Returns:\n    The axes drawn on.")
+    function.__doc__ = "\n\n".join([opening, "\n".join(lines), *sections])
+    return function
