@@ -1,11 +1,7 @@
-"""Arguments and options that several commands share, and how their values are read."""
+"""Arguments and options that several commands share."""
 
 import inspect
-import runpy
-import sys
-import traceback
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
@@ -14,12 +10,11 @@ import typer
 
 from dp.methods.policies import POLICIES
 from dp.solve import Method
-from optmodels.errors import InputError, suggest
-from optmodels.extension.compile import Extend
-from optmodels.extension.period import Period
+from optmodels.errors import InputError
 from optmodels.problem.keys import ModelName
 from optmodels.subproblem.backends import BackendName
 from optmodels.subproblem.thresholds import Ties
+from remanopt.files.extension import load_extension
 
 Command: TypeAlias = Callable[..., None]
 
@@ -126,31 +121,3 @@ def pairs(items: list[str] | None, option: str, form: str) -> dict[str, str]:
             raise InputError(f"{option} takes {form}, once for each name, not {item}")
         found[name] = value
     return found
-
-
-def load_extension(reference: str) -> Extend:
-    """Run the file in FILE.py:NAME. What it prints goes to standard error, to keep JSON whole."""
-    path, _, name = reference.rpartition(":")
-    if not path or not name.isidentifier():
-        raise InputError(f"--extend takes FILE.py:NAME, not {reference}")
-    if not Path(path).is_file():
-        raise InputError(f"{path}: there is no such file")
-    sys.path.append(str(Path(path).resolve().parent))  # so that it can import its neighbours
-    try:
-        with redirect_stdout(sys.stderr):
-            names = runpy.run_path(path, run_name="extension")
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f" at line {frame.lineno}" for frame in frames if frame.filename == path]
-        reason = f"{type(error).__name__}: {' '.join(str(error).split())}"
-        raise InputError(f"{path}: it failed{''.join(lines[-1:])} ({reason})") from error
-    functions = [key for key, value in names.items() if callable(value) and key[0] != "_"]
-    if not callable(function := names.get(name)):
-        hint = suggest(name, functions) if functions else "define it with one argument, the period"
-        raise InputError(f"{path}: there is no function {name}; {hint}")
-
-    def extend(period: Period) -> object:
-        with redirect_stdout(sys.stderr):
-            return function(period)
-
-    return extend
