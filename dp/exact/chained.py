@@ -22,6 +22,7 @@ from dp.exact.admission import Needs, admitted, capped, main_cause
 from dp.exact.slopes.window import complete_window, tabled_ranges
 from dp.policies.interface import Optimum
 from dp.policies.thresholds import ThresholdPolicy, ThresholdTable
+from dp.runtime import rates
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats
@@ -38,7 +39,6 @@ from optmodels.subproblem.thresholds import Thresholds, Ties
 
 #: An hour or two.
 MAX_PROBES = 2_000_000
-_SECONDS_A_PROBE = 3e-3
 
 _PROBE = np.array([0.25, 0.5, 0.75])
 _ON_X = np.array([row.on_x for row in CONSTRAINTS], float)
@@ -97,10 +97,7 @@ class Solved(NamedTuple):
 def solve_chained(grid: Grid, settings: Settings, backend: MakeBackend) -> Optimum:
     require_papers_plant(grid, "the chained DP")
     require_thresholds(grid, "the chained DP")
-    ranges = [tabled_ranges(grid, n) for n in range(len(grid.periods))]
-    rows = capped(sum(math.prod(map(len, each)) for each in ranges))
-    cells = complete_window(grid).size
-    probes = rows * cells / 2
+    probes, needs = chained_needs(grid)
     if probes > MAX_PROBES:
         solves = f"about {probes:,.0f}" if probes < 1e9 else "over a billion"
         cause, ways_out = main_cause(grid)
@@ -109,14 +106,20 @@ def solve_chained(grid: Grid, settings: Settings, backend: MakeBackend) -> Optim
             f"the chained DP needs {solves} solves and the limit is {MAX_PROBES:,}; "
             f"{because}{ways_out}, or use --method fast"
         )
-    needs = Needs(rows * (1000 + 24 * cells), probes * _SECONDS_A_PROBE)
     with admitted(needs, grid, settings, "the chained DP", ", or use --method fast"):
-        return _chain(grid, ranges, settings, backend)
+        return _chain(grid, settings, backend)
 
 
-def _chain(
-    grid: Grid, ranges: list[tuple[range, ...]], settings: Settings, backend: MakeBackend
-) -> Optimum:
+def chained_needs(grid: Grid) -> tuple[float, Needs]:
+    """About how many subproblems are solved, and the memory and time for that."""
+    periods, cells = range(len(grid.periods)), complete_window(grid).size
+    rows = capped(sum(math.prod(map(len, tabled_ranges(grid, n))) for n in periods))
+    probes = rows * cells / 2
+    return probes, Needs(rows * (1000 + 24 * cells), probes * rates.CHAINED_PROBE)
+
+
+def _chain(grid: Grid, settings: Settings, backend: MakeBackend) -> Optimum:
+    ranges = [tabled_ranges(grid, n) for n in range(len(grid.periods))]
     solved: list[dict[tuple[int, ...], Solved]] = [{} for _ in ranges]
     holding, backlog = grid.terminal_holding, grid.terminal_backlog
     terminal = [Ramps(0.0, -backlog, 0, np.array([holding + backlog])), *[Ramps.line(0.0)] * 2]

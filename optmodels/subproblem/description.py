@@ -158,7 +158,7 @@ class Objective:
 
     def _floor(self, ties: Ties) -> float:
         is_rounded = isinstance(self.steepest, float)
-        return slope_floor(ties, 1e-11 * self.steepest * is_rounded)
+        return slope_floor(ties, 1e-11 * self.steepest if is_rounded else 0.0)
 
 
 def new_units(objective: Objective, x: Sequence[float], y: Sequence[float]) -> float:
@@ -173,8 +173,8 @@ def total_cost(objective: Objective, x: Sequence[float], y: Sequence[float]) -> 
 
 def constraint_texts(objective: Objective) -> list[str]:
     """The five constraints as they read for this objective."""
-    has_orders = objective.order_margin is not None
-    return [row.text + " + q" * (has_orders and row.on_x[2]) for row in CONSTRAINTS]
+    order = "" if objective.order_margin is None else " + q"
+    return [row.text + order if row.on_x[2] else row.text for row in CONSTRAINTS]
 
 
 class SubproblemSolution(NamedTuple):

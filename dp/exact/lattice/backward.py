@@ -1,24 +1,38 @@
-"""From one period's costs to go to the previous period's."""
+"""One step of backward induction: from a period's costs to go to the previous period's.
+
+For each value of the older lags of z, a step takes three expectations, latest event first:
+
+1. over the returns that z drives, which gives Q and so V(·, z), for each latest z in turn;
+2. over the previous period's demand, to which each V(·, z) is added as it is found;
+3. over the previous period's noise and normal returns.
+
+On a window the bound by totals takes the same step, and the tables hold only what V adds to it.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import count, product
+from itertools import product
 
 import numpy as np
 
 from dp.exact.lattice import kernels
-from dp.exact.lattice.estimates import planes_needed
 from dp.exact.lattice.kernels import Edge, Expectation, Table
-from dp.exact.lattice.origins import DEMAND, EMPTY_SHELF, origins, regions_by_z, with_spare_cores
-from dp.exact.lattice.regions import Reach, Region
+from dp.exact.lattice.regions import (
+    DEMAND,
+    EMPTY_SHELF,
+    Reach,
+    Region,
+    origins,
+    planes_needed,
+    regions_by_z,
+)
 from dp.exact.lattice.stage import Stage, law_of
-from dp.exact.lattice.windows import total_kernels
 from dp.exact.lattice.windows.totals import Totals, shelves
 from dp.runtime.parallel import side_by_side
 from dp.runtime.progress import track
-from optmodels.arrays import Floats
+from optmodels.arrays import Floats, Ints
 
 _NO_TABLE = np.empty(0)
 _NO_EDGE = Edge(_NO_TABLE, False, 0.0, 0.0, math.inf)
@@ -26,39 +40,42 @@ _NO_EDGE = Edge(_NO_TABLE, False, 0.0, 0.0, math.inf)
 
 def step_back(stage: Stage, reach: Reach) -> Stage:
     """The previous period, whose states are `reach`."""
-    grid, totals = stage.grid, stage.totals
-    previous = grid.periods[stage.period - 1]
-    if totals:
-        totals = replace(totals, period=stage.period - 1, span=reach.decided, future=None)
-    earlier = replace(stage, period=stage.period - 1, reach=reach, future=None, totals=totals)
-    if not previous.discount:
+    earlier = _blank_stage_before(stage, reach)
+    if earlier.future is None:
         return earlier
-
-    branches, before, region = previous.draws.branches, stage.tabled.before, earlier.tabled.decided
+    previous = stage.grid.periods[earlier.period]
+    branches, before, decided = previous.draws.branches, stage.tabled.before, earlier.tabled.decided
     histories = list(product(*stage.ranges[1:]))
-    future = np.zeros((len(histories), len(branches), region.size))
-    if totals:
-        planes = *future.shape[:2], shelves(grid, earlier.period), totals.width
-        totals = replace(totals, future=np.empty(planes))
     for h, older in enumerate(track(histories, "Histories") if stage.ranges[1:] else histories):
         expected = np.zeros((len(branches), before.size))
-        if stage.totals and totals and totals.future is not None:
-            values = _sweep_window(stage, stage.totals, older, expected)
-            for k, plane in enumerate(totals.future[h]):
-                stage.totals.expect_earlier(plane, values, k, reach.decided)
+        if stage.totals and earlier.totals:
+            bound = _add_up_window(stage, stage.totals, older, expected)
+            earlier.totals.fill_future(h, stage.totals, bound)
         else:
-            sweeps = [partial(_sweep, stage, older, past) for past in _pasts(stage, expected)]
-            side_by_side(sweeps, before.size * len(branches) * len(stage.ranges[0]))
-        for out, source, branch in zip(future[h], expected, branches, strict=True):
+            sweeps = [partial(_sweep, stage, older, one) for one in _by_origin(stage, expected)]
+            side_by_side(sweeps, expected.size * len(stage.ranges[0]))
+        for future, values, branch in zip(earlier.future[h], expected, branches, strict=True):
+            out, source = Table(future, decided), Table(values, before)
             noise, normal = law_of(branch.noise), law_of(branch.normal)
             weight = previous.discount * branch.probability
-            kernels.add_arrivals(
-                Table(out, region), region, Table(source, before), noise, normal, weight, False
-            )
-    return replace(earlier, future=future, totals=totals)
+            kernels.add_arrivals(out, decided, source, noise, normal, weight, False)
+    return earlier
 
 
-def _pasts(stage: Stage, expected: Floats) -> list[Expectation]:
+def _blank_stage_before(stage: Stage, reach: Reach) -> Stage:
+    """The previous period with tables to be filled, or with none if later periods don't count."""
+    grid, period = stage.grid, stage.period - 1
+    totals = stage.totals and Totals(grid, period, stage.totals.side, reach.decided, None)
+    earlier = Stage(grid, period, reach, None, stage.window, totals)
+    if not grid.periods[period].discount:
+        return earlier
+    tables = math.prod(map(len, stage.ranges[1:])), len(grid.periods[period].draws.branches)
+    if totals:
+        totals = replace(totals, future=np.empty((*tables, shelves(grid, period), totals.width)))
+    return replace(earlier, future=np.zeros((*tables, earlier.tabled.decided.size)), totals=totals)
+
+
+def _by_origin(stage: Stage, expected: Floats) -> list[Expectation]:
     """Each origin's part in adding up `expected`, which has a table for each branch."""
     grid = stage.grid
     draws = grid.periods[stage.period - 1].draws
@@ -69,99 +86,117 @@ def _pasts(stage: Stage, expected: Floats) -> list[Expectation]:
     ]
 
 
-def _sweep(stage: Stage, older: tuple[int, ...], past: Expectation) -> None:
+def _sweep(stage: Stage, older: tuple[int, ...], expectation: Expectation) -> None:
     """Add V(·, z) to the expectation for each latest z from one origin."""
-    parts = regions_by_z(past.origin, stage.tabled, stage.ranges[0][-1])
-    planes = _working_planes(stage, parts)
-    for z, (part, later) in enumerate(zip(parts, _laters(stage, older, past, parts), strict=True)):
+    regions = regions_by_z(expectation.origin, stage.tabled, stage.ranges[0][-1])
+    workspace = _workspace(stage, regions)
+    for z, later in enumerate(_future_costs_by_z(stage, older, expectation, regions)):
         if later:
-            q = stage.post_decision(part, stage.by_level((z, *older)), later)
-            kernels.relax(q, z, part, past, planes, _NO_EDGE)
+            q = stage.post_decision(regions[z], stage.by_level((z, *older)), later)
+            kernels.relax(q, z, regions[z], expectation, workspace, _NO_EDGE)
 
 
-def _sweep_window(stage: Stage, totals: Totals, older: tuple[int, ...], expected: Floats) -> Floats:
-    """Like `_sweep` for every origin, but leaving in `expected` only what V adds to the bound by
-    totals. Gives that bound's U, by latest z and total.
+def _add_up_window(
+    stage: Stage, totals: Totals, older: tuple[int, ...], expected: Floats
+) -> Floats:
+    """Fill `expected` with what V adds to the bound by totals, and return that bound's U.
+
+    U is indexed by latest z and total.
     """
+    bound = np.full((len(stage.ranges[0]), totals.width), math.inf)
+    tops = np.full(len(bound), totals.span.low - 1)
+    for expectation in _by_origin(stage, expected):
+        _sweep_window(stage, older, expectation, bound, tops)
+    totals.allow_scrapping(bound)
+    totals.allow_orders(bound, stage.reach.order_up_to)
+    for branch, values in enumerate(expected):
+        chance, share = totals.tabled_share(bound, branch, stage.tabled, tops)
+        kernels.subtract_bound(Table(values, stage.tabled.before), chance, share, *totals.prices)
+    return bound
+
+
+def _sweep_window(
+    stage: Stage, older: tuple[int, ...], expectation: Expectation, bound: Floats, tops: Ints
+) -> None:
+    """Like `_sweep`, but also lower `bound` for each z, and note in `tops` where its table ends."""
     assert stage.window
-    tabled, orders, low = stage.tabled, stage.reach.order_up_to, totals.span.low
-    values = np.full((len(stage.ranges[0]), totals.width), math.inf)
-    tops, is_cut = np.full(len(values), low - 1), tabled.before.top < stage.reach.before.top
-    for past in _pasts(stage, expected):
-        parts = regions_by_z(past.origin, tabled, stage.ranges[0][-1])[: _likely(stage, older)]
-        planes, laters = _working_planes(stage, parts), _laters(stage, older, past, parts)
-        latest = range(1 if past.origin == EMPTY_SHELF else len(values))
-        for z, plane in zip(latest, _planes(stage, totals, older), strict=False):
-            by_level, later = stage.by_level((z, *older)), next(laters, None)
-            part = parts[z] if later else None
-            if not part and past.origin == EMPTY_SHELF:
-                continue
-            outside = totals.untabled(by_level, plane, part, stage.window.top - z)
-            totals.allow_orders(outside, orders)
-            np.minimum(values[z], outside, out=values[z])
-            if part and later:
-                tops[z] = part.top
-                met = _NO_TABLE if totals.side.ceilings else values[z, part.low - low :]
-                order_past = totals.order_past(outside, part.top, orders) if is_cut else math.inf
-                edge = Edge(met, totals.side.is_lower, *totals.prices, order_past)
-                q = stage.post_decision(part, by_level, later, plane)
-                kernels.relax(q, z, part, past, planes, edge)
-    totals.allow_scrapping(values)
-    totals.allow_orders(values, orders)
-    for k, table in enumerate(expected):
-        chance, share = total_kernels.tabled_share(
-            values, low, totals.selling(k), tabled.before[:3], tabled.decided.low, tops
-        )
-        kernels.subtract_bound(Table(table, tabled.before), chance, share, *totals.prices)
-    return values
+    assert stage.totals
+    totals, order_up_to = stage.totals, stage.reach.order_up_to
+    regions = regions_by_z(expectation.origin, stage.tabled, stage.ranges[0][-1])
+    regions = regions[: _count_likely_z(stage, older, stage.window.rare)]
+    workspace = _workspace(stage, regions)
+    future_costs = _future_costs_by_z(stage, older, expectation, regions)
+    future_totals = _future_totals_by_z(stage, totals, older)
+    # An empty shelf sells nothing, and the other origin has already bounded what has no table.
+    for z in range(len(regions) if expectation.origin == EMPTY_SHELF else len(bound)):
+        later, later_totals = next(future_costs, None), next(future_totals)
+        by_level, region = stage.by_level((z, *older)), regions[z] if later else None
+        outside = totals.untabled(by_level, later_totals, region, stage.window.top - z)
+        totals.allow_orders(outside, order_up_to)
+        np.minimum(bound[z], outside, out=bound[z])
+        if region and later:
+            tops[z] = region.top
+            q = stage.post_decision(region, by_level, later, later_totals)
+            edge = _edge(stage, totals, region, bound[z], outside)
+            kernels.relax(q, z, region, expectation, workspace, edge)
 
 
-def _likely(stage: Stage, older: tuple[int, ...]) -> int:
+def _edge(stage: Stage, totals: Totals, region: Region, bound: Floats, outside: Floats) -> Edge:
+    """How one z's table meets its U, given what the states `outside` the table make of U."""
+    lowered = _NO_TABLE if totals.side.ceilings else bound[region.low - totals.span.low :]
+    order_past = math.inf
+    if stage.tabled.before.top < stage.reach.before.top:
+        order_past = totals.order_past(outside, region.top, stage.reach.order_up_to)
+    return Edge(lowered, totals.side.is_lower, *totals.prices, order_past)
+
+
+def _count_likely_z(stage: Stage, older: tuple[int, ...], rare: float) -> int:
     """How many values of the latest z, from 0 up, get a table beside these older ones."""
-    assert stage.window
     laws = [period.draws.demand for period in stage.grid.periods[: stage.period][::-1]]
     chance = math.prod(
         law.probabilities[max(z - law.low, 0) :].sum()
         for law, z in zip(laws[1:], older, strict=False)
     )
     at_least = np.cumsum(laws[0].dense(laws[0].high + 1)[::-1])
-    return int(np.count_nonzero(chance * at_least >= stage.window.rare))
+    return int(np.count_nonzero(chance * at_least >= rare))
 
 
-def _is_carried(stage: Stage, older: tuple[int, ...]) -> bool:
-    """Whether each z's expectation follows from the last one's, by the binomial recursion."""
-    return stage.grid.periods[stage.period].draws.unit_by_unit and not older
-
-
-def _laters(
-    stage: Stage, older: tuple[int, ...], past: Expectation, parts: list[Region]
+def _future_costs_by_z(
+    stage: Stage, older: tuple[int, ...], expectation: Expectation, regions: list[Region]
 ) -> Iterator[Table | None]:
-    """For each z in turn, the later periods' cost on its part, or None if it can't happen."""
-    if not parts:
+    """For each z, the expected cost of later periods on its region, or None if z can't happen.
+
+    Each table overwrites the last, from which it follows if returns are binomial with one lag.
+    """
+    if not regions:
         return
-    is_carried = _is_carried(stage, older)
-    region = with_spare_cores(parts[0], (len(parts) - 1) * is_carried, past.origin)
-    later = Table(_NO_TABLE if stage.future is None else np.empty(region.size), region)
-    rate = stage.grid.periods[stage.period].draws.mean_rates[0]
-    for z, part in enumerate(parts):
-        can_happen = past.origin != DEMAND or past.falling[:, -1 - z].any()
-        if stage.future is not None and is_carried and z:
-            kernels.advance(later, with_spare_cores(part, len(parts) - 1 - z, past.origin), rate)
-        elif stage.future is not None and (is_carried or can_happen):
-            stage.expect(later, region if is_carried else part, (z, *older))
+    origin, rate, last = expectation.origin, stage.binomial_rate, len(regions) - 1
+    whole = regions[0].with_spare_cores(0 if rate is None else last, origin)
+    later = Table(_NO_TABLE if stage.future is None else np.empty(whole.size), whole)
+    for z, region in enumerate(regions):
+        can_happen = origin != DEMAND or expectation.falling[:, -1 - z].any()
+        if stage.future is None:
+            pass  # later periods cost nothing
+        elif rate is None:
+            if can_happen:
+                stage.expect(later, region, (z, *older))
+        elif z == 0:
+            stage.expect(later, whole, (0,))
+        else:
+            kernels.advance(later, region.with_spare_cores(last - z, origin), rate)
         yield later if can_happen else None
 
 
-def _planes(stage: Stage, totals: Totals, older: tuple[int, ...]) -> Iterator[Floats]:
-    """For each z in turn, the later periods' cost by shelf and total."""
-    if _is_carried(stage, older):
-        rate = stage.grid.periods[stage.period].draws.mean_rates[0]
-        return totals.carried(stage.expected_totals((0,)), rate)
-    return (stage.expected_totals((z, *older)) for z in count())
+def _future_totals_by_z(stage: Stage, totals: Totals, older: tuple[int, ...]) -> Iterator[Floats]:
+    """The same for the bound by totals, by shelf and total."""
+    if stage.binomial_rate is not None:
+        return totals.carried(stage.expected_totals((0,)), stage.binomial_rate)
+    return (stage.expected_totals((z, *older)) for z in range(len(stage.ranges[0])))
 
 
-def _working_planes(stage: Stage, parts: list[Region]) -> Floats:
-    if not parts:
+def _workspace(stage: Stage, regions: list[Region]) -> Floats:
+    """The planes in which `kernels.relax` finds V. The first region is the largest."""
+    if not regions:
         return _NO_TABLE
     depth = planes_needed(stage.grid.periods[stage.period].capacity, stage.tabled.before.cores)
-    return np.empty((depth, parts[0].cores + 3, parts[0].top - parts[0].low + 2))
+    return np.empty((depth, regions[0].cores + 3, regions[0].top - regions[0].low + 2))

@@ -7,8 +7,7 @@ take a pass of their own along the row.
 
 from typing import NamedTuple
 
-from dp.exact.lattice.origins import DEMAND, EMPTY_SHELF, SALES
-from dp.exact.lattice.regions import Region
+from dp.exact.lattice.regions import DEMAND, EMPTY_SHELF, SALES, Region
 from dp.runtime.jit import lean_kernel
 from optmodels.arrays import Floats, Ints
 from optmodels.grid.costs import UnitCosts

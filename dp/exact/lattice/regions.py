@@ -1,4 +1,4 @@
-"""Which states some policy can reach, period by period."""
+"""Which states some policy can reach, period by period, and with which latest z."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -32,6 +32,11 @@ class Region(NamedTuple):
         limits = stock[0].min(), stock.sum(axis=0).max(), stock[1:].sum(axis=0).max()
         return cls(*map(int, (*limits, stock[2].max())))
 
+    def with_spare_cores(self, spare: int, origin: int) -> "Region":
+        """Room for the buyback cores that `spare` more units of z may bring."""
+        cores = min(self.cores + spare, self.top) if origin == SALES else self.cores + spare
+        return Region.of(self.low, self.top, cores, self.normal)
+
     @property
     def size(self) -> int:
         def wedge(cut: int) -> int:
@@ -59,6 +64,11 @@ class Reach(NamedTuple):
             & (stock[2] <= self.before.normal)
         )
         return inside
+
+
+def planes_needed(capacity: float, cores: int) -> int:
+    """One, or where the capacity can bind, one for each part of it that may be left."""
+    return int(capacity) + 2 if capacity < cores else 1
 
 
 def reachable(grid: Grid) -> tuple[list[Reach], float]:
@@ -99,7 +109,7 @@ def reachable(grid: Grid) -> tuple[list[Reach], float]:
         top = around.top + latest + grown + unprompted[n + 1]
         cores = int(min(cores + period.unprompted.high, top + spare))
         before = Region.of(low, top, cores, around.normal + normal[n + 1])
-    return reach, trimmed * 3 * len(draws) * grid.tail
+    return reach, 3 * len(draws) * grid.tail if trimmed else 0.0
 
 
 def _order_limits(grid: Grid) -> list[int | None]:
@@ -137,3 +147,50 @@ def _likely_totals(laws: Sequence[Pmf], tail: float) -> Iterator[int]:
             moments += log_moments(law)
             highest = min(highest, math.ceil(((moments - math.log(tail)) / tilts).min()))
         yield highest
+
+
+#: Where the latest z came from: it was demand; or sales, with stock on the shelf; or no sales, for
+#: want of any. The last two start from different states, so they can be added up at the same time.
+DEMAND, SALES, EMPTY_SHELF = range(3)
+
+
+def origins(follows_sales: bool) -> list[int]:
+    return [SALES, EMPTY_SHELF] if follows_sales else [DEMAND]
+
+
+def regions_by_z(origin: int, reach: Reach, most_demand: int) -> list[Region]:
+    """The states that z = 0, 1, … can come with, which are all that V(·, z) is needed on.
+
+    Each region also holds the states of every larger z, so one table can be carried along.
+    """
+    if origin == DEMAND:
+        return _after_demand(reach, most_demand)
+    if origin == SALES:
+        return _after_sales(reach, most_demand)
+    had_empty_shelves = reach.before.low <= 0
+    return [reach.before._replace(low=reach.decided.low)] if had_empty_shelves else []
+
+
+def _after_demand(reach: Reach, most_demand: int) -> list[Region]:
+    """Demand of z lowers x0 by z, and leaves the cores alone."""
+    before = reach.before
+    low = max(before.low - most_demand, reach.decided.low)
+    return [
+        Region.of(low, before.top - z, before.cores, before.normal)
+        for z in range(min(most_demand, before.top - low) + 1)
+    ]
+
+
+def _after_sales(reach: Reach, most_demand: int) -> list[Region]:
+    """Sales of z took z units from the shelf. If that emptied it, more demand may be waiting."""
+    before = reach.before
+    if before.top < 1:
+        return []
+    regions, low = [], before.top
+    for z in range(min(most_demand, before.top), -1, -1):
+        may_have_sold_out = before.low <= z
+        own_low = z - most_demand if may_have_sold_out else before.low - z
+        low, top = max(min(low, own_low), reach.decided.low), before.top - z
+        if low <= top:  # the z units were on the shelf beside the cores, so fewer of those fit
+            regions.append(Region.of(low, top, min(before.cores, top), before.normal))
+    return regions[::-1]

@@ -1,27 +1,27 @@
-"""The optimum, from the narrowest tables that prove it."""
+"""The optimum and its policy, from the narrowest tables that prove it."""
 
 from collections.abc import Iterator
 from contextlib import nullcontext
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from dp.exact.accuracy import allowed_error
+from dp.exact.accuracy import RELATIVE_ERROR, allowed_error
 from dp.exact.admission import Needs, admitted
 from dp.exact.lattice.backward import step_back
-from dp.exact.lattice.policy import LatticePolicy
 from dp.exact.lattice.stage import Stage
-from dp.exact.lattice.surplus import set_aside
+from dp.exact.lattice.surplus import Surplus, set_aside
 from dp.exact.lattice.windows.plans import Plan, full_plan, plans
 from dp.exact.lattice.windows.totals import Totals, lower_side, upper_side
-from dp.policies.interface import Optimum
-from dp.policies.states import as_columns
+from dp.policies.interface import Optimum, Policy, blank_moves
+from dp.policies.states import as_columns, distinct, each_state, within
 from dp.runtime.parallel import side_by_side
 from dp.runtime.progress import reporting_to, track
 from dp.runtime.settings import Settings
+from optmodels.arrays import Floats, Ints
 from optmodels.errors import LimitError
-from optmodels.grid.form import Grid
+from optmodels.grid.form import Grid, State
 from optmodels.grid.structure import broken_inequality
 
 # Small tables spend most of their time in Python, where a second thread is no help.
@@ -41,17 +41,15 @@ def solve_lattice(grid: Grid, settings: Settings, skipped: int = 0) -> Optimum:
     rest, surplus = set_aside(grid, settings.ties)
     for number, plan in _affordable(rest, settings, skipped):
         sides = solve_plan(rest, plan, settings)
-        upper, lower = first_cost(sides[0]), first_cost(sides[-1]) if plan.window else None
-        cost, gap = surplus.cost + upper, 0.0 if lower is None else max(upper - lower, 0.0)
+        upper = first_cost(sides[0])
+        gap = max(upper - first_cost(sides[1]), 0.0) if plan.window else 0.0
+        cost = surplus.cost + upper
         if gap <= allowed_error(grid, min(abs(cost), abs(upper))) / 2:
-            solve = partial(solve_lattice, settings=settings)
-            policy = LatticePolicy(
-                grid, settings.ties, sides, surplus, plan.escape > 0, cost, solve, number
-            )
-            # Past a trimmed tail, full tables take the cost as 0, and a window takes another one.
-            return Optimum(
-                policy, cost, gap + (plan.escape and len(sides) * plan.escape * grid.worst_cost())
-            )
+            policy = LatticePolicy(grid, settings, sides, surplus, plan.escape > 0, cost, number)
+            if plan.escape:
+                # Past a trimmed tail, full tables take the cost as 0, and a window another one.
+                gap += len(sides) * plan.escape * grid.worst_cost()
+            return Optimum(policy, cost, gap)
         del sides  # before the wider tables are made
     raise AssertionError("the full tables leave no gap")
 
@@ -107,3 +105,88 @@ def lattice_needs(grid: Grid, max_memory: float = np.inf) -> Needs:
     if grid.lead_time:
         return Needs(np.inf, np.inf)
     return next(plans(set_aside(grid, "smallest")[0], max_memory)).needs
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LatticePolicy(Policy):
+    """Looks one period ahead on the stored costs to go.
+
+    Where a window's two bounds are apart, it asks wider tables. From a state that the start can't
+    lead to, it solves afresh.
+    """
+
+    grid: Grid
+    settings: Settings
+    sides: list[tuple[Stage, ...]]  # the costs to go, or their upper and their lower bound
+    surplus: Surplus
+    trimmed: bool
+    cost: float
+    widenings: int
+
+    def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
+        return self._moves(period, stock, recent, None)
+
+    def act_on_average(self, period: int, stock: Ints, recent: Ints, weights: Floats) -> Ints:
+        return self._moves(period, stock, recent, weights)
+
+    def act_once(self, period: int, state: State) -> Ints:
+        # The stored costs are sure only where trimming is as unlikely to matter as from the start.
+        is_start = period == 0 and any(state == start for _, start in self.grid.starts)
+        if is_start or not (self.trimmed or self.surplus.buyback or self.surplus.normal):
+            return super().act_once(period, state)
+        return self._afresh(period, state)
+
+    def _moves(self, period: int, stock: Ints, recent: Ints, weights: Floats | None) -> Ints:
+        stage = self.sides[0][period]
+        states, position = distinct(np.vstack([recent, stock]))
+        recent, stock = states[:-3], states[-3:]
+        needed = stock - self.surplus.stock(period)
+        known = within(recent, stage.ranges) & (needed[1:] >= 0).all(axis=0)
+        known &= stage.reach.holds(needed, recent[0])
+
+        moves, costs = self._look_ahead(stage, needed, recent, known)
+        moves[2] += self.surplus.scrapped(period)
+        if len(self.sides) > 1:
+            gaps = costs - self._look_ahead(self.sides[1][period], needed, recent, known)[1]
+            unsure = gaps > np.maximum(RELATIVE_ERROR * abs(costs), allowed_error(self.grid, 0))
+            if weights is not None:
+                weights = np.bincount(position, weights).astype(np.float64)
+                at_stake, allowed = weights * gaps, allowed_error(self.grid, self.cost)
+                unsure &= (at_stake.sum() > allowed) & (at_stake > allowed / len(gaps))
+            if unsure.any() and self._wider:
+                some = None if weights is None else weights[unsure]
+                moves[:, unsure] = self._wider._moves(
+                    period, stock[:, unsure], recent[:, unsure], some
+                )
+            else:
+                known &= ~unsure
+        others = each_state(stock[:, ~known], recent[:, ~known])
+        for column, state in zip(np.flatnonzero(~known), others, strict=True):
+            moves[:, column] = self._afresh(period, state)
+        return moves[:, position]
+
+    def _look_ahead(
+        self, stage: Stage, stock: Ints, recent: Ints, wanted: np.typing.NDArray[np.bool_]
+    ) -> tuple[Ints, Floats]:
+        """The moves and V for the wanted columns, which are in order of z."""
+        moves, costs, columns = blank_moves(stock), np.zeros(len(wanted)), np.flatnonzero(wanted)
+        changes = np.flatnonzero(np.diff(recent[:, columns]).any(axis=0)) + 1
+        for group in np.split(columns, changes) if len(columns) else ():
+            z = tuple(recent[:, group[0]].tolist())
+            moves[:, group], costs[group] = stage.best(
+                stock[:, group], z, self.settings.ties == "largest"
+            )
+        return moves, costs
+
+    @cached_property
+    def _wider(self) -> "LatticePolicy | None":
+        try:
+            policy = solve_lattice(self.grid, self.settings, skipped=self.widenings + 1).policy
+        except LimitError:
+            return None
+        assert isinstance(policy, LatticePolicy)
+        return policy
+
+    def _afresh(self, period: int, state: State) -> Ints:
+        rest = self.grid.restarted(period, state)
+        return solve_lattice(rest, self.settings).policy.act_once(0, state)

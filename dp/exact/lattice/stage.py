@@ -9,8 +9,7 @@ import numpy as np
 from dp.exact.lattice import kernels
 from dp.exact.lattice.kernels import Law, PostDecision, Table, Ties
 from dp.exact.lattice.regions import Reach, Region
-from dp.exact.lattice.windows import total_kernels
-from dp.exact.lattice.windows.totals import Totals
+from dp.exact.lattice.windows.totals import Totals, by_cores
 from dp.exact.lattice.windows.window import Window
 from dp.policies.interface import blank_moves
 from dp.policies.states import place
@@ -47,6 +46,12 @@ class Stage:
     @cached_property
     def ranges(self) -> tuple[range, ...]:
         return self.grid.recent_ranges(self.period)
+
+    @cached_property
+    def binomial_rate(self) -> float | None:
+        """σ, if the binomial recursion takes the expectation over returns from z to z + 1."""
+        draws = self.grid.periods[self.period].draws
+        return draws.mean_rates[0] if draws.unit_by_unit and len(self.ranges) == 1 else None
 
     @cached_property
     def _cost_by_level(self) -> Floats:
@@ -88,7 +93,7 @@ class Stage:
         period, lowest = self.grid.periods[self.period], self.reach.decided.low
         if plane is not None:
             rows = np.empty((part.cores + 1, part.top - part.low + 1))
-            total_kernels.by_cores(rows, part.low, by_level, plane, lowest)
+            by_cores(rows, part.low, by_level, plane, lowest)
         else:
             rows = by_level[None, part.low - lowest :]
         levels = 0 if self.reach.order_up_to is None else max(self.reach.order_up_to - part.low, 0)

@@ -23,10 +23,10 @@ class Surplus(NamedTuple):
 
     def stock(self, period: int) -> Ints:
         """As a column of physical stocks at the start of a period."""
-        return np.array([[0], [self.buyback], [self.normal * (period <= self.scrapped_in)]])
+        return np.array([[0], [self.buyback], [self.normal if period <= self.scrapped_in else 0]])
 
     def scrapped(self, period: int) -> int:
-        return self.normal * (period == self.scrapped_in)
+        return self.normal if period == self.scrapped_in else 0
 
 
 def set_aside(grid: Grid, ties: Ties) -> tuple[Grid, Surplus]:

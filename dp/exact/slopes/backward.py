@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from dp.exact.slopes import kernels
-from dp.exact.slopes.arguments import Edge, Future, Phi, Runs, Terms
+from dp.exact.slopes.kernels import Edge, Future, Phi, Runs, Terms
 from dp.exact.slopes.rows import Rows
 from dp.exact.slopes.window import Window, before_demand
 from dp.policies.states import place
@@ -72,7 +72,7 @@ class _Step:
         self.earlier = owner.blank(len(rows.past.branches), rows.count // rows.shape[0])
         self.earlier.limits[:] = later.limits
         self.phi0 = np.empty(owner.window.size + rows.ranges[0][-1])
-        self.thresholds = np.empty((2 + owner.grid.has_new_units, rows.count))
+        self.thresholds = np.empty((3 if owner.grid.has_new_units else 2, rows.count))
         demand, limits = rows.draws.demand, self.earlier.limits
         self.xi0 = kernels.open_period(
             self.terms, demand.low, demand.probabilities, later.serviceable, limits, self.phi0

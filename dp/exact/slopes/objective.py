@@ -35,7 +35,7 @@ class Subproblem:
 
     def slopes(self, level: float, width: float = 1) -> Floats:
         """The slopes of V in x0, x1 and x2 on [level, level + width]."""
-        corners = [tuple(level + width * (i >= first) for i in range(3)) for first in range(4)]
+        corners = [(level,) * first + (level + width,) * (3 - first) for first in range(4)]
         return np.diff([-self.value(corner) / width for corner in corners])
 
 

@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from dp.exact.admission import capped
-from dp.exact.slopes.arguments import Arrivals, Numbering, Runs
+from dp.exact.slopes.kernels import Arrivals, Numbering, Runs
+from dp.runtime import rates
 from optmodels.arrays import Floats, Ints, stacked
 from optmodels.grid.form import Draws
 
@@ -53,16 +54,17 @@ class Rows:
 
     @cached_property
     def seconds(self) -> float:
-        """For one pass, at rates that were fitted to measured times."""
+        """For one pass."""
         rows, branches = capped(self.count), len(self.past.branches)
-        by_cell = 0.8e-9 * branches + 0.2e-9 * self.taps / self.run_length
-        return 5e-5 + rows * (2e-7 + self.cells * by_cell)
+        by_cell = rates.SLOPE_CELL * branches + rates.SLOPE_TERM * self.taps / self.run_length
+        return rates.SLOPE_PERIOD + rows * (rates.SLOPE_ROW + self.cells * by_cell)
 
     @property
     def table_seconds(self) -> float:
         """For the laws of returns, which passes and like periods share."""
         binomials = sum(self.shape) if self.taps > 2 and self.run_length == 1 else 0
-        return 1e-4 * binomials + 2.5e-8 * self.taps * capped(self.count) / self.run_length
+        tabling = rates.SLOPE_CHANCE * self.taps * capped(self.count) / self.run_length
+        return rates.SLOPE_BINOMIAL * binomials + tabling
 
     @property
     def table_bytes(self) -> int:

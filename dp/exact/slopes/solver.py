@@ -9,8 +9,8 @@ import numpy as np
 
 from dp.exact.accuracy import allowed_error, with_second_solve
 from dp.exact.admission import Needs, admitted, capped
-from dp.exact.slopes.arguments import Future
 from dp.exact.slopes.backward import Pass, step_back
+from dp.exact.slopes.kernels import Future
 from dp.exact.slopes.rows import Rows
 from dp.exact.slopes.window import (
     Window,
@@ -78,9 +78,9 @@ def slope_needs(grid: Grid) -> Needs:
     return Needs(max(first.bytes, then.bytes), seconds)
 
 
-def estimated_work(grid: Grid, window: Window) -> int:
-    """Roughly how many passes over a cell a solve takes."""
-    return sum(rows.work for rows in _layout(grid, window))
+def complete_work(grid: Grid) -> int:
+    """Roughly how many passes over a cell a solve on the complete window takes."""
+    return sum(rows.work for rows in _layout(grid, complete_window(grid)))
 
 
 def run_passes(passes: list[Pass], settings: Settings) -> list[Bound]:
@@ -90,7 +90,8 @@ def run_passes(passes: list[Pass], settings: Settings) -> list[Bound]:
     memory, seconds = _needs(layout, len(passes))
     if len(passes) > 1:
         then = _likely_widening(grid, window)
-        seconds += then.seconds * (then.bytes <= settings.max_memory)  # or it won't be started
+        if then.bytes <= settings.max_memory:  # or it won't be started
+            seconds += then.seconds
     needs = Needs(memory, with_second_solve(seconds, grid))
     with admitted(needs, grid, settings, "exact Model A"):
         return _go_back(passes, layout)

@@ -5,6 +5,9 @@
 For the lower bound the plant may trade one kind of stock for another at those prices, and so
 start from the best state with its total. For the upper bound it remanufactures every core. In a
 deep backlog that is the best state, so the two agree and no table is needed there.
+
+A plane has a row for each shelf, which is y0 held between 0 and the last row, and a column for each
+total from `low` up. No total is below a shelf that holds anything, so such entries are skipped.
 """
 
 import math
@@ -15,10 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dp.exact.lattice.regions import Region
-from dp.exact.lattice.windows import total_kernels
-from dp.exact.lattice.windows.total_kernels import Selling
-from optmodels.arrays import Floats
+from dp.exact.lattice.regions import Reach, Region
+from dp.runtime.jit import kernel, lean_kernel
+from optmodels.arrays import Floats, Ints
 from optmodels.chance.pmf import Pmf
 from optmodels.grid.form import Grid
 
@@ -36,6 +38,12 @@ class Side(NamedTuple):
     is_lower: bool
     prices: list[Prices]
     ceilings: list[float] | None = None  # U, where a capacity forbids remanufacturing everything
+
+
+class Selling(NamedTuple):
+    chances: Floats  # of demand, from 0 up
+    follows_sales: bool
+    loses_sales: bool
 
 
 def lower_side(grid: Grid) -> Side:
@@ -105,14 +113,14 @@ class Totals:
             return np.zeros((1, self.width))
         out = np.zeros(self.future.shape[2:])
         for source, law in zip(self.future[history], returns, strict=True):
-            total_kernels.add_arrivals(out, source, self.span.low, law.low, law.probabilities)
+            _add_arrivals(out, source, self.span.low, law.low, law.probabilities)
         return out
 
     def carried(self, first: Floats, rate: float) -> Iterator[Floats]:
         """`expected` for z = 0, 1, … by the binomial recursion, each in place of the last."""
         while True:
             yield first
-            total_kernels.advance(first, self.span.low, rate)
+            _advance(first, self.span.low, rate)
 
     def untabled(self, by_level: Floats, later: Floats, part: Region | None, cores: int) -> Floats:
         """U for one z, as far as the states outside its table go.
@@ -124,14 +132,14 @@ class Totals:
             return np.full(self.width, self.side.ceilings[self.period])
         values = np.empty(self.width)
         if not self.side.is_lower:
-            total_kernels.with_no_cores(values, by_level, later, low)
+            _with_no_cores(values, by_level, later, low)
             return values
         stocking = min(
             costs.s0 + self.later_prices.buyback - self.prices.buyback,
             costs.s1 + self.later_prices.normal - self.prices.normal,
         )
         table = (part.low, part.top, cores) if part else (low, low - 1, 0)
-        total_kernels.least_outside(values, by_level, later, low, stocking, table)
+        _least_outside(values, by_level, later, low, stocking, table)
         return values
 
     def allow_orders(self, values: Floats, order_up_to: int | None) -> None:
@@ -139,7 +147,7 @@ class Totals:
             most = self.span.top if self.side.is_lower else order_up_to
             price = self.grid.periods[self.period].manufacture
             falling = np.atleast_2d(values)[:, : max(most - self.span.low + 1, 0)][:, ::-1]
-            total_kernels.allow_steps(falling, price)
+            _allow_steps(falling, price)
 
     def order_past(self, values: Floats, top: int, order_up_to: int | None) -> float:
         """U at a table's top for a plant that orders its way out of the table."""
@@ -150,7 +158,7 @@ class Totals:
     def allow_scrapping(self, values: Floats) -> None:
         if self.side.is_lower:
             price = self.grid.periods[self.period].costs.u - self.prices.normal
-            total_kernels.allow_steps(values, price)
+            _allow_steps(values, price)
 
     def selling(self, branch: int) -> Selling:
         """How the previous period's demand leads to this period's states."""
@@ -158,13 +166,164 @@ class Totals:
         chances = draws.branches[branch].demand.dense(draws.demand.high + 1)
         return Selling(chances, self.grid.follows_sales, self.grid.loses_sales)
 
-    def expect_earlier(self, out: Floats, values: Floats, branch: int, earlier: Region) -> None:
-        """Fill one table of the previous period's `future` from U, by latest z and total."""
-        previous = self.grid.periods[self.period - 1]
-        draws = previous.draws.branches[branch]
-        arrivals = draws.noise.plus(draws.normal)
-        sold = np.zeros((len(out), out.shape[1] + arrivals.high))
-        total_kernels.add_demand(sold, earlier.low, values, self.span.low, self.selling(branch))
-        out[:] = self.prices.buyback * draws.noise.mean + self.prices.normal * draws.normal.mean
-        total_kernels.add_arrivals(out, sold, earlier.low, arrivals.low, arrivals.probabilities)
-        out *= previous.discount * draws.probability
+    def tabled_share(
+        self, values: Floats, branch: int, tabled: Reach, tops: Ints
+    ) -> tuple[Floats, Floats]:
+        """The chance that a branch's demand leads to a tabled state, and that part of E U."""
+        selling, limits = self.selling(branch), tabled.before[:3]
+        return _tabled_share(values, self.span.low, selling, limits, tabled.decided.low, tops)
+
+    def fill_future(self, history: int, later: "Totals", values: Floats) -> None:
+        """Fill one history's `future` from the next period's U, by latest z and total."""
+        assert self.future is not None
+        period, prices, low = self.grid.periods[self.period], later.prices, self.span.low
+        for k, branch in enumerate(period.draws.branches):
+            out, arrivals = self.future[history, k], branch.noise.plus(branch.normal)
+            sold = np.zeros((len(out), out.shape[1] + arrivals.high))
+            _add_demand(sold, low, values, later.span.low, later.selling(k))
+            out[:] = prices.buyback * branch.noise.mean + prices.normal * branch.normal.mean
+            _add_arrivals(out, sold, low, arrivals.low, arrivals.probabilities)
+            out *= period.discount * branch.probability
+
+
+@lean_kernel
+def _first_column(shelf: int, low: int) -> int:
+    return max(shelf - low, 0) if shelf else 0
+
+
+@lean_kernel
+def _add_shifted(out: Floats, source: Floats, shift: int, weight: float) -> None:
+    """Add weight · source[i + shift]. Only a trimmed tail goes past an end, which stands in."""
+    first = min(max(-shift, 0), len(out))
+    last = max(min(len(source) - shift, len(out)), first)
+    for i in range(first):
+        out[i] += weight * source[0]
+    target, moved = out[first:last], source[first + shift :]
+    for i in range(len(target)):
+        target[i] += weight * moved[i]
+    for i in range(last, len(out)):
+        out[i] += weight * source[-1]
+
+
+@lean_kernel
+def _add_arrivals(out: Floats, source: Floats, low: int, fewest: int, chances: Floats) -> None:
+    """Add E source(shelf, total + arrivals)."""
+    for shelf in range(len(out)):
+        first = _first_column(shelf, low)
+        for k in range(len(chances)):
+            _add_shifted(out[shelf, first:], source[shelf], first + fewest + k, chances[k])
+
+
+@lean_kernel
+def _advance(plane: Floats, low: int, sigma: float) -> None:
+    """From z to z + 1: one more unit that may come back."""
+    for shelf in range(len(plane)):
+        row = plane[shelf, _first_column(shelf, low) :]
+        for i in range(len(row) - 1):
+            row[i] += sigma * (row[i + 1] - row[i])
+
+
+@lean_kernel
+def _outcome(y0: int, demand: int, selling: Selling) -> tuple[int, int]:
+    """The latest z, and how far stock falls."""
+    sales = min(demand, max(y0, 0))
+    return sales if selling.follows_sales else demand, sales if selling.loses_sales else demand
+
+
+@lean_kernel
+def _add_demand(out: Floats, low: int, values: Floats, values_low: int, selling: Selling) -> None:
+    """Add E U(total less demand, z), given U by z and total."""
+    for shelf in range(len(out)):
+        first = _first_column(shelf, low)
+        for demand in range(len(selling.chances)):
+            z, fall = _outcome(shelf, demand, selling)
+            shift = low + first - fall - values_low
+            _add_shifted(out[shelf, first:], values[z], shift, selling.chances[demand])
+
+
+@kernel
+def _tabled_share(
+    values: Floats,
+    values_low: int,
+    selling: Selling,
+    limits: tuple[int, int, int],
+    lowest: int,
+    tops: Ints,
+) -> tuple[Floats, Floats]:
+    """The chance that demand leads to a tabled state, and the part of E U from those outcomes.
+
+    Both are by cores and y0, within the `limits` low, top and cores. A state is tabled if its x0
+    is at least `lowest` and its total at most its z's entry of `tops`.
+    """
+    low, top, cores = limits
+    chance, share = np.zeros((top - low + 1, cores + 1)), np.zeros((top - low + 1, cores + 1))
+    for y0 in range(low, top + 1):
+        for demand in range(len(selling.chances)):
+            z, fall = _outcome(y0, demand, selling)
+            x0, weight = y0 - fall, selling.chances[demand]
+            if x0 >= lowest:
+                chances, shares = chance[y0 - low], share[y0 - low]
+                later = values[z, x0 - values_low :]
+                for i in range(min(cores, top - y0, tops[z] - x0) + 1):
+                    chances[i] += weight
+                    shares[i] += weight * later[i]
+    return chance.T.copy(), share.T.copy()
+
+
+@lean_kernel
+def by_cores(out: Floats, first: int, by_level: Floats, later: Floats, low: int) -> None:
+    """Fill a table by cores and by y0 from `first` with by_level(y0) + later(shelf, total)."""
+    columns = later.shape[1]
+    for i in range(min(out.shape[1], len(by_level) - first + low)):
+        y0 = first + i
+        row, now = later[min(max(y0, 0), len(later) - 1)], by_level[y0 - low]
+        for cores in range(len(out)):
+            out[cores, i] = now + row[min(y0 + cores - low, columns - 1)]
+
+
+@lean_kernel
+def _with_no_cores(values: Floats, by_level: Floats, later: Floats, low: int) -> None:
+    """For each total, Q where all of it is serviceable."""
+    for i in range(len(values)):
+        values[i] = by_level[i] + later[min(max(low + i, 0), len(later) - 1), i]
+
+
+@lean_kernel
+def _least_total_outside(y0: int, table: tuple[int, int, int]) -> int:
+    low, top, cores = table
+    return y0 if y0 < low else max(y0, min(top, y0 + cores) + 1)
+
+
+@lean_kernel
+def _least_outside(
+    values: Floats,
+    by_level: Floats,
+    later: Floats,
+    low: int,
+    stocking: float,
+    table: tuple[int, int, int],
+) -> None:
+    """For each total, the least Q of the states that pass the table's low, top or cores."""
+    top = low + len(values) - 1
+    for i in range(len(values)):
+        values[i] = np.inf
+    for shelf in range(len(later)):
+        y0 = max(shelf, low) if shelf else low
+        last = top if shelf == len(later) - 1 else min(shelf, top)
+        least, total, row = np.inf, _least_total_outside(y0, table), later[shelf]
+        while y0 <= last and total <= top:
+            least = min(least, by_level[y0 - low] - stocking * y0)
+            following = min(_least_total_outside(y0 + 1, table), top + 1) if y0 < last else top + 1
+            some, more = values[total - low : following - low], row[total - low :]
+            for i in range(len(some)):
+                some[i] = min(some[i], least + stocking * (total + i) + more[i])
+            y0, total = y0 + 1, following
+
+
+@lean_kernel
+def _allow_steps(values: Floats, price: float) -> None:
+    """Let each entry of each row become the one before it, at a price."""
+    for z in range(len(values)):
+        row = values[z]
+        for i in range(1, len(row)):
+            row[i] = min(row[i], price + row[i - 1])

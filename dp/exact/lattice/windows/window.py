@@ -37,7 +37,7 @@ def first_window(grid: Grid, reach: list[Reach]) -> Window:
     demand = max(int(each.demand.quantile(unusual)) for each in draws)
     arrivals = max(int(each.unprompted.quantile(unusual)) for each in draws)
     top = max(start.top + arrivals, math.ceil(demand + 1.7 * mean) + arrivals) + 2
-    # A long horizon has rarer runs of luck in it, and more reason to keep cores against them.
+    # A long horizon has rarer runs of demand in it, and more reason to keep cores against them.
     top = round(top * max(len(grid.periods) / 60, 1) ** 0.04)
     low = min(start.low, 0) - math.ceil(demand - mean) - 4
     if _can_sink(grid) and (grid.has_capacity or not makes_all_in_backlog(grid)):
