@@ -15,8 +15,7 @@ import numpy as np
 from dp.exact.lattice.solver import solve_stages
 from dp.exact.lattice.stage import Stage
 from dp.exact.slopes.objective import PeriodObjectives, Subproblem
-from dp.exact.slopes.solver import SlopeOptimum, estimated_work, solve_slopes
-from dp.exact.slopes.window import complete_window
+from dp.exact.slopes.solver import SlopeOptimum, complete_work, solve_slopes
 from dp.methods.fast import fast_optimum
 from dp.policies.interface import Optimum, blank_moves
 from dp.policies.states import as_columns, each_state, within
@@ -114,7 +113,7 @@ class Evidence:
     @cached_property
     def model_a(self) -> SlopeOptimum:
         """The optimal `cost` and `policy` where returns follow demand."""
-        self._require_quick(self.grid, 10 * _MOST_WORK)
+        _require_quick(self.grid, 10 * _MOST_WORK)
         return solve_slopes(self.grid, self.settings)
 
     @cached_property
@@ -157,7 +156,7 @@ class Evidence:
         """
         if (period, z[:-1]) not in self._solved:
             rest = self.grid.restarted(period - 1, State((0, 0, 0), z))
-            self._require_quick(rest, _MOST_WORK)
+            _require_quick(rest, _MOST_WORK)
             self._solved[period, z[:-1]] = PeriodObjectives(solve_slopes(rest, self.settings, True))
         if (period, z) not in self._subproblems:
             self._subproblems[period, z] = self._solved[period, z[:-1]].at(z)
@@ -261,25 +260,24 @@ class Evidence:
     def _walk(self, grid: Grid) -> Iterator[Point]:
         """Random paths. Of a long horizon only the first two and last six periods are kept."""
         for path in range(self.paths):
-            luck = self.random(0, path)
+            rng = self.random(0, path)
             stock, recent = as_columns(grid.starts[0][1])
             for n in range(len(grid.periods)):
                 if (n < 2 or n >= len(grid.periods) - 6) and (n or not path):
                     yield Point(n + 1, next(each_state(stock, recent)))
-                buyback = luck.integers(stock[1] + 1)
-                normal = luck.integers(stock[2] + 1)
-                scrap = luck.integers((stock[2] - normal) // 2 + 1)
+                buyback = rng.integers(stock[1] + 1)
+                normal = rng.integers(stock[2] + 1)
+                scrap = rng.integers((stock[2] - normal) // 2 + 1)
                 decided = self.grid.plant.after(
                     stock, np.array([buyback, normal, scrap, 0 * scrap])
                 )
-                draws = luck.random((4 + len(recent), 1))
+                draws = rng.random((4 + len(recent), 1))
                 stock, recent = moved_on(grid, decided, recent, draw(grid, n, recent, draws))
 
     def _is_quick(self, point: Point) -> bool:
-        rest = self.grid.restarted(point.period - 1, point.state)
-        return estimated_work(rest, complete_window(rest)) <= _MOST_WORK // 4
+        return complete_work(self.grid.restarted(point.period - 1, point.state)) <= _MOST_WORK // 4
 
-    @staticmethod
-    def _require_quick(grid: Grid, limit: int) -> None:
-        if estimated_work(grid, complete_window(grid)) > limit:
-            raise LimitError("Model A is too large to solve as often as this claim needs")
+
+def _require_quick(grid: Grid, limit: int) -> None:
+    if complete_work(grid) > limit:
+        raise LimitError("Model A is too large to solve as often as this claim needs")

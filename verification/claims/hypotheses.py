@@ -77,6 +77,7 @@ THRESHOLDS = (
         lambda e: not broken_inequality(e.grid),
     ),
 )
+CONVEX_PHI = Hypothesis("convex Φ with Φ1 nondecreasing", lambda e: not broken_inequality(e.grid))
 #: Then the terminal cost, like every later value, falls in x0 by at most r0 a unit.
 MILD_ENDING = Hypothesis(
     "a terminal backlog cost and a salvage value of at most r0",

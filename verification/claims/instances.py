@@ -14,70 +14,70 @@ LONGEST = 10  # periods
 DEAREST = 10_000.0  # a million times the cheapest cost; any more, and rounding would hide that one
 
 
-def pick(luck: np.random.Generator, *choices: Any) -> Any:
-    return choices[luck.integers(len(choices))]
+def pick(rng: np.random.Generator, *choices: Any) -> Any:
+    return choices[rng.integers(len(choices))]
 
 
-def random_problem(luck: np.random.Generator) -> Problem:
+def random_problem(rng: np.random.Generator) -> Problem:
     """A synthetic problem within the paper's standing assumptions, often in a corner."""
-    if luck.random() < 0.4:
-        return Problem(**_corner(luck))
-    return Problem(**_ordinary(luck))
+    if rng.random() < 0.4:
+        return Problem(**_corner(rng))
+    return Problem(**_ordinary(rng))
 
 
-def _ordinary(luck: np.random.Generator) -> dict[str, Any]:
+def _ordinary(rng: np.random.Generator) -> dict[str, Any]:
     """Cheap stocking spreads the thresholds, as all 13 cases need. Dear stocking pools them."""
-    lags = pick(luck, 1, 1, 1, 2)
-    periods, discount = pick(luck, 3, 4, 5) - lags + 1, pick(luck, 0.5, 0.8, 0.9, 0.9, 0.95, 1)
-    spread_out = discount > 0.5 and luck.random() < 0.9
-    costs = _similar_costs(luck, spread_out) if luck.random() < 0.92 else _far_apart_costs(luck)
-    returns = _returns(luck, lags)
+    lags = pick(rng, 1, 1, 1, 2)
+    periods, discount = pick(rng, 3, 4, 5) - lags + 1, pick(rng, 0.5, 0.8, 0.9, 0.9, 0.95, 1)
+    spread_out = discount > 0.5 and rng.random() < 0.9
+    costs = _similar_costs(rng, spread_out) if rng.random() < 0.92 else _far_apart_costs(rng)
+    returns = _returns(rng, lags)
     draws: dict[str, Any] = {}
-    if luck.random() < 0.3:
+    if rng.random() < 0.3:
         returns["law"] = "proportional"
         draws["outcomes"] = [
             {
                 "probability": share,
-                "demand": pick(luck, 0, 1, 2, 4),
-                "normal_returns": pick(luck, 0, 1, 2),
-                "noise": pick(luck, 0, 0, 1),
-                "rates": _rates(luck, lags),
+                "demand": pick(rng, 0, 1, 2, 4),
+                "normal_returns": pick(rng, 0, 1, 2),
+                "noise": pick(rng, 0, 0, 1),
+                "rates": _rates(rng, lags),
             }
-            for share in _shares(luck, pick(luck, 2, 3))
+            for share in _shares(rng, pick(rng, 2, 3))
         ]
     else:
-        most, count = (7, pick(luck, 5, 7)) if lags == 1 else (4, 4)
-        demands = [_table(luck, most, count) for _ in range(periods)]
-        draws["demand"] = pick(luck, demands[0], demands[0], demands)
-        draws["normal_returns"] = _table(luck, 2, 2)
-        returns["noise"] = pick(luck, 0, 0, _table(luck, 1, 2))
-    tables = {"buyback_returns": returns, "costs": costs, "stock": _stock(luck)}
+        most, count = (7, pick(rng, 5, 7)) if lags == 1 else (4, 4)
+        demands = [_table(rng, most, count) for _ in range(periods)]
+        draws["demand"] = pick(rng, demands[0], demands[0], demands)
+        draws["normal_returns"] = _table(rng, 2, 2)
+        returns["noise"] = pick(rng, 0, 0, _table(rng, 1, 2))
+    tables = {"buyback_returns": returns, "costs": costs, "stock": _stock(rng)}
     return {"periods": periods, "discount": discount, **tables, **draws}
 
 
-def _corner(luck: np.random.Generator) -> dict[str, Any]:
+def _corner(rng: np.random.Generator) -> dict[str, Any]:
     """Little is left to chance, which makes bounds tight and long horizons quick to solve."""
-    lags = pick(luck, 1, 1, 1, 2)
-    returns = _returns(luck, lags)
-    if luck.random() < 0.75:
-        returns["rates"] = [pick(luck, 0, 1, 1, 1, 1) for _ in range(lags)]
-    is_steady = luck.random() < 0.7
+    lags = pick(rng, 1, 1, 1, 2)
+    returns = _returns(rng, lags)
+    if rng.random() < 0.75:
+        returns["rates"] = [pick(rng, 0, 1, 1, 1, 1) for _ in range(lags)]
+    is_steady = rng.random() < 0.7
     is_certain = is_steady and set(returns["rates"]) <= {0, 1}
     longest = LONGEST if is_certain and lags == 1 else 6 - lags
     return {
-        "periods": int(luck.integers(2, longest + 1)),
-        "discount": pick(luck, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 0.99, 1),
-        "demand": pick(luck, 1, 1, 2, 3) if is_steady else _table(luck, 3, 2),
-        "normal_returns": pick(luck, 0, 0, 0, 1),
+        "periods": int(rng.integers(2, longest + 1)),
+        "discount": pick(rng, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 0.99, 1),
+        "demand": pick(rng, 1, 1, 2, 3) if is_steady else _table(rng, 3, 2),
+        "normal_returns": pick(rng, 0, 0, 0, 1),
         "buyback_returns": returns,
-        "costs": _far_apart_costs(luck),
-        "stock": {name: pick(luck, 0, 0, level) for name, level in _stock(luck).items()},
+        "costs": _far_apart_costs(rng),
+        "stock": {name: pick(rng, 0, 0, level) for name, level in _stock(rng).items()},
     }
 
 
-def _similar_costs(luck: np.random.Generator, spread_out: bool) -> dict[str, float]:
+def _similar_costs(rng: np.random.Generator, spread_out: bool) -> dict[str, float]:
     def amount(low: float, high: float) -> float:
-        return round(float(luck.uniform(low, high)), 1)
+        return round(float(rng.uniform(low, high)), 1)
 
     h, r0 = amount(1, 3), amount(0.1, 3)
     r1 = round(r0 + (amount(2, 6) if spread_out else amount(0.1, 2)), 1)
@@ -95,17 +95,17 @@ def _similar_costs(luck: np.random.Generator, spread_out: bool) -> dict[str, flo
     }
 
 
-def _far_apart_costs(luck: np.random.Generator) -> dict[str, float]:
+def _far_apart_costs(rng: np.random.Generator) -> dict[str, float]:
     """Each is 0 or log-uniform from 0.01. Most sets are then moved into Condition 1."""
 
     def amount(most: float = 100) -> float:
-        return 0.0 if luck.random() < 0.1 else round(0.01 * (100 * most) ** luck.random(), 2)
+        return 0.0 if rng.random() < 0.1 else round(0.01 * (100 * most) ** rng.random(), 2)
 
     s1, s0, h = sorted(amount() for _ in range(3))
     r0, r1 = sorted(amount() for _ in range(2))
     p, u = amount(1000), amount()
-    if luck.random() < 0.8:
-        p, u = pick(luck, r1, max(p, r1)), min(u, round(h + r1, 2))
+    if rng.random() < 0.8:
+        p, u = pick(rng, r1, max(p, r1)), min(u, round(h + r1, 2))
     return {
         "holding": h,
         "backlog": p,
@@ -118,31 +118,31 @@ def _far_apart_costs(luck: np.random.Generator) -> dict[str, float]:
     }
 
 
-def _returns(luck: np.random.Generator, lags: int) -> dict[str, Any]:
-    law = pick(luck, "binomial", "proportional")
-    return {"driven_by": "sales", "rates": _rates(luck, lags), "law": law}
+def _returns(rng: np.random.Generator, lags: int) -> dict[str, Any]:
+    law = pick(rng, "binomial", "proportional")
+    return {"driven_by": "sales", "rates": _rates(rng, lags), "law": law}
 
 
-def _rates(luck: np.random.Generator, lags: int) -> list[float]:
+def _rates(rng: np.random.Generator, lags: int) -> list[float]:
     """Two of them may sum to more than 1, which the model allows."""
-    return [pick(luck, 0, 0.25, 0.5, 0.5, 0.75, 1) for _ in range(lags)]
+    return [pick(rng, 0, 0.25, 0.5, 0.5, 0.75, 1) for _ in range(lags)]
 
 
-def _stock(luck: np.random.Generator) -> dict[str, int]:
+def _stock(rng: np.random.Generator) -> dict[str, int]:
     return {
-        "serviceable": pick(luck, -2, 0, 1, 3),
-        "buyback": pick(luck, 0, 2, 4),
-        "normal": pick(luck, 0, 2, 5),
+        "serviceable": pick(rng, -2, 0, 1, 3),
+        "buyback": pick(rng, 0, 2, 4),
+        "normal": pick(rng, 0, 2, 5),
     }
 
 
-def _shares(luck: np.random.Generator, count: int) -> list[float]:
-    return [(1 + int(extra)) / 10 for extra in luck.multinomial(10 - count, [1 / count] * count)]
+def _shares(rng: np.random.Generator, count: int) -> list[float]:
+    return [(1 + int(extra)) / 10 for extra in rng.multinomial(10 - count, [1 / count] * count)]
 
 
-def _table(luck: np.random.Generator, most: int, count: int) -> dict[str, Any]:
-    values = sorted(luck.choice(most + 1, count, replace=False).tolist())
-    return {"kind": "table", "values": values, "probabilities": _shares(luck, count)}
+def _table(rng: np.random.Generator, most: int, count: int) -> dict[str, Any]:
+    values = sorted(rng.choice(most + 1, count, replace=False).tolist())
+    return {"kind": "table", "values": values, "probabilities": _shares(rng, count)}
 
 
 def shrunk(problem: Problem, still_fails: Callable[[Problem], bool]) -> Problem:

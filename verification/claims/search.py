@@ -1,24 +1,87 @@
 """Try claims on one problem or on many, and gather what was found."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
-from typing import TypeAlias
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from dp.runtime.progress import reporting_to, track
 from dp.runtime.settings import Settings
 from optmodels.errors import InputError
+from optmodels.grid.costs import UnitCosts
 from optmodels.problem.keys import Problem
 from verification.claims.claim import Claim
-from verification.claims.climbing import Climb
 from verification.claims.evidence import Evidence
 from verification.claims.findings import CaseFinding, Finding, Gap, Tightness, Verification
-from verification.claims.instances import random_problem, shrunk
+from verification.claims.instances import DEAREST, LONGEST, pick, random_problem, shrunk
 from verification.claims.paper.bounds import theorem_5, theorem_5_bound
 from verification.claims.paper.theorem_4 import BACKENDS, CaseCheck, theorem_4
 from verification.theorem_4.cases import CASES
 from verification.theorem_4.proof import prove_theorem_4
+
+_TRIES_A_STEP = 10  # a move that breaks a hypothesis is cheap, so it does not use up the step
+
+
+@dataclass
+class Climb:
+    """Presses a claim: from the problem where it had least room, moves to ones with less."""
+
+    finding: Finding
+    nearest: Problem | None = None
+    margin: float = math.inf  # relative, or the climb would only make every cost small
+
+    def visit(self, evidence: Evidence) -> bool:
+        """Test the claim, and say whether it applied. A tie moves too, to cross level ground."""
+        margin = self.finding.examine(evidence)
+        if margin is not None and margin <= self.margin:
+            self.nearest, self.margin = evidence.problem, margin
+        return margin is not None
+
+    def step(self, rng: np.random.Generator, settings: Settings) -> None:
+        start = self.nearest or next(iter(self.finding.claim.examples), None)
+        if start is None or self.finding.witness:
+            return
+        was_in_order = _in_order(Evidence(start, settings).costs)
+        for _ in range(_TRIES_A_STEP):
+            with suppress(InputError):  # the move made no valid plant, or none that can be solved
+                moved = Evidence(start.replace(_move(start, rng)), settings)
+                is_allowed = _in_order(moved.costs) or not was_in_order
+                if moved.problem != start and is_allowed and self.visit(moved):
+                    return
+
+
+def _in_order(c: UnitCosts) -> bool:
+    """The paper's standing assumptions, which every random problem meets."""
+    return c.r0 <= c.r1 and c.s1 <= c.s0 <= c.h
+
+
+def _move(problem: Problem, rng: np.random.Generator) -> dict[str, Any]:
+    """A change to one or two costs, or to a stock, the rates, demand, discount or horizon."""
+    fields = problem.to_dict()
+    if rng.random() < 0.5:
+        costs = {name: c for name, c in fields["costs"].items() if isinstance(c, int | float)}
+        factor = pick(rng, 0, 0.1, 0.5, 0.8, 1.25, 2, 10)
+        names = rng.permutation(list(costs))[: pick(rng, 1, 1, 2)]
+        return {
+            f"costs.{name}": min(round((costs[name] or 0.1) * factor, 2), DEAREST) for name in names
+        }
+    rates = fields["buyback_returns"].get("rates", [])
+    longer = (
+        problem.periods + 1 if problem.periods < LONGEST and len(rates) < 2 else problem.periods
+    )
+    moves: list[dict[str, Any]] = [
+        {"discount": pick(rng, 0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 1)},
+        {"periods": pick(rng, longer, longer, problem.periods - 1)},
+        {"demand": pick(rng, 1, 2, 3)},
+        {"normal_returns": pick(rng, 0, 0, 1, 2), "buyback_returns.noise": 0},
+        {"buyback_returns.rates": [pick(rng, 0, 0.25, 0.5, 0.75, 1, 1) for _ in rates]},
+        {f"stock.{pick(rng, *fields['stock'])}": pick(rng, 0, 0, 1, 2, 4, 8)},
+    ]
+    return moves[rng.integers(len(moves))]
+
 
 _PATHS_FOR_A_SCENARIO = 8
 
@@ -51,18 +114,18 @@ def search(
         raise InputError(f"instances must be at least 1, not {instances}")
     findings = _blank(claims)
     # The seed picks the problems. Within one, states are drawn as `verify_problem` draws them.
-    luck, within = np.random.default_rng(settings.seed), Settings(max_memory=settings.max_memory)
+    rng, within = np.random.default_rng(settings.seed), Settings(max_memory=settings.max_memory)
     climbs = [Climb(finding) for finding in findings]
     for finding in findings:
         for example in finding.claim.examples:
             finding.examine(Evidence(example, within))
     for _ in track(range(instances), "Search"):
-        evidence = Evidence(_drawn(problems or random_problem, luck), within)
+        evidence = Evidence(_drawn(problems or random_problem, rng), within)
         with reporting_to(None):
             for climb in climbs:
                 climb.visit(evidence)
     if problems is None:
-        _climb(climbs, instances, luck, within)
+        _climb(climbs, instances, rng, within)
         for finding in findings:
             if finding.counterexample and finding.counterexample not in finding.claim.examples:
                 _shrink(finding, finding.counterexample, within)
@@ -75,15 +138,15 @@ def _blank(claims: Sequence[Claim]) -> list[Finding]:
     return [Finding(claim) for claim in claims]
 
 
-def _drawn(problems: ProblemGenerator, luck: np.random.Generator) -> Problem:
-    problem: object = problems(luck)
+def _drawn(problems: ProblemGenerator, rng: np.random.Generator) -> Problem:
+    problem: object = problems(rng)
     if not isinstance(problem, Problem):
         raise InputError(f"problems must return one Problem a call, not {type(problem).__name__}")
     return problem
 
 
 def _climb(
-    climbs: list[Climb], instances: int, luck: np.random.Generator, settings: Settings
+    climbs: list[Climb], instances: int, rng: np.random.Generator, settings: Settings
 ) -> None:
     """The claims not yet refuted share `instances` steps, but each gets at least a twentieth."""
     standing = [climb for climb in climbs if not climb.finding.witness]
@@ -95,7 +158,7 @@ def _climb(
         steps += [climb] * share
     for climb in track(steps, "Climb"):
         with reporting_to(None):
-            climb.step(luck, settings)
+            climb.step(rng, settings)
 
 
 def _shrink(finding: Finding, problem: Problem, settings: Settings) -> None:

@@ -8,7 +8,6 @@ from optmodels.errors import InputError
 from optmodels.inputs import echelons, numbers
 from optmodels.subproblem.description import Multipliers
 from optmodels.subproblem.thresholds import Thresholds
-from verification.theorem_4.notation import ZERO, Comparison, Formula
 from verification.theorem_4.statement import (
     MARGIN,
     ORDER_UP_TO,
@@ -16,6 +15,9 @@ from verification.theorem_4.statement import (
     STOCKS,
     THRESHOLDS,
     WITH_NEW_UNITS,
+    ZERO,
+    Comparison,
+    Formula,
     xi1,
 )
 
@@ -164,7 +166,7 @@ def safe_end(case: Case) -> int:
     Right ends keep λ5 nonnegative, and left ends keep λ2 and λ4 so where every core is used.
     """
     *_, lambda5 = formulas_of(case)
-    return int(lambda5 != ZERO)
+    return 0 if lambda5 == ZERO else 1
 
 
 def symbols(x: Sequence[Any], thresholds: Sequence[Any], xi2: Any = None) -> dict[str, Any]:

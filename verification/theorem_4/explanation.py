@@ -82,7 +82,7 @@ class Explanation(Displayed):
     derivation: tuple[Block, ...] = ()  #: the headings, sentences and tables that are displayed
 
     def _summary(self) -> str:
-        kind = "approximate " * self.approximate
+        kind = "approximate " if self.approximate else ""
         return f"Period {self.period} under {kind}Model A: {self.decision}, by case {self.case.id}."
 
     def _rows(self) -> list[dict[str, Any]]:
@@ -173,7 +173,7 @@ def explain(
 
     def worth(first: int) -> float:
         """One more unit of a stock raises its own echelon and those after it."""
-        more = tuple(level + (i >= first) for i, level in enumerate(x))
+        more = (*x[:first], *(level + 1 for level in x[first:]))
         return cost_to_go - solve(more).value - costs.on_stocks(more)
 
     ranges = multiplier_ranges(objective, x, target)

@@ -68,7 +68,9 @@ class _Period:
         self.thresholds = xi0, z3.If(eta2 < xi1, pooled, xi1), z3.If(eta2 < xi1, pooled, eta2)
         ordering: list[Any] = z3.Reals("xi2 kappa") if has_new_units else [None, None]
         self.xi2, self.margin = ordering
-        self.points = [*self.x, xi0, xi1, eta2, pooled, *[self.xi2] * has_new_units]
+        self.points = [*self.x, xi0, xi1, eta2, pooled]
+        if has_new_units:
+            self.points.append(self.xi2)
 
         self.solver = solver = z3.Solver()
         x0, x1, x2 = self.x

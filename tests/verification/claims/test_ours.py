@@ -9,8 +9,8 @@ import remanopt
 from optmodels.grid.discretise import discretise
 from tests.brute_force import BruteForce
 from tests.scenarios import paper, small_scenarios
+from verification.claims import ours
 from verification.claims.evidence import Evidence
-from verification.claims.ours import results as ours
 from verification.claims.paper.bounds import theorem_5_bound
 
 

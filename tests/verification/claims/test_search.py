@@ -56,8 +56,8 @@ def test_a_quarter_of_the_bound_is_refuted(seed):
 
 
 def test_the_corners_are_drawn():
-    luck = np.random.default_rng(0)
-    drawn = [random_problem(luck).to_dict() for _ in range(300)]
+    rng = np.random.default_rng(0)
+    drawn = [random_problem(rng).to_dict() for _ in range(300)]
     rates = [each["buyback_returns"].get("rates", []) for each in drawn]
     assert [0] in rates
     assert [1, 1] in rates
@@ -81,8 +81,8 @@ def test_margins_are_relative_and_ties_do_not_hide_them():
 def test_a_users_problems_are_tested_as_drawn():
     drawn = []
 
-    def problems(luck):
-        drawn.append(SMALL.replace({"costs.holding": luck.uniform(1, 2)}))
+    def problems(rng):
+        drawn.append(SMALL.replace({"costs.holding": rng.uniform(1, 2)}))
         return drawn[-1]
 
     free = Claim("free", "h is 0.", [], lambda e: [at_most(e.costs.h, 0, "h")])
@@ -94,7 +94,7 @@ def test_a_users_problems_are_tested_as_drawn():
     ("options", "message"),
     [
         ({"problems": [SMALL]}, "must be a function"),
-        ({"problems": lambda luck: None}, "not NoneType"),
+        ({"problems": lambda rng: None}, "not NoneType"),
         ({"problems": random_problem, "scenario": SMALL}, "leave out"),
     ],
 )
@@ -135,9 +135,12 @@ def test_the_report_on_a_scenario(run, only):
     assert (never["verdict"], never["tested"]) == ("not applicable", False)
 
 
-def test_the_public_bound():
+def test_the_public_bound(tmp_path):
     assert theorem_5_bound(paper(discount=0.2)) == approx(4.22, abs=0.005)  # section 5.1
     assert theorem_5_bound(Evidence(paper(discount=0.5))) == approx(22.5)
+    remanopt.save(paper(discount=0.2), tmp_path / "plant.toml")
+    assert theorem_5_bound(tmp_path / "plant.toml") == approx(4.22, abs=0.005)
+    assert theorem_5_bound("paper") == approx(22.5)
     with pytest.raises(InputError, match="discount below 1"):
         theorem_5_bound(paper(discount=1))
     with pytest.raises(InputError, match="same costs"):

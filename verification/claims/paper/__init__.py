@@ -1,14 +1,6 @@
 """Every claim of the paper that a machine can test, with a correction beside each erratum."""
 
-from verification.claims.paper import (
-    bounds,
-    numbers,
-    optimum,
-    sensitivity,
-    structure,
-    theorem_4,
-    thresholds,
-)
+from verification.claims.paper import bounds, sensitivity, structure, theorem_4, thresholds
 
 PAPER_CLAIMS = (
     structure.theorem_1,
@@ -20,7 +12,7 @@ PAPER_CLAIMS = (
     bounds.theorem_5_any_rates,
     structure.proposition_1,
     structure.proposition_2,
-    optimum.model_b_optimum,
+    structure.model_b_optimum,
     thresholds.proposition_3,
     sensitivity.proposition_4,
     sensitivity.proposition_4_stocks,
@@ -32,8 +24,8 @@ PAPER_CLAIMS = (
     bounds.proposition_9,
     bounds.proposition_10,
     bounds.lemma_1,
-    numbers.example_1,
-    numbers.example_1_corrected,
+    thresholds.example_1,
+    thresholds.example_1_corrected,
     thresholds.example_1_monotone,
     thresholds.remark_3,
     sensitivity.property_1,
@@ -41,6 +33,6 @@ PAPER_CLAIMS = (
     structure.property_3,
     structure.property_4,
     sensitivity.differentiability,
-    *numbers.QUOTED_BOUNDS,
-    *numbers.WORKED_BOUNDS,
+    *bounds.QUOTED_BOUNDS,
+    *bounds.WORKED_BOUNDS,
 )

@@ -1,10 +1,12 @@
-"""Claims about how far the feasible policy is from Model B's optimum."""
+"""Claims about how far the feasible policy is from Model B's optimum, and the figures quoted."""
 
 from collections.abc import Iterator
 
 from optmodels.grid.costs import UnitCosts
+from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid
-from verification.claims.claim import Check, Hypothesis, at_most, claim
+from optmodels.problem.keys import Problem
+from verification.claims.claim import Check, Claim, Hypothesis, at_most, claim, equal
 from verification.claims.evidence import Evidence
 from verification.claims.hypotheses import (
     CONDITION_1_PARTS,
@@ -44,7 +46,7 @@ def surplus_cost(c: UnitCosts) -> float:
 
 def has_cheap_backlog(grid: Grid) -> bool:
     c, alpha = grid.periods[0].costs, grid.periods[0].discount
-    return c.p <= (1 - alpha) * (c.r0 + (c.per_buyback_return) / alpha) + grid.tie_tolerance
+    return c.p <= (1 - alpha) * (c.r0 + c.per_buyback_return / alpha) + grid.tie_tolerance
 
 
 def theorem_5_bound(grid: Grid) -> float:
@@ -133,7 +135,7 @@ def proposition_9(e: Evidence) -> Iterator[Check]:
         left = e.problem.periods - point.period
         each = c.per_buyback_return + alpha * geometric(alpha, left - 2) * surplus_cost(c)
         bound = alpha * geometric(alpha, left) * each * mu(e.grid, point.period)
-        yield at_most(-e.value_b(point) + e.value_a(point), bound, f"the excess in {point}")
+        yield at_most(e.value_a(point) - e.value_b(point), bound, f"the excess in {point}")
 
 
 @claim(
@@ -145,3 +147,70 @@ def proposition_9(e: Evidence) -> Iterator[Check]:
 )
 def proposition_10(e: Evidence) -> Iterator[Check]:
     yield at_most(e.feasible_cost, e.model_a.cost, "the feasible policy's cost")
+
+
+def _bound_is(id: str, place: str, example: Problem, figure: float, erratum: bool = False) -> Claim:
+    discount = example.discount
+
+    def is_the_setting(e: Evidence) -> bool:
+        if e.problem.discount != discount:
+            return False
+        grid = discretise(example)
+        return e.costs == grid.periods[0].costs and mu(e.grid) == mu(grid)
+
+    def check(e: Evidence) -> Iterator[Check]:
+        yield equal(theorem_5_bound(e.grid), figure, "Theorem 5's bound", within=0.005)
+
+    setting = Hypothesis(f"{place}'s costs and mean demand, and α = {discount}", is_the_setting)
+    statement = f"In {place} with α = {discount}, Theorem 5's bound is {figure:.2f}."
+    return Claim(id, statement, (setting, *STANDING_PARTS), check, erratum, (example,))
+
+
+def _quoted(id: str, discount: float, figure: float, erratum: bool = False) -> Claim:
+    example = BASE_CASE.replace({"discount": discount})
+    return _bound_is(id, "section 5.1", example, figure, erratum)
+
+
+def _by_hand(branch: str, backlog: float, figure: float) -> Claim:
+    """At s1 < u. No gap needs the term u − min(s1, u), so only its value can show it is there."""
+    costs = {
+        "holding": 3,
+        "backlog": backlog,
+        "buyback_price": 2,
+        "remanufacture_buyback": 1,
+        "remanufacture_normal": 2,
+        "stock_buyback": 2,
+        "stock_normal": 1,
+        "disposal": 3,
+    }
+    example = BASE_CASE.replace({"discount": 0.75, "demand": 4, "costs": costs})
+    return _bound_is(f"bound-{branch}-branch", f"the {branch} worked example", example, figure)
+
+
+_AT_FOUR_FIFTHS = BASE_CASE.replace({"discount": 0.8})
+
+
+@claim(
+    "bound-0.8-lemma",
+    "In section 5.1 with α = 0.8, 180 is a valid bound all the same, by Lemma 1's first case.",
+    Hypothesis("section 5.1's base case with α = 0.8", lambda e: e.problem == _AT_FOUR_FIFTHS),
+    examples=(_AT_FOUR_FIFTHS,),
+)
+def bound_by_lemma_1(e: Evidence) -> Iterator[Check]:
+    yield at_most(e.feasible_cost, e.model_a.cost, "the feasible policy's cost")
+    yield equal(lemma_1_bound(e), 180, "Lemma 1's bound")
+    yield at_most(e.feasible_cost - e.model_b.cost, 180, "the feasible policy's gap")
+
+
+QUOTED_BOUNDS = (
+    _quoted("bound-0.2", 0.2, 4.22),
+    _quoted("bound-0.5", 0.5, 22.5),
+    _quoted("bound-0.8", 0.8, 180, erratum=True),
+    _quoted("bound-0.8-corrected", 0.8, 336),
+    bound_by_lemma_1,
+)
+# Here α/(1 − α) = 3, μ = 4 and s0 + u − min(s1, u) = 4. The branches part at p = 19/12.
+WORKED_BOUNDS = (
+    _by_hand("first", backlog=1.5, figure=192),  # 3·4·(2 + 2 + 3·4)
+    _by_hand("second", backlog=6, figure=351),  # 0.75·3·4·((4 + 6)/0.25 − 1)
+)

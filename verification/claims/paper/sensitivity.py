@@ -32,6 +32,10 @@ _ALL_OR_NONE_RETURN = Problem(
 )
 
 
+def _convex(left: float, centre: float, right: float, point: Point, line: str) -> Check:
+    return at_most(centre, (left + right) / 2, f"period {point.period} midway between {line}")
+
+
 def _midpoints(
     e: Evidence, function: Callable[[int, Ints, tuple[int, ...]], float], last: int
 ) -> Iterator[Check]:
@@ -40,19 +44,17 @@ def _midpoints(
     for which, point in enumerate(e.points):
         if point.period > last:
             continue
-        luck = e.random(1, which)
+        rng = e.random(1, which)
         middle = m * (np.array(point.z) // m + 1)
-        turn = m * luck.integers(-1, 2, len(middle))
+        turn = m * rng.integers(-1, 2, len(middle))
         for _ in range(3):
-            ends = 2 * np.sort(np.array(point.x) // 2 + luck.integers(-2, 3, (2, 3)))
+            ends = 2 * np.sort(np.array(point.x) // 2 + rng.integers(-2, 3, (2, 3)))
             left, centre, right = (
                 function(point.period, x, tuple((middle + side * turn).tolist()))
                 for side, x in zip((-1, 0, 1), (ends[0], ends.sum(0) // 2, ends[1]), strict=True)
             )
             line = f"{ends[0]}, z = {middle - turn} and {ends[1]}, z = {middle + turn}"
-            yield at_most(
-                centre, (left + right) / 2, f"period {point.period} midway between {line}"
-            )
+            yield _convex(left, centre, right, point, line)
 
 
 @claim("proposition-4", "The optimal value is jointly convex in (x, z).", *THRESHOLDS, PROPORTIONAL)
@@ -67,16 +69,14 @@ def proposition_4(e: Evidence) -> Iterator[Check]:
 )
 def proposition_4_stocks(e: Evidence) -> Iterator[Check]:
     for which, point in enumerate(e.points):
-        period, luck = e.subproblem(point.period, point.z), e.random(6, which)
+        period, rng = e.subproblem(point.period, point.z), e.random(6, which)
         # Convexity is most at risk where the decision changes, which is at the thresholds.
         marks = [*point.x, *filter(np.isfinite, period.thresholds)]
         for _ in range(3):
-            ends = np.sort(luck.choice(marks, (2, 3)) + luck.integers(-2, 3, (2, 3)))
+            ends = np.sort(rng.choice(marks, (2, 3)) + rng.integers(-2, 3, (2, 3)))
             left, centre, right = (period.value(tuple(x)) for x in (ends[0], ends.mean(0), ends[1]))
             line = f"{ends[0]} and {ends[1]}, z = {point.z}"
-            yield at_most(
-                centre, (left + right) / 2, f"period {point.period} midway between {line}"
-            )
+            yield _convex(left, centre, right, point, line)
 
 
 @claim(

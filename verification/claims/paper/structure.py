@@ -1,4 +1,4 @@
-"""Claims about the form of the solution, checked against solvers that don't assume it."""
+"""Claims about the optimum and its form, checked against solvers that don't assume it."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -12,9 +12,11 @@ from dp.pricing.paths import draw, moved_on
 from optmodels.arrays import Floats
 from optmodels.errors import LimitError
 from optmodels.tree import TreeProgram, count_variables
-from verification.claims.claim import Check, at_most, claim, equal
+from verification.claims.claim import Check, Hypothesis, at_most, claim, equal
+from verification.claims.enumeration import enumerated_optimum, is_countable
 from verification.claims.evidence import Evidence, Point
 from verification.claims.hypotheses import THRESHOLDS
+from verification.experiments import BASE_CASE
 
 _QUICK_TREE = 5000  # variables
 _DRAWS = 20  # from each state, for Proposition 1
@@ -41,8 +43,8 @@ def proposition_1(e: Evidence) -> Iterator[Check]:
     """Both models take a step on the same draws. Sales must be what has left the shelf."""
     for which, point in enumerate(e.sales_points):
         stock, recent = (np.repeat(column, _DRAWS, axis=1) for column in as_columns(point.state))
-        luck = e.random(5, which).random((4 + len(recent), _DRAWS))
-        drawn = draw(e.grid, point.period - 1, recent, luck)
+        uniforms = e.random(5, which).random((4 + len(recent), _DRAWS))
+        drawn = draw(e.grid, point.period - 1, recent, uniforms)
         _, (demand, *_) = moved_on(e.grid, stock, recent, drawn)
         (left, *_), (sales, *_) = moved_on(e.sales_grid, stock, recent, drawn)
         yield at_most(max(-sales.min(), (sales - demand).max()), 0, f"stray sales in {point}")
@@ -135,3 +137,32 @@ def property_4(e: Evidence) -> Iterator[Check]:
     for point, cube in _cubes(e, later=True):
         next_premium = e.grid.periods[point.period].costs.premium
         yield from _gentle_in_x1(point, cube, e.problem.discount * next_premium)
+
+
+# Here the optimum beats the feasible and myopic policies, and the law of returns matters.
+_TELLING = BASE_CASE.replace(
+    {
+        "periods": 3,
+        "discount": 0.9,
+        "demand": {"kind": "table", "values": [1, 2], "probabilities": [0.5, 0.5]},
+        "normal_returns": 0,
+        "buyback_returns.rates": [0.5],
+        "costs.backlog": 5,
+        "costs.buyback_price": 12,
+        "stock": {"serviceable": 0, "buyback": 2, "normal": 1},
+    }
+)
+
+
+@claim(
+    "model-b-optimum",
+    "Model B's computed optimum is the least cost found by trying every whole decision.",
+    Hypothesis(
+        "whole units at a step of 1, with laws that are numbers, tables or discrete uniform",
+        lambda e: is_countable(e.problem),
+    ),
+    examples=(_TELLING, _TELLING.replace({"buyback_returns.rates": [0.5, 0.25]})),
+)
+def model_b_optimum(e: Evidence) -> Iterator[Check]:
+    expected = enumerated_optimum(e.problem)  # first, since it refuses a large problem at once
+    yield equal(e.model_b.cost, expected, "Model B's optimum")

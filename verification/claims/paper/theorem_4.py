@@ -6,11 +6,11 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from optmodels.grid.structure import broken_inequality
+from dp.exact.slopes.objective import Subproblem
 from optmodels.subproblem.backends import BackendName, model_class
-from optmodels.subproblem.thresholds import Thresholds
-from verification.claims.claim import Check, Hypothesis, claim
+from verification.claims.claim import Check, claim
 from verification.claims.evidence import Evidence, Point
+from verification.claims.hypotheses import CONVEX_PHI
 from verification.theorem_4.cases import Case, case_of, symbols
 from verification.theorem_4.kkt import check_kkt, multiplier_ranges, slopes_at
 
@@ -30,7 +30,7 @@ class CaseCheck(NamedTuple):
 @claim(
     "theorem-4",
     "The closed form solves the subproblem, with the multipliers of its case.",
-    Hypothesis("convex Φ with Φ1 nondecreasing", lambda e: not broken_inequality(e.grid)),
+    CONVEX_PHI,
 )
 def theorem_4(e: Evidence) -> Iterator[Check]:
     for point, states in _covering(e):
@@ -52,13 +52,10 @@ def theorem_4(e: Evidence) -> Iterator[Check]:
             ranges = multiplier_ranges(phi, x, y)
             formula = case.multipliers(case.slopes(slopes_at(phi, y, 0)))
             kkt = check_kkt(phi, x, y, formula)
-            errors = tuple(
-                max(
-                    abs(solution.value - phi(y)),
-                    ranges.unique * float(np.abs(np.subtract(solution.multipliers, formula)).max()),
-                )
-                for solution in solutions
-            )
+            errors = [abs(solution.value - phi(y)) for solution in solutions]
+            if ranges.unique:
+                apart = np.abs(np.subtract([each.multipliers for each in solutions], formula))
+                errors = np.maximum(errors, apart.max(axis=1)).tolist()
             relative = tuple(error / (phi.steepest or 1) for error in errors)
             margin = 1e-7 - max(relative) if kkt.holds else -1.0
             witness = f"{where}: the formula gives λ = {tuple(formula)}"
@@ -68,7 +65,7 @@ def theorem_4(e: Evidence) -> Iterator[Check]:
 def _covering(e: Evidence) -> Iterator[tuple[Point, States]]:
     """For each path a subproblem that allows many cases, and then others for the cases missed."""
     options = [
-        (point, _states_by_case(e.subproblem(point.period, point.z).thresholds, e.random(4, which)))
+        (point, states_by_case(e.subproblem(point.period, point.z), e.random(4, which)))
         for which, point in enumerate(e.points)
     ]
     options.sort(key=lambda option: -len(option[1]))
@@ -80,9 +77,10 @@ def _covering(e: Evidence) -> Iterator[tuple[Point, States]]:
             yield point, missing
 
 
-def _states_by_case(thresholds: Thresholds, luck: np.random.Generator) -> States:
-    """One state for each case that these thresholds allow. Half are whole, and so at kinks."""
-    marks = [level for level in thresholds if math.isfinite(level)] or [0]
-    states = np.sort(luck.choice(marks, (80, 3)) + luck.integers(-2, 2, (80, 3)))
-    states = np.sort(states + luck.integers(2, size=(80, 1)) * np.array([0.25, 0.5, 0.75]))
-    return {case_of(x, thresholds): x for x in dict.fromkeys(map(tuple, states.tolist()))}
+def states_by_case(period: Subproblem, rng: np.random.Generator, tries: int = 80) -> States:
+    """One state for each case that is met near the thresholds. Half are whole, and so at kinks."""
+    thresholds, xi2 = period.thresholds, period.objective.xi2
+    marks = [level for level in (*thresholds, xi2) if level is not None and math.isfinite(level)]
+    states = np.sort(rng.choice(marks or [0], (tries, 3)) + rng.integers(-2, 2, (tries, 3)))
+    states = states + rng.integers(2, size=(tries, 1)) * np.array([0.25, 0.5, 0.75])
+    return {case_of(x, thresholds, xi2): x for x in dict.fromkeys(map(tuple, states.tolist()))}

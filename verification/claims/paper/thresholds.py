@@ -1,5 +1,6 @@
-"""Claims about how the thresholds are ordered."""
+"""Claims about how the thresholds are ordered, and their values in Example 1."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from optmodels.errors import LimitError
 from optmodels.subproblem.convex import first_rise
-from verification.claims.claim import Check, at_most, claim, equal
+from verification import experiments
+from verification.claims.claim import Check, Hypothesis, at_most, claim, equal
 from verification.claims.evidence import Evidence, Point
 from verification.claims.hypotheses import (
     CONSTANT_COSTS,
@@ -106,3 +108,64 @@ def remark_3(e: Evidence) -> Iterator[Check]:
     for point, eta2, pooled, xi1 in _pooled(e):
         yield at_most(eta2, pooled, f"η2 before pooling in {point}")
         yield at_most(pooled, xi1, f"the pooled level in {point}")
+
+
+def _has_example_1s_setting(e: Evidence) -> bool:
+    setting = ("periods", "discount", "normal_returns", "terminal", "outcomes")
+    demand = e.grid.periods[0].draws.demand
+    return (
+        all(getattr(e.problem, key) == getattr(_EXAMPLES[0], key) for key in setting)
+        and isinstance(e.problem.demand, float)
+        and demand.low == demand.high > 0
+    )
+
+
+def _is_below(e: Evidence, left: float, right: float) -> bool:
+    """By more than a tie, as the solver counts one."""
+    return left < right - e.grid.tie_tolerance
+
+
+def _has_example_1s_costs(e: Evidence) -> bool:
+    c = e.costs
+    pairs = (2 * c.s1, c.u), (c.p, c.on_y[0]), (c.r0, 2 * c.s0), (2 * c.h, c.r1 - 2 * c.s1)
+    return c.h == c.p and all(_is_below(e, *pair) for pair in pairs)
+
+
+_EXAMPLE_1 = (
+    Hypothesis("the setting of Example 1", _has_example_1s_setting),
+    CONSTANT_COSTS,
+    Hypothesis("the cost inequalities of Example 1", _has_example_1s_costs),
+    *THRESHOLDS,
+)
+# With no infinite level before the last period, with one, and with two.
+_EXAMPLES = tuple(experiments.example_1(holding) for holding in (2, 1, 0.2))
+
+
+def _levels_are(e: Evidence, first: float, second: float) -> Iterator[Check]:
+    """With ξ0 in periods 1 and 2 as multiples of the demand."""
+    demand, multiples = e.grid.periods[0].draws.demand.mean, (first, second, -math.inf)
+    for n, (level, multiple) in enumerate(zip(e.xi0, multiples, strict=True), start=1):
+        yield equal(level, multiple * demand, f"ξ0 in period {n}")
+
+
+@claim(
+    "example-1",
+    "With a constant demand d and the example's costs, ξ0 goes d, 2d, −∞, so it is not monotone.",
+    *_EXAMPLE_1,
+    erratum=True,
+    examples=_EXAMPLES,
+)
+def example_1(e: Evidence) -> Iterator[Check]:
+    return _levels_are(e, 1, 2)
+
+
+@claim(
+    "example-1-corrected",
+    "There ξ0 goes 3d, 2d, −∞, with +∞ for 3d if r0 + 3h < 3·s0, and for 2d if r0 + 2h < 2·s0.",
+    *_EXAMPLE_1,
+    examples=_EXAMPLES,
+)
+def example_1_corrected(e: Evidence) -> Iterator[Check]:
+    c = e.costs
+    first, second = (math.inf if _is_below(e, c.r0 + k * c.h, k * c.s0) else k for k in (3, 2))
+    return _levels_are(e, first, second)
