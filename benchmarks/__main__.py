@@ -9,6 +9,7 @@ from benchmarks import (
     kernels,
     peers,
     plants,
+    rates,
     release,
     scaling,
     tuned,
@@ -19,14 +20,17 @@ ALL = (
     *(peers.tree, peers.quantecon, peers.stockpyl, kernels.model_a, kernels.model_b),
     *(kernels.new_units, commands.sweep, commands.start_up, release.release, scaling.scaling),
     *(extensions.extensions, tuned.tuned, plants.plants, windows.windows, windows.agreement),
-    *(advice.ongoing, advice.targets, advice.monthly),
+    *(advice.ongoing, advice.targets, advice.monthly, rates.rates),
 )
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in ALL}
 
 if __name__ == "__main__":
-    by_name = {benchmark.__name__: benchmark for benchmark in ALL}
-    if unknown := set(sys.argv[1:]) - by_name.keys():
-        sys.exit(f"unknown benchmark {min(unknown)}; choose from {', '.join(by_name)}")
+    if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
+        sys.exit(f"unknown benchmark {min(unknown)}; choose from {', '.join(BENCHMARKS)}")
     print("| Work | Ours | Against | Theirs | Ratio | Target | Remarks |\n" + "|---" * 7 + "|")
-    for name in sys.argv[1:] or by_name:
-        for row in by_name[name]():
-            print(row, flush=True)
+    for name in sys.argv[1:] or BENCHMARKS:
+        try:
+            for row in BENCHMARKS[name]():
+                print(row, flush=True)
+        except release.MissingReleaseError as missing:
+            print(f"skipped {name}: {missing}", file=sys.stderr)

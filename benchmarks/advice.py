@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import remanopt
+from benchmarks.timing import few, sized
 from dp.policies.interface import Policy
 from dp.policies.rescaled import on_grid
 from dp.pricing.service import service
@@ -30,6 +31,7 @@ def ongoing_plant(seed: int, periods: int = PERIODS) -> Problem:
     mean, lags = float(random.choice([8, 25, 60, 150])), int(random.integers(1, 5))
     returned, has_new_units, is_lost = random.uniform(0.4, 0.75), seed % 4 != 3, seed % 5 in (1, 3)
     lead_time = int(random.integers(1, 4)) if seed % 4 in (0, 1) else 0
+    mean, lags, lead_time = sized((mean, lags, lead_time), tiny=(2.0, 1, 0))
     phase, swing = random.uniform(0, 12), 0.3 * (seed % 3 == 0)
     means = mean * (1 + swing * np.sin((np.arange(periods) + phase) * np.pi / 6))
     spare = random.uniform(0, 0.15) if has_new_units else random.uniform(1.1, 1.3) - returned
@@ -92,12 +94,12 @@ def _early_fill_rate(grid: Grid, policy: Policy, settings: Settings) -> float:
 def ongoing(seeds: Iterable[int] = range(PLANTS)) -> Iterator[str]:
     yield "\n| Plant | Today | Five times as long | Loss, of a period's cost | Fill rates |"
     yield "|---" * 5 + "|"
-    for seed in seeds:
+    for seed in few(seeds):
         plants = ongoing_plant(seed), ongoing_plant(seed, 5 * PERIODS)
         short, long = (remanopt.solve(each, decision_only=True, within=20) for each in plants)
         grid = discretise(plants[1])
         then = on_grid(long.policy, grid)
-        settings = Settings(paths=300 if then.effort > 1e5 else 4000, seed=1)
+        settings = Settings(paths=sized(300 if then.effort > 1e5 else 4000, tiny=100), seed=1)
         mixed, pure = (
             simulate(grid, each, settings)
             for each in (_After(grid, on_grid(short.policy, grid), then), then)
@@ -114,11 +116,11 @@ def ongoing(seeds: Iterable[int] = range(PLANTS)) -> Iterator[str]:
 def targets() -> Iterator[str]:
     yield "\n| Plant | Policy | Target | On fresh paths | Backlog cost | Times a plain solve |"
     yield "|---" * 6 + "|"
-    for seed in range(0, PLANTS, 3):
+    for seed in few(range(0, PLANTS, 3)):
         plant = ongoing_plant(seed)
         remanopt.solve(plant, within=0.5)  # to load the kernels
         plain = _timed(plant, None)[1]
-        for target in 0.9, 0.95, 0.99:
+        for target in few([0.9, 0.95, 0.99]):
             solution, seconds = _timed(plant, target)
             grid, first = discretise(plant), plant.manufacture_lead_time
             fresh = service(grid, on_grid(solution.policy, grid), Settings(seed=99), first)
@@ -197,7 +199,8 @@ def _by_refit(firm: _Firm, folder: Path) -> tuple[int, int]:
     base["stock"] = stock | {"on_order": list(firm.on_order)}
     (folder / "base.toml").write_text(scenario_text(base))
     plan = remanopt.fit(history[len(_RATES) :], lags=len(_RATES)).problem(folder / "base.toml")
-    decision = remanopt.solve(plan, method="tuned", decision_only=True, within=10).decision
+    within = sized(10, tiny=0.5)
+    decision = remanopt.solve(plan, method="tuned", decision_only=True, within=within).decision
     return int(decision.remanufacture_buyback), int(decision.manufacture)
 
 
@@ -215,9 +218,9 @@ def _by_rule(firm: _Firm) -> tuple[int, int]:
 def monthly() -> Iterator[str]:
     yield "\n| Firm | Fit and solve | Order-up-to rule | Difference |\n" + "|---" * 4 + "|"
     with tempfile.TemporaryDirectory() as folder:
-        for seed in range(6):
+        for seed in few(range(6)):
             ours, theirs = _Firm.of(seed), _Firm.of(seed)
-            for _ in range(_MONTHS):
+            for _ in few(range(_MONTHS)):
                 ours.run_month(*_by_refit(ours, Path(folder)))
                 theirs.run_month(*_by_rule(theirs))
             costs = ours.closed(), theirs.closed()

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import remanopt
-from benchmarks.timing import SCENARIOS, Row, in_turn, require_same
+from benchmarks.timing import Row, in_turn, require_same, scenario, sized
 from dp.runtime import parallel
 
 _TRIVIAL = """
@@ -24,8 +24,9 @@ f(1)
 
 
 def sweep() -> Iterator[Row]:
-    base = remanopt.load(SCENARIOS / "mid-volume.toml").replace({"periods": 24}).as_model("A")
+    base = scenario("mid-volume", {"periods": 24}).as_model("A")
     vary = {"demand.mean": np.arange(60, 160, 2), "costs.backlog": np.arange(21, 41)}
+    vary = sized(vary, tiny={"costs.backlog": [21, 22]})
 
     def total(workers: int) -> float:
         with parallel.on_one_core():
@@ -51,7 +52,8 @@ def start_up() -> Iterator[Row]:
             lambda command=command: subprocess.check_output([sys.executable, *command], cwd=folder)
             for command in (["-m", "remanopt", "solve", "paper"], [script])
         ]
-        in_turn(*sides, rounds=1)
+        for warm_up in sized(sides, tiny=[]):
+            warm_up()
         ours, theirs = in_turn(*sides, rounds=9)
     yield Row(
         "The command `remanopt solve paper`", ours, "one trivial cached kernel", theirs, 1 / 1.6

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import remanopt
-from benchmarks.timing import SCENARIOS, Row, in_turn
+from benchmarks.timing import Row, in_turn, scenario, sized
 
 
 def _overtime(period: remanopt.Period) -> None:
@@ -15,10 +15,11 @@ def _overtime(period: remanopt.Period) -> None:
 
 
 def extensions() -> Iterator[Row]:
-    plant = remanopt.load(SCENARIOS / "eight-lags.toml")
+    plant = scenario("eight-lags")
+    solve = partial(remanopt.solve, within=sized(None, tiny=0.5))
     keyed, *extended = in_turn(
-        partial(remanopt.solve, plant.replace({"capacity": 30})),
-        *(partial(remanopt.solve, plant, extend=_overtime, backend=b) for b in ("cvxpy", "pyomo")),
+        partial(solve, plant.replace({"capacity": 30})),
+        *(partial(solve, plant, extend=_overtime, backend=b) for b in ("cvxpy", "pyomo")),
         rounds=1,
     )
     for library, timing in zip(("CVXPY", "Pyomo"), extended, strict=True):

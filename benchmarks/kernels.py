@@ -7,8 +7,8 @@ import numpy as np
 from numba import njit
 
 import remanopt
-from benchmarks.timing import SCENARIOS, Row, in_turn, require_same
-from dp.exact.lattice.origins import origins, regions_by_z
+from benchmarks.timing import Row, in_turn, require_same, scenario
+from dp.exact.lattice.regions import origins, regions_by_z
 from dp.exact.lattice.solver import solve_stages
 from dp.exact.lattice.stage import Stage
 from dp.exact.slopes.backward import Pass
@@ -41,7 +41,7 @@ def _axpy() -> None:
 
 
 def model_a() -> Iterator[Row]:
-    problem = remanopt.load(SCENARIOS / "high-volume.toml")
+    problem = scenario("high-volume")
     grid = discretise(problem)
     window = solve_slopes(grid, Settings()).window
 
@@ -75,10 +75,10 @@ def _states_swept(stage: Stage) -> int:
 
 def model_b() -> Iterator[Row]:
     _axpy()
-    paper = remanopt.load("paper").replace({"periods": 15})
+    paper = scenario("paper", {"periods": 15})
     for name, problem in (
         ("the paper's case, 15 periods", paper),
-        ("mid-volume.toml", remanopt.load(SCENARIOS / "mid-volume.toml")),
+        ("mid-volume.toml", scenario("mid-volume")),
     ):
         grid = discretise(problem)
         states = sum(map(_states_swept, solve_stages(grid, Settings())[1:]))
@@ -100,7 +100,7 @@ def model_b() -> Iterator[Row]:
 
 
 def new_units() -> Iterator[Row]:
-    plain = remanopt.load(SCENARIOS / "high-volume.toml")
+    plain = scenario("high-volume")
     problem = plain.replace({"costs.manufacture": 30})
     solution = remanopt.solve(problem)
     grid = discretise(problem)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import remanopt
 from benchmarks.decision_process import PlantAsMDP
-from benchmarks.timing import Row, in_turn, repeated, require_same
+from benchmarks.timing import Row, in_turn, repeated, require_same, scenario
 from dp.methods.fast import fast_optimum
 from dp.runtime.settings import Settings
 from optmodels.grid.discretise import discretise
@@ -14,7 +14,7 @@ from optmodels.tree import TreeProgram
 
 
 def tree() -> Iterator[Row]:
-    problem = remanopt.load("paper").replace({"periods": 3}).as_model("A")
+    problem = scenario("paper", {"periods": 3}).as_model("A")
     grid, settings = discretise(problem), Settings()
 
     def build() -> TreeProgram:
@@ -61,20 +61,32 @@ def quantecon() -> Iterator[Row]:
     )
 
 
-def stockpyl() -> Iterator[Row]:
-    from stockpyl.finite_horizon import finite_horizon_dp
-
-    free = dict.fromkeys(remanopt.Costs.model_fields, 0)
-    problem = remanopt.Problem(
+def plentiful_cores() -> remanopt.Problem:
+    """With cores that are free to keep and never run out, the plant is one stock that orders."""
+    return remanopt.Problem(
         periods=52,
         discount=0.99,
         step=1,
         demand=remanopt.Normal(mean=100, sd=20),
         buyback_returns={"driven_by": "demand", "rates": [0]},
-        costs=free
-        | {"holding": 1, "backlog": 20, "remanufacture_buyback": 2, "remanufacture_normal": 3},
+        costs=remanopt.Costs(
+            holding=1,
+            backlog=20,
+            buyback_price=0,
+            remanufacture_buyback=2,
+            remanufacture_normal=3,
+            stock_buyback=0,
+            stock_normal=0,
+            disposal=0,
+        ),
         stock={"serviceable": 0, "buyback": 15_000, "normal": 0},
     )
+
+
+def stockpyl() -> Iterator[Row]:
+    from stockpyl.finite_horizon import finite_horizon_dp
+
+    problem = plentiful_cores()
 
     def peer() -> float:
         with warnings.catch_warnings(action="ignore"):

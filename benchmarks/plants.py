@@ -14,6 +14,7 @@ from itertools import product
 from pathlib import Path
 
 import remanopt
+from benchmarks.timing import few, scenario
 from dp.methods.fast import fast_needs
 from dp.runtime.settings import DEFAULT_MEMORY, roughly
 from optmodels.grid.discretise import discretise
@@ -27,7 +28,6 @@ _RATES = (
 
 
 def _plants() -> Iterator[tuple[str, remanopt.Problem]]:
-    base = remanopt.load(Path(__file__).parent / "scenarios" / "long-one-lag.toml")
     for model, mean, rates, periods in product("BA", (50, 300, 2000, 20_000), _RATES, (12, 60)):
         stock = {"serviceable": mean // 5, "buyback": mean // 2, "normal": mean}
         changes = {
@@ -38,7 +38,8 @@ def _plants() -> Iterator[tuple[str, remanopt.Problem]]:
             "buyback_returns.rates": rates,
             "stock": stock | {"recent": [mean] * len(rates)},
         }
-        yield f"{model} | {mean} | {len(rates)} | {periods}", base.replace(changes).as_model(model)
+        problem = scenario("long-one-lag", changes).as_model(model)
+        yield f"{model} | {mean} | {len(rates)} | {periods}", problem
 
 
 def _solved(path: Path, *options: str) -> tuple[dict, str]:
@@ -76,7 +77,7 @@ def plants(keep: str = "") -> Iterator[str]:
         "| Gap within 20 | Seconds |\n" + "|---" * 11 + "|"
     )
     with tempfile.TemporaryDirectory() as folder:
-        for name, problem in _plants():
+        for name, problem in few(_plants()):
             if keep in name:
                 yield f"| {' | '.join([name, *_cells(problem, Path(folder, 'plant.toml'))])} |"
 

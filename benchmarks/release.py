@@ -1,4 +1,4 @@
-"""Today's code beside 58c2648, which is taken from git. Each side runs in its own process."""
+"""Today's code beside the latest release, taken from git. Each side runs in its own process."""
 
 import os
 import subprocess
@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from benchmarks.timing import SCENARIOS, Row, in_turn, require_same
+from benchmarks.timing import Row, in_turn, require_same, scenario_code, sized
 
-RELEASE = "58c2648"
+RELEASE = "1872a4c"
 _ROOT = Path(__file__).parent.parent
 _SERVER = """
 import sys, remanopt
@@ -19,24 +19,42 @@ from remanopt import load, solve, evaluate, simulate
 for expression in sys.stdin:
     print(repr(float(eval(expression))), flush=True)
 """
-_HIGH, _LAGS = (repr(str(SCENARIOS / f"{name}.toml")) for name in ("high-volume", "eight-lags"))
-_WORK = {
-    "Model A, high-volume.toml": f"solve({_HIGH}).expected_cost",
-    "Model A, two lags": "solve(load('paper').replace({'periods': 30, 'demand.high': 60, "
-    "'buyback_returns.rates': [0.5, 0.3]}), model='A').expected_cost",
-    "Model A, the paper's case 50 times": "sum(solve('paper', model='A').expected_cost "
-    "for _ in range(50))",
-    "The forecast policy, eight-lags.toml": f"simulate({_LAGS}, 'forecast', paths=300).cost.mean",
-}
+
+
+class MissingReleaseError(Exception):
+    """The clone does not have a release to compare with."""
+
+
+def _work() -> Iterator[tuple[str, str, float]]:
+    """Each a name, an expression for a number, and how closely the two sides must agree on it."""
+    model_a = {"buyback_returns.driven_by": "demand"}
+    two_lags = {"periods": 30, "demand.high": 60, "buyback_returns.rates": [0.5, 0.3]}
+    long = {"periods": 60, "discount": 0.99}
+    for name, problem, times in (
+        ("The slope recursion, high-volume.toml", scenario_code("high-volume"), 1),
+        ("The slope recursion, two lags", scenario_code("paper", model_a | two_lags), 1),
+        ("The lattice, mid-volume.toml", scenario_code("mid-volume"), 1),
+        ("The lattice, the paper's case over 60 periods", scenario_code("paper", long), 1),
+        ("A tiny solve, Model A, 50 times", scenario_code("paper", model_a), 50),
+        ("A tiny solve, Model B, 50 times", scenario_code("paper"), 50),
+    ):
+        problems = f"[{problem}] * {sized(times, tiny=1)}"
+        yield name, f"sum(solve(each).expected_cost for each in {problems})", 1e-12
+    lags = scenario_code("eight-lags")
+    simulated = f"simulate({lags}, 'forecast', paths={sized(300, tiny=2)}).cost.mean"
+    yield "The forecast policy, eight-lags.toml", simulated, 1e-12
+    # Two searches need not end at the same policy, so they are only asked for a like decision.
+    tuned = f"solve({lags}, method='tuned', decision_only=True, within={sized(None, tiny=0.01)})"
+    yield "The tuned policy, eight-lags.toml", f"100 + sum({tuned}.decision)", 0.05
 
 
 @contextmanager
-def _evaluator(tree: Path):
+def _evaluator(tree: Path, environment: dict[str, str]):
     """A function that evaluates an expression with the remanopt of a source tree."""
     with subprocess.Popen(
         [sys.executable, "-c", _SERVER],
         cwd=tree,
-        env=os.environ | {"PYTHONPATH": str(tree)},
+        env=os.environ | environment | {"PYTHONPATH": str(tree)},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
@@ -50,19 +68,28 @@ def _evaluator(tree: Path):
 
 
 @contextmanager
-def both_sides():
-    """An evaluator for today's code, and one for the release."""
+def both_sides(commit: str):
+    """An evaluator for today's code, and one for a release."""
+    try:
+        archive = subprocess.check_output(
+            ["git", "archive", commit], cwd=_ROOT, stderr=subprocess.DEVNULL
+        )
+    except (OSError, subprocess.CalledProcessError) as error:
+        raise MissingReleaseError(
+            f"git can't give release {commit}; it takes a clone with the whole history"
+        ) from error
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=_ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        with _evaluator(_ROOT) as today, _evaluator(Path(folder)) as released:
+        # Tiny work is done sooner in plain Python than the release's kernels are compiled.
+        plain = sized({}, tiny={"NUMBA_DISABLE_JIT": "1"})
+        with _evaluator(_ROOT, {}) as today, _evaluator(Path(folder), plain) as released:
             yield today, released
 
 
 def release() -> Iterator[Row]:
-    with both_sides() as (today, released):
-        for name, expression in _WORK.items():
-            require_same(today(expression), released(expression), 1e-12)
+    with both_sides(RELEASE) as (today, released):
+        for name, expression, tolerance in _work():
+            require_same(today(expression), released(expression), tolerance)
             sides = partial(today, expression), partial(released, expression)
-            ours, theirs = in_turn(*sides, rounds=11)
-            yield Row(name, ours, "58c2648", theirs, 1)
+            ours, theirs = in_turn(*sides, rounds=7)
+            yield Row(name, ours, RELEASE, theirs, 1)

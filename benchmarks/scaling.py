@@ -4,17 +4,17 @@ import tracemalloc
 from collections.abc import Iterator
 
 import remanopt
-from benchmarks.timing import SCENARIOS, in_turn
+from benchmarks.timing import few, in_turn, scenario
 
 
 def scaling() -> Iterator[str]:
     yield "\n| Scenario | Demand | Periods | Time | Memory allocated |\n|---|---|---|---|---|"
     plants = {
-        "high-volume.toml": remanopt.load(SCENARIOS / "high-volume.toml"),
-        "paper, Model B": remanopt.load("paper"),
+        "high-volume.toml": scenario("high-volume"),
+        "paper, Model B": scenario("paper"),
     }
     for name, base in plants.items():
-        for volume, horizon in (1, 1), (3, 1), (10, 1), (1, 3), (1, 10):
+        for volume, horizon in few([(1, 1), (3, 1), (10, 1), (1, 3), (1, 10)]):
             fields = base.to_dict()
             key = "mean" if "mean" in fields["demand"] else "high"
             changes = {f"stock.{kind}": volume * units for kind, units in fields["stock"].items()}

@@ -1,13 +1,52 @@
-"""Two sides of a comparison, checked for the same answer and then timed in turn."""
+"""The size of a benchmark, and its two sides, checked for the same answer and timed in turn."""
 
 import math
+import os
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
+
+import remanopt
 
 SCENARIOS = Path(__file__).parent / "scenarios"
+
+#: With this environment variable set, a benchmark does the least that shows that it still runs.
+TINY = "REMANOPT_TINY_BENCHMARKS"
+_TINY_PLANT = {
+    "periods": 2,
+    "demand": {"kind": "discrete_uniform", "low": 1, "high": 3},
+    "normal_returns": 1,
+    **{f"stock.{kind}": 1 for kind in ("serviceable", "buyback", "normal")},
+}
+
+T = TypeVar("T")
+
+
+def sized(full: T, tiny: T) -> T:
+    return tiny if os.environ.get(TINY) else full
+
+
+def few(cases: Iterable[T]) -> list[T]:
+    """All the cases, or in a tiny run the first."""
+    return list(islice(cases, sized(None, tiny=1)))
+
+
+def scenario(name: str, changes: dict[str, Any] | None = None) -> remanopt.Problem:
+    """The paper's case or a file in `scenarios`, with changes, and shrunk in a tiny run."""
+    problem = remanopt.load(_source(name)).replace(changes or {})
+    return problem.replace(sized({}, tiny=_TINY_PLANT))
+
+
+def scenario_code(name: str, changes: dict[str, Any] | None = None) -> str:
+    """The same as an expression, for a process that has imported `load`."""
+    return f"load({_source(name)!r}).replace({changes or {}}).replace({sized({}, _TINY_PLANT)})"
+
+
+def _source(name: str) -> str:
+    return name if name == "paper" else str(SCENARIOS / f"{name}.toml")
 
 
 class Timing(NamedTuple):
@@ -51,7 +90,7 @@ def require_same(ours: float, theirs: float, tolerance: float = 1e-9) -> None:
 def in_turn(*sides: Callable[[], object], rounds: int = 7) -> list[Timing]:
     """Alternate between warm sides, so that a change in the machine's load hits them all."""
     seconds: list[list[float]] = [[] for _ in sides]
-    for _ in range(rounds):
+    for _ in range(sized(rounds, tiny=1)):
         for side, times in zip(sides, seconds, strict=True):
             start = time.perf_counter()
             side()
@@ -63,7 +102,7 @@ def repeated(work: Callable[[], object], times: int) -> Callable[[], None]:
     """For work too short to time alone."""
 
     def run() -> None:
-        for _ in range(times):
+        for _ in range(sized(times, tiny=1)):
             work()
 
     return run

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from benchmarks.timing import few, sized
 from dp.methods.fast import fast_optimum
 from dp.methods.policies import named_policy
 from dp.methods.workspace import Workspace
@@ -69,8 +70,8 @@ def tuned() -> Iterator[str]:
     names, settings = ("tuned", *RIVALS), Settings()
     yield f"\n| Plant | Periods | Lags | Optimum | {' | '.join(names)} |\n|{'---|' * 8}"
     excesses = []
-    for seed in range(PROBLEMS):
-        problem = small_plant(seed)
+    for seed in few(range(PROBLEMS)):
+        problem = small_plant(seed).replace(sized({}, tiny={"periods": 2}))
         grid = discretise(problem, tail=1e-9)
         least = fast_optimum(grid, settings).cost
         work = Workspace(problem, settings)

@@ -59,7 +59,7 @@ def test_a_large_plant_gets_a_step_and_the_same_decision_alone():
 def test_within_gives_up_an_exact_answer_that_would_take_longer():
     solution = remanopt.solve(large(20_000, [0.6]), model="A", within=4)
     assert (solution.exact, solution.gap < 0.01) == (False, True)
-    assert "--within is 4 seconds" in solution.notes[1]
+    assert "within is 4 seconds" in solution.notes[1]
 
 
 def test_the_step_resolves_scarce_returns():

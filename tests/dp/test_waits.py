@@ -65,7 +65,7 @@ def test_only_work_beyond_within_is_refused():
     with pytest.raises(LimitError) as caught:
         Settings(within=20).require_time(540, "it", "rest")
     assert str(caught.value) == (
-        "it takes about 9 minutes and --within is 20 seconds; raise it, or rest"
+        "it takes about 9 minutes and within is 20 seconds; raise it, or rest"
     )
 
 
@@ -143,7 +143,7 @@ def test_a_bar_shows_the_time_left(monkeypatch):
 )
 def test_every_solver_keeps_to_within_and_announces(model, solver, work, caplog, monkeypatch):
     grid = discretise(paper(periods=2).as_model(model))
-    with pytest.raises(LimitError, match=f"{work} takes about .* and --within is 1e-06 seconds"):
+    with pytest.raises(LimitError, match=f"{work} takes about .* and within is 1e-06 seconds"):
         solver(grid, Settings(within=1e-6))
     monkeypatch.setattr(progress, "LONG_WAIT", 0.0)
     solver(grid, Settings(within=60))
@@ -175,7 +175,7 @@ def test_many_lags_are_refused_in_words(model):
     assert all(map(math.isfinite, fast_needs(discretise(problem))))
     message = str(refusal_of(problem, Settings()))
     assert "more memory than any machine has (over 1,000 TB); the cause is so many lags" in message
-    assert "--max-memory" not in message
+    assert "max_memory" not in message
 
 
 @pytest.mark.parametrize(
@@ -194,7 +194,7 @@ def test_the_advised_values_work():
     problem, settings = BUSY.replace({"periods": 4}), Settings(max_memory=5e6, within=0.03)
     message = str(advised(refusal_of(problem, settings), problem, settings))
     step, memory, within = re.search(
-        r"fit with step = (\d+), or with --max-memory (\S+) --within (\d+)$", message
+        r'fit with step = (\d+), or with max_memory="(\S+)", within=(\d+)$', message
     ).groups()
     fast_optimum(discretise(problem.replace({"step": int(step)})), settings)
     fast_optimum(discretise(problem), Settings(max_memory=parse_memory(memory), within=int(within)))
@@ -204,7 +204,7 @@ def test_no_step_is_advised_that_would_blur_demand():
     problem = remanopt.load(LARGE / "long-eight-lags.toml")
     message = str(advised(refusal_of(problem, Settings()), problem, Settings()))
     assert "step =" not in message
-    assert "--method auto" in message
+    assert 'method="auto"' in message
 
 
 def test_a_shortfall_leaves_out_the_name_of_the_file():

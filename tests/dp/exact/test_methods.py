@@ -63,7 +63,7 @@ def test_costs_of_any_size(method, scale):
 @pytest.mark.parametrize(
     ("problem", "method", "message"),
     [
-        (paper(), "cvxpy", "Model A only; add --model A"),
+        (paper(), "cvxpy", 'Model A only; add model="A"'),
         (paper().as_model("A"), "tree", "variables by period 4 and the limit"),
         (paper(demand__high=2000).as_model("A"), "pyomo", "solves and the limit"),
         (
