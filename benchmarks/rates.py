@@ -52,7 +52,7 @@ def _chained(problem: remanopt.Problem) -> Job:
 
 
 def _forecast(problem: remanopt.Problem) -> Job:
-    grid, count = discretise(problem), sized(5000, tiny=2)
+    grid, count = discretise(problem), sized(1000, tiny=2)
     policy, demand = forecast_policy(grid, Settings()), grid.periods[0].draws.demand
     recent = demand.quantile(np.random.default_rng(0).random((len(grid.recent), count)))
     return Job(
