@@ -15,11 +15,16 @@ from scipy.optimize import nnls
 
 import remanopt
 from benchmarks.timing import few, scenario, sized
+from dp.cuts.engine import train
 from dp.exact.accuracy import certified
 from dp.exact.chained import chained_needs, solve_chained
+from dp.exact.general.solver import general_needs, solve_general
 from dp.exact.lattice.solver import lattice_needs, solve_lattice
 from dp.exact.slopes.solver import slope_needs, solve_slopes
+from dp.exact.tree import solve_tree, tree_needs
 from dp.heuristics.forecast import forecast_policy
+from dp.methods.policies import myopic_policy
+from dp.pricing.simulation import seconds_a_path, simulate
 from dp.runtime import parallel
 from dp.runtime import rates as table
 from dp.runtime.settings import Settings
@@ -46,6 +51,26 @@ _slopes = partial(_exact, slope_needs, solve_slopes)
 _lattice = partial(_exact, lattice_needs, solve_lattice)
 
 
+_general = partial(_exact, general_needs, solve_general)
+_tree = partial(_exact, lambda grid: tree_needs(grid, grid.starts[0][1]), solve_tree)
+
+
+def _simulation(problem: remanopt.Problem) -> Job:
+    grid, settings = discretise(problem), Settings(paths=sized(10_000, tiny=2))
+    policy = myopic_policy(grid, settings)
+    return Job(
+        lambda: settings.paths * seconds_a_path([policy]), lambda: simulate(grid, policy, settings)
+    )
+
+
+def _cuts(problem: remanopt.Problem) -> Job:
+    """Its estimate is of the solves that it made, with the cuts that it ended with."""
+    run = partial(train, problem, 0, sized(3, tiny=0.01))
+    stages = run().stages
+    solves = [stage.work / stage.seconds_a_solve for stage in stages]
+    return Job(lambda: np.dot(solves, [stage.seconds_a_solve for stage in stages]), run)
+
+
 def _chained(problem: remanopt.Problem) -> Job:
     solve = partial(solve_chained, backend=model_class("cvxpy"))
     return _exact(lambda grid: chained_needs(grid)[1], solve, problem)
@@ -63,6 +88,7 @@ def _forecast(problem: remanopt.Problem) -> Job:
 def _jobs() -> Iterator[tuple[str, Job]]:
     two_lags = {"buyback_returns.rates": [0.5, 0.3]}
     model_a = {"buyback_returns.driven_by": "demand"}
+    lead_time = {"costs.manufacture": 2, "manufacture_lead_time": 1}
     plants = {
         ("slope recursion", _slopes): [
             ("high-volume", {}),
@@ -77,6 +103,13 @@ def _jobs() -> Iterator[tuple[str, Job]]:
             ("mid-volume", {}),
             ("small-two-lags", {}),
         ],
+        ("general solver", _general): [
+            ("paper", {"periods": 8}),
+            ("paper", {"periods": 5, "demand.high": 8} | lead_time),
+        ],
+        ("scenario tree", _tree): [("paper", {"periods": 3} | model_a)],
+        ("simulation", _simulation): [("eight-lags", {}), ("high-volume", {})],
+        ("cuts", _cuts): [("eight-lags", {})],
         ("chained DP", _chained): [("paper", {"periods": 2} | model_a)],
         ("forecast policy", _forecast): [("eight-lags", {}), ("long-eight-lags", {})],
     }

@@ -149,9 +149,6 @@ def abridged(value: object) -> str:
         return "a number of thousands of digits"
 
 
-shown = abridged
-
-
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest choice, or else all of them."""
     known = list(choices)

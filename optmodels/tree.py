@@ -51,11 +51,6 @@ def count_variables(grid: Grid, start: State) -> int:
     return total
 
 
-def estimated_seconds(variables: int) -> float:
-    """HiGHS's time on a program of this size, fitted to measured times."""
-    return 7e-6 * variables * (1 + variables / 300_000)
-
-
 def _require_small(variables: int, period: int) -> None:
     if variables > MAX_VARIABLES:
         raise LimitError(

@@ -1,5 +1,6 @@
 """The everyday functions. Each takes a problem, a scenario file or a built-in name."""
 
+import logging
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -198,7 +199,10 @@ def evaluate(
         grid = work.grid
         rule = on_grid(under_extension(_as_policy(policy, work), work), grid)
         price = partial(evaluation.evaluate, policy=rule, settings=settings)
-        return certified(work.problem, grid, price)[0].cost
+        cost = certified(work.problem, grid, price)[0].cost
+    for note in rule._notes():
+        logging.getLogger("remanopt").warning(note)
+    return cost
 
 
 @with_shared_arguments

@@ -10,6 +10,7 @@ from dp.policies.tuples import Decision
 from dp.pricing.simulation import Estimate
 from dp.solution import Solution
 from optmodels.display import counted, shown, significant
+from optmodels.grid.structure import listed
 from optmodels.problem.keys import ModelName, Problem
 
 MODELS: dict[ModelName, str] = {
@@ -51,11 +52,21 @@ def estimate(mean: float, ci95: tuple[float, float]) -> str:
 
 
 def instruction(decision: Decision, may_order: bool = False) -> str:
+    """The paper's moves are given even where they are 0, and further ones only if they are made."""
     units = partial(counted, thousands="")  # as the report's explorer writes them
-    buyback, normal, scrap = decision
-    parts = [f"remanufacture {units(buyback, 'buyback core')} and {units(normal, 'normal core')}"]
-    if scrap or not may_order:
-        parts.append(f"scrap {units(scrap, 'normal core')}")
+    made = {"buyback": decision.remanufacture_buyback, "normal": decision.remanufacture_normal}
+    scrapped = {"normal": decision.dispose} if decision.dispose else {}
+    for name, amount in decision.moves.items():
+        verb, _, grade = name.partition("_")
+        if grade and amount:
+            (scrapped if verb == "dispose" else made)[grade] = amount
+
+    def cores(amounts: dict[str, float]) -> str:
+        return listed([units(amount, f"{grade} core") for grade, amount in amounts.items()])
+
+    parts = [f"remanufacture {cores(made)}"]
+    if scrapped or not may_order:
+        parts.append(f"scrap {cores(scrapped or {'normal': 0})}")
     if may_order:
         parts.append(f"order {units(decision.manufacture, 'new unit')}")
     return ", ".join(parts)
@@ -107,7 +118,7 @@ def cost_of(solution: Solution, as_text: Callable[[float], str] | None = None) -
     cost, about = solution.expected_cost, f"{solution.policy_name} policy; {MODELS[solution.model]}"
     if cost is None:
         yield f"Expected cost: not computed ({about})."
-    elif solution.ci95:
+    elif solution.ci95 and not solution.exact:
         yield f"Expected cost: {estimate(cost, solution.ci95)} (simulated, 95%; {about})."
     elif solution.exact:
         yield f"Expected cost: {(as_text or money)(cost)} (exact; {about})."
@@ -117,7 +128,7 @@ def cost_of(solution: Solution, as_text: Callable[[float], str] | None = None) -
     if solution.error_estimate is not None:
         error = significant(solution.error_estimate, 2)
         yield f"The step of {solution.step:g} may move that by about {error}."
-    if solution.lower_bound is not None and solution.ci95:
+    if solution.lower_bound is not None and solution.ci95 and not solution.exact:
         yield f"That is {distance(solution.ci95[1], solution.lower_bound)}, with 95% confidence."
         yield f"No policy can cost less than {bound(solution.lower_bound)}."
 
@@ -192,7 +203,7 @@ def about_comparison(comparison: Comparison) -> Iterator[str]:
         cost.expected_cost is not None and not (cost.exact or cost.ci95) for cost in costs.values()
     ):
         yield f"The grid has a step of {comparison.step:g}; solving estimates the error from that."
-    if comparison.lower_bound is not None:
+    if comparison.lower_bound is not None and baseline != "optimal":
         priced = {name: cost for name, cost in costs.items() if cost.expected_cost is not None}
         best = min(priced, key=lambda name: priced[name].expected_cost or 0.0)
         ci95, lower_bound = priced[best].ci95, comparison.lower_bound
@@ -226,11 +237,11 @@ def _loss(cost: PolicyCost, baseline: str) -> str:
 def policy_cost(cost: PolicyCost) -> tuple[str, str, str]:
     """A compared policy's cost, its extra cost over the baseline, and how they were found."""
     if cost.expected_cost is None or cost.extra_cost is None:
-        return "-", "-", "too large"
+        return "-", "-", cost.left_out or ""
     extra = money(cost.extra_cost, like=cost.expected_cost)
-    if cost.extra_ci95:
+    if cost.extra_ci95 and cost.extra_ci95[0] < cost.extra_ci95[1]:
         extra = estimate(cost.extra_cost, cost.extra_ci95)
-    if cost.ci95:
+    if cost.ci95 and cost.is_simulated:
         return estimate(cost.expected_cost, cost.ci95), extra, "simulated"
     return money(cost.expected_cost), extra, "exact" if cost.exact else "on the grid"
 
@@ -260,9 +271,9 @@ def rounded_estimate(value: Estimate, scale: float = 1.0) -> str:
 def rounded_policy_cost(cost: PolicyCost) -> tuple[str, str, str]:
     """The cells of `policy_cost`, with exact figures rounded."""
     total, extra, basis = map(grouped, policy_cost(cost))
-    if cost.expected_cost is not None and not cost.ci95:
+    if cost.expected_cost is not None and not cost.is_simulated:
         total = rounded(cost.expected_cost)
-    if cost.extra_cost is not None and cost.extra_ci95 in (None, (0, 0)):
+    if cost.extra_cost is not None and len(set(cost.extra_ci95 or ())) < 2:
         is_noise = abs(cost.extra_cost) <= 1e-9 * abs(cost.expected_cost or 0.0)
         extra = "0" if is_noise else rounded(cost.extra_cost, 2)
     return total, extra, basis

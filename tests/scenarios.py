@@ -11,7 +11,8 @@ DATA = Path(__file__).parent / "data"
 LARGE = Path(__file__).parent.parent / "benchmarks" / "scenarios"
 REFERENCE = json.loads((DATA / "reference-values.json").read_text())
 COSTS = [
-    name for name in remanopt.Costs.model_fields if name not in ("normal_price", "manufacture")
+    *("holding", "backlog", "buyback_price", "remanufacture_buyback", "remanufacture_normal"),
+    *("stock_buyback", "stock_normal", "disposal"),
 ]
 
 
@@ -148,3 +149,17 @@ def turbo(**changes):
         costs=costs | {"stock_buyback": 1.8, "stock_normal": 1.8},
     )
     return plant.replace({key.replace("__", "."): value for key, value in changes.items()})
+
+
+def lost_sales(periods):
+    """A case of Zipkin (2008), Operations Research 56(5)."""
+    return remanopt.Problem(
+        periods=periods,
+        discount=1,
+        demand=remanopt.Poisson(mean=5),
+        buyback_returns={"driven_by": "demand", "rates": [0]},
+        costs=dict.fromkeys(COSTS, 0) | {"holding": 1, "backlog": 4, "manufacture": 0},
+        stock={"serviceable": 0, "buyback": 0, "normal": 0},
+        manufacture_lead_time=2,
+        unmet_demand="lost",
+    )

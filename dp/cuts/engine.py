@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dp.cuts.stage import SECONDS_A_SOLVE, Plan, Stage
+from dp.cuts.stage import Plan, Stage
+from dp.runtime import rates
 from dp.runtime.progress import track
 from optmodels.arrays import Floats
 from optmodels.errors import InputError
@@ -47,7 +48,7 @@ class _Visit(NamedTuple):
 
 def train(problem: Problem, seed: int, seconds: float, extension: Extension | None = None) -> Cuts:
     """Cut for about so many seconds' work, or until the bound settles. Costs must be convex."""
-    affordable = seconds / (SECONDS_A_SOLVE * _FEWEST_CUTS * problem.periods)
+    affordable = seconds / (rates.CUTS_SOLVE * _FEWEST_CUTS * problem.periods)
     draws = int(np.clip(affordable, _FEWEST_DRAWS, _MOST_DRAWS))
     relaxation = Relaxation(problem, draws, extension)
     stages = tuple(Stage(relaxation, n) for n in range(problem.periods))
@@ -135,18 +136,20 @@ def _drawn_from(stage: Stage, plan: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _round(stages: tuple[Stage, ...], start: Floats, rng: np.random.Generator, count: int) -> None:
-    paths = [_forward(stages, start, rng) for _ in range(_PATHS_A_CUT * count)]
+    paths = [_forward_pass(stages, start, rng) for _ in range(_PATHS_A_CUT * count)]
     for n in reversed(range(len(stages) - 1)):
         visits = [path[n] for path in paths]
         # In period 1 there is only the start, so its LP is followed as each cut moves it.
-        chosen = _novel(stages[n], visits, count, rng) if n else visits[:count]
+        chosen = _trial_points(stages[n], visits, count, rng) if n else visits[:count]
         for visit in chosen:
             # Solved again, since the cuts added meanwhile may have moved its plan.
             for plan in stages[n].plans(visit.state):
                 stages[n].cut_at(plan.state, stages[n + 1])
 
 
-def _forward(stages: tuple[Stage, ...], start: Floats, rng: np.random.Generator) -> list[_Visit]:
+def _forward_pass(
+    stages: tuple[Stage, ...], start: Floats, rng: np.random.Generator
+) -> list[_Visit]:
     state, visits = start, []
     for stage in stages[:-1]:
         plan = _one_of(stage.plans(state), rng)
@@ -155,10 +158,10 @@ def _forward(stages: tuple[Stage, ...], start: Floats, rng: np.random.Generator)
     return visits
 
 
-def _novel(
+def _trial_points(
     stage: Stage, visits: list[_Visit], count: int, rng: np.random.Generator
 ) -> Iterator[_Visit]:
-    """Visits at random, favouring those far from any cut in the directions in which cuts bend."""
+    """Trial points at random, favouring those far from earlier ones in the ways that cuts bend."""
     slopes = np.array([cut.slopes for cut in stage.cuts])
     bends = slopes - np.median(slopes, axis=0)
     bends /= np.linalg.norm(bends, axis=1, keepdims=True) + 1e-12

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dp.cuts.engine import Cuts
-from dp.policies.interface import MULTIPLICATIONS_A_SECOND, Policy
+from dp.policies.interface import Policy
 from dp.policies.states import as_columns, each_state
+from dp.runtime import rates
 from optmodels.arrays import Floats, Ints
 from optmodels.grid.form import Grid, State
 
@@ -27,7 +28,7 @@ class CutsPolicy(Policy):
     @property
     def effort(self) -> int:
         seconds = np.mean([stage.seconds_a_solve for stage in self.cuts.stages])
-        return int(MULTIPLICATIONS_A_SECOND * seconds)
+        return int(seconds / rates.MULTIPLICATION)
 
     def _asked(self, period: int, state: State, carried: Mapping[str, float]) -> Ints:
         # The last basis picks among an LP's optima, and a pickled copy doesn't have it.

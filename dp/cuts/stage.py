@@ -10,13 +10,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from dp.runtime import rates
 from optmodels.arrays import Floats
 from optmodels.errors import InputError
 from optmodels.highs import linear_program, minimum
 from optmodels.period.relaxation import PeriodProgram, Relaxation
 
-#: With few cuts, on a usual machine.
-SECONDS_A_SOLVE = 1e-4
 # A part of the mixture with less weight than this is cut as if it had this much.
 _LIGHTEST = 0.01
 _FAR = 1e3  # how far an unbounded LP is let go, to find where a cut is missing
@@ -73,7 +72,7 @@ class Stage:
     @property
     def seconds_a_solve(self) -> float:
         entries = len(self.cuts) * len(self.program.parts) * (len(self.given) + 8)
-        return SECONDS_A_SOLVE + 5e-8 * entries
+        return rates.CUTS_SOLVE + rates.CUTS_ENTRY * entries
 
     def value(self, state: Floats, may_be_infinite: bool = False) -> float:
         """The least cost from a state on, as far as the cuts know it."""

@@ -30,7 +30,6 @@ from optmodels.chance.pmf import Pmf
 from optmodels.errors import LimitError
 from optmodels.grid.costs import UnitCosts
 from optmodels.grid.form import Grid, Period
-from optmodels.grid.structure import require_papers_plant, require_thresholds
 from optmodels.subproblem.backends import Backend, MakeBackend
 from optmodels.subproblem.convex import PiecewiseLinear
 from optmodels.subproblem.description import CONSTRAINTS, Multipliers, Objective, SubproblemSolution
@@ -95,8 +94,6 @@ class Solved(NamedTuple):
 
 
 def solve_chained(grid: Grid, settings: Settings, backend: MakeBackend) -> Optimum:
-    require_papers_plant(grid, "the chained DP")
-    require_thresholds(grid, "the chained DP")
     probes, needs = chained_needs(grid)
     if probes > MAX_PROBES:
         solves = f"about {probes:,.0f}" if probes < 1e9 else "over a billion"

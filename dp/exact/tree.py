@@ -12,7 +12,7 @@ from dp.runtime.progress import expecting, track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Ints
 from optmodels.grid.form import Grid, State
-from optmodels.tree import BYTES_A_VARIABLE, TreeProgram, count_variables, estimated_seconds
+from optmodels.tree import BYTES_A_VARIABLE, TreeProgram, count_variables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +28,7 @@ class TreePolicy(Policy):
         """The cost to go and the moves."""
         if (period, state) not in self.known:
             rest = self.grid.restarted(period, state)
-            with _admitted(_needs(rest, state), self.settings):
+            with _admitted(tree_needs(rest, state), self.settings):
                 program = TreeProgram(rest, state)
                 self.known[period, state] = program.cost(), program.decision(self.settings.ties)
         return self.known[period, state]
@@ -36,7 +36,7 @@ class TreePolicy(Policy):
 
 def solve_tree(grid: Grid, settings: Settings) -> Optimum:
     policy = TreePolicy(grid, settings)
-    each = [_needs(grid, start) for _, start in grid.starts]
+    each = [tree_needs(grid, start) for _, start in grid.starts]
     in_all = Needs(max(needs.bytes for needs in each), sum(needs.seconds for needs in each))
     with _admitted(in_all, settings):
         starts = track(grid.starts, "Scenario tree")
@@ -44,9 +44,10 @@ def solve_tree(grid: Grid, settings: Settings) -> Optimum:
     return Optimum(policy, cost, 0.0)
 
 
-def _needs(grid: Grid, start: State) -> Needs:
+def tree_needs(grid: Grid, start: State) -> Needs:
     variables = count_variables(grid, start)
-    return Needs(BYTES_A_VARIABLE * variables, estimated_seconds(variables))
+    seconds = rates.TREE_VARIABLE * variables * (1 + variables / 300_000)
+    return Needs(BYTES_A_VARIABLE * variables, seconds)
 
 
 def _admitted(needs: Needs, settings: Settings) -> AbstractContextManager[None]:

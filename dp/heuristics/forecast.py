@@ -26,7 +26,6 @@ from optmodels.arrays import Floats, Ints, stacked
 from optmodels.chance.pmf import Pmf
 from optmodels.errors import LimitError
 from optmodels.grid.form import Draws, Grid
-from optmodels.grid.structure import require_thresholds
 from optmodels.subproblem.thresholds import slope_floor
 
 # Kernels can't be interrupted, so each call gets a tenth of a second's multiplications.
@@ -144,11 +143,6 @@ def _flows(draws: Draws, share: float) -> tuple[Pmf, Pmf]:
 
 
 def forecast_policy(grid: Grid, settings: Settings) -> ForecastPolicy:
-    require_thresholds(grid, "the forecast policy")
-    return forecast_regardless(grid, settings)
-
-
-def forecast_regardless(grid: Grid, settings: Settings) -> ForecastPolicy:
     """Whatever the costs. Where they allow no thresholds, these are only a guess to start from.
 
     The range of stock widens until that moves no threshold, with no past z or a typical one.

@@ -17,10 +17,6 @@ from optmodels.grid.form import Grid, State
 from optmodels.inputs import STOCKS, by_name, labelled, whole
 from optmodels.problem.keys import Stock, padded
 
-#: Of the kind that `Policy.effort` counts, on a usual machine.
-MULTIPLICATIONS_A_SECOND = 10**10
-
-
 #: Serviceable units, buyback cores and normal cores: in that order, or labelled so.
 Stocks: TypeAlias = Sequence[float] | Mapping[str, Any] | Stock
 

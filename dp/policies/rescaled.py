@@ -1,5 +1,6 @@
 """A policy from one grid, followed on another."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,9 @@ class RescaledPolicy(Policy):
 
     def _follower(self, paths: int | None) -> Follower:
         return _RescaledFollower(self, self.policy._follower(paths))
+
+    def _notes(self) -> Sequence[str]:
+        return self.policy._notes()
 
     def seen(self, stock: Ints, recent: Ints) -> tuple[Ints, Ints]:
         own, plant = self.policy.grid, self.grid.plant

@@ -14,6 +14,7 @@ import numpy as np
 from dp.policies.interface import Policy
 from dp.policies.states import as_columns, distinct
 from dp.pricing.period import account, after_demand, with_cores
+from dp.runtime import rates
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
@@ -25,8 +26,6 @@ from optmodels.grid.form import Branch, Grid
 #: A few seconds of work. Past this many states in a period, simulation is the better tool.
 MAX_STATES = 16_000_000
 _BATCH = 2**17
-_SECONDS_A_STATE = 2.7e-7
-_SECONDS_A_MULTIPLICATION = 1e-10
 _WAY_OUT = "simulate the policy instead"
 
 
@@ -60,7 +59,7 @@ class _Budget:
     def spend(self, states: int) -> None:
         """Count states that are about to be made."""
         _require_few(states)
-        self.take(_SECONDS_A_STATE * states)
+        self.take(rates.EVALUATION_STATE * states)
 
     def take(self, seconds: float) -> None:
         self.seconds += seconds
@@ -87,7 +86,7 @@ def evaluate(grid: Grid, policy: Policy, settings: Settings) -> Evaluation:
         decided = []
         for states, batch_chances in batches:
             stock, recent = np.vsplit(states, [grid.rows])
-            budget.take(_SECONDS_A_MULTIPLICATION * policy.effort * len(batch_chances))
+            budget.take(rates.MULTIPLICATION * policy.effort * len(batch_chances))
             moves, charges = follower.step(n, stock, recent, weight * batch_chances)
             stock = period.plant.after(stock, moves)
             expected = account(grid, n, stock, moves, recent)

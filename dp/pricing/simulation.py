@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from dp.policies.interface import MULTIPLICATIONS_A_SECOND, Followed, Policy
+from dp.policies.interface import Followed, Policy
 from dp.pricing.paths import Run, path_table, walk
 from dp.pricing.period import components
+from dp.runtime import rates
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats
 from optmodels.display import Displayed, data_frame, ends, shown
@@ -79,6 +80,8 @@ class Simulation(Displayed):
     #: An extension's variables and outgoing states by name, each by path and period.
     variables: Mapping[str, Floats] = field(default_factory=dict, repr=False)
     followed: Policy | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = ()  #: on a policy of your own that may not do what you meant
+    _stocks: tuple[str, ...] = ()  # the names of those in `stock_percentiles`
     _run: Run | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -149,7 +152,10 @@ class Simulation(Displayed):
             f"Simulation of {len(self.path_costs):,} paths: cost {shown(mean)} ± "
             f"{shown(high - mean)}, fill rate {self.fill_rate.mean:.1%}, "
             f"mean backlog {shown(self.mean_backlog.mean)}"
-        )
+        ) + "".join(f"\n{note}" for note in self.notes)
+
+    def _notes(self) -> tuple[str, ...]:
+        return self.notes
 
     def _rows(self) -> list[dict[str, Any]]:
         service = {"fill_rate": self.fill_rate, "mean_backlog": self.mean_backlog}
@@ -165,13 +171,12 @@ def _bytes_a_path(grid: Grid) -> int:
 
 def seconds_a_period(grid: Grid) -> float:
     """The work of one period of one path, decisions aside."""
-    return 1e-7 * (4 + 4 * len(grid.recent) + grid.lead_time / 4)
+    return rates.SIMULATION_STEP * (4 + 4 * len(grid.recent) + grid.lead_time / 4)
 
 
 def seconds_a_path(policies: Iterable[Policy]) -> float:
     return sum(
-        len(each.grid.periods)
-        * (seconds_a_period(each.grid) + each.effort / MULTIPLICATIONS_A_SECOND)
+        len(each.grid.periods) * (seconds_a_period(each.grid) + each.effort * rates.MULTIPLICATION)
         for each in policies
     )
 
@@ -218,5 +223,7 @@ def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
         stock_percentiles=grid.step * np.array(percentiles),
         variables=follower.readings(),
         followed=Followed(grid, follower) if follower.has_charges else None,
+        notes=tuple(policy._notes()),
+        _stocks=("serviceable", *(core.name for core in grid.plant.cores)),
         _run=Run(grid, follower, settings),
     )

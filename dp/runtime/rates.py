@@ -27,3 +27,13 @@ WINDOW_CELL = 2e-10  # one pass over a shelf and total
 CHAINED_PROBE = 3e-3  # one solve of the subproblem
 
 MULTIPLICATION = 1e-10  # a unit of `Policy.effort`, as in the forecast policy's decisions
+
+GENERAL_TABLE = 3e-4  # a value of z
+GENERAL_CELL = 7e-10  # one pass over a state
+GENERAL_LINK = 6e-8  # a shelf and a demand
+
+TREE_VARIABLE = 7e-6  # in a small program; each takes longer in a large one
+EVALUATION_STATE = 2.7e-7  # a state that an exact cost reaches
+SIMULATION_STEP = 1e-7  # a unit of the work in one period of one path
+CUTS_SOLVE = 1e-4  # one period's LP, with few cuts
+CUTS_ENTRY = 5e-8  # an entry that its cuts add

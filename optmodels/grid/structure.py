@@ -1,6 +1,5 @@
 """The conditions under which Model A's optimal policy has thresholds."""
 
-from optmodels.errors import InputError
 from optmodels.grid.form import Grid
 
 
@@ -75,25 +74,3 @@ def broken_convexity(grid: Grid) -> str | None:
             f"fails in period {len(grid.periods)} ({curvature / grid.step:.6g} < 0)"
         )
     return None
-
-
-def require_papers_plant(grid: Grid, purpose: str, new_units: bool = True) -> None:
-    """Refuse the keys that go past the paper. Without `new_units`, those are let through."""
-    if keys := added_keys(grid, new_units):
-        raise InputError(
-            f"{purpose} can't take {keys}; leave that out, or use `solve --method auto`"
-        )
-
-
-def require_thresholds(grid: Grid, purpose: str) -> None:
-    require_papers_plant(grid, purpose, new_units=False)
-    _refuse(broken_inequality(grid), f"{purpose} needs thresholds, and these costs allow none")
-
-
-def require_convexity(grid: Grid, purpose: str) -> None:
-    _refuse(broken_convexity(grid), f"{purpose} needs convex costs")
-
-
-def _refuse(broken: str | None, need: str) -> None:
-    if broken:
-        raise InputError(f"{need}: {broken}; change the costs, or use `solve --method fast`")

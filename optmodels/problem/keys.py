@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, field_validator, model_validator
 
-from optmodels.errors import require_choice, shown
+from optmodels.errors import abridged, require_choice
 from optmodels.problem.laws import Law, NumberOrLaw, require_total_of_one
 from optmodels.problem.schema import (
     Count,
@@ -269,7 +269,7 @@ class Problem(Model):
             return value
         if value.strip().lower() != ONGOING:
             forms = f'"{ONGOING}" or a table of holding and backlog'
-            raise FieldError(f"{{field}} must be {forms}, not {shown(value)}")
+            raise FieldError(f"{{field}} must be {forms}, not {abridged(value)}")
         return Ongoing()
 
     @model_validator(mode="after")

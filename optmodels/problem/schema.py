@@ -13,7 +13,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from optmodels.errors import InputError, shown, suggest
+from optmodels.errors import InputError, abridged, suggest
 from optmodels.inputs import in_time, labelled, native, whole
 
 # Whole numbers are exact in a double well past this, and products of two cannot overflow.
@@ -110,7 +110,7 @@ def _cause(details: ErrorDetails, model: type[Model] | None) -> FieldError:
         required = [name for name, field in fields.items() if field.is_required()]
         return FieldError(_MISSING, *required).inside(*where)
     requirement = _REQUIREMENTS.get(details["type"], "valid").format(**context)
-    given = shown(details["input"])
+    given = abridged(details["input"])
     return FieldError(f"{{field}} must be {requirement}, not {given}").inside(*where)
 
 

@@ -1,6 +1,7 @@
 """Figures of whole policies."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
@@ -11,9 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from dp.compare import Comparison
 from dp.exact.lattice.solver import solve_lattice
 from dp.methods.policies import feasible_policy
+from dp.methods.table import METHODS
 from dp.policies.interface import grid_state, period_index, stated
 from dp.policies.thresholds import ThresholdPolicy
-from dp.policies.tuples import OnHand
 from dp.pricing.simulation import Simulation
 from dp.runtime.settings import Settings
 from dp.solution import Solution
@@ -150,8 +151,7 @@ def departures(
     """
     if solution.model != "B":
         raise InputError("departures are of Model B's optimum; solve with model='B'")
-    if solution.policy.grid.lead_time:
-        raise InputError("departures need the optimum, and manufacture_lead_time allows none")
+    replace(METHODS["lattice"], title="this figure").require(solution.policy.grid)
     grid, step, settings = (
         solution.policy.grid,
         solution.step,
@@ -195,7 +195,7 @@ def stock_fan(simulation: Simulation, stock: str = "serviceable", ax: Axes | Non
 
     Args:
         simulation: What `remanopt.simulate` returned.
-        stock: "serviceable", "buyback" or "normal".
+        stock: "serviceable", or a kind of core, such as "buyback".
 
     Raises:
         InputError: There is no such stock.
@@ -206,8 +206,8 @@ def stock_fan(simulation: Simulation, stock: str = "serviceable", ax: Axes | Non
         >>> ax.get_legend_handles_labels()[1]
         ['90% of paths', 'half of paths', 'median']
     """
-    require_choice("stock", stock, OnHand._fields)
-    which = OnHand._fields.index(stock)
+    require_choice("stock", stock, simulation._stocks)
+    which = simulation._stocks.index(stock)
     lowest, low, median, high, highest = simulation.stock_percentiles[:, which].T
     unit = "Units" if stock == "serviceable" else "Cores"
     if lowest.min() < 0:

@@ -1,16 +1,18 @@
 """The numbers behind the report's explorer. Its script only looks them up and adds them."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from dp.exact.slopes.objective import PeriodObjectives
 from dp.exact.slopes.solver import solve_slopes
+from dp.methods.table import METHODS
 from dp.runtime.settings import Settings
 from optmodels.errors import InputError, LimitError
 from optmodels.grid.form import Grid, State
-from optmodels.grid.structure import added_keys, require_thresholds
+from optmodels.grid.structure import added_keys
 from optmodels.subproblem.description import CONSTRAINTS
 from optmodels.subproblem.thresholds import moves
 from verification.theorem_4.cases import CASES, Case, comparisons_of, formulas_of, safe_end
@@ -25,7 +27,7 @@ def explorer_data(grid: Grid, settings: Settings) -> dict[str, Any]:
     """Φ's slopes and the thresholds for every period and z, and Theorem 4's cases as data."""
     if keys := added_keys(grid):
         raise InputError(f"it shows the paper's subproblem, which has no place for {keys}")
-    require_thresholds(grid, "it")
+    replace(METHODS["explain"], title="it").require(grid)
     if len(grid.recent) > 1:
         raise InputError("it has one slider for z, and this scenario has several lags")
     demand = max(int(p.draws.demand.quantile(np.array(0.999))) for p in grid.periods) + 1

@@ -78,18 +78,15 @@ def _for_planners(
 
 def _flows(outlook: Outlook) -> Axes:
     ax = styled(None, "Expected flows", "Period", "Units a period", whole_x=True)
-    means = outlook.periods
     lines = {
-        "demand": [each.demand for each in means],
-        "remanufactured": [
-            each.remanufacture_buyback + each.remanufacture_normal for each in means
-        ],
-        "scrapped": [each.scrap for each in means],
-        "ordered": [each.order for each in means],
+        "demand": "Demand",
+        "remanufactured": "Remanufacture",
+        "scrapped": "Scrap",
+        "ordered": "Order",
     }
-    for (name, values), dashes in zip(lines.items(), DASHES, strict=False):
-        if any(values):
-            ax.plot(range(1, len(means) + 1), values, marker=".", linestyle=dashes, label=name)
+    for (name, heading), dashes in zip(lines.items(), DASHES, strict=False):
+        if (values := outlook.total(heading)).any():
+            ax.plot(range(1, len(values) + 1), values, marker=".", linestyle=dashes, label=name)
     ax.set_ylim(bottom=0)
     return legend(ax)
 

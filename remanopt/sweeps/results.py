@@ -15,10 +15,20 @@ from typing import Any
 import pandas as pd
 
 from optmodels.errors import InputError
+from optmodels.plant.description import describe
 from remanopt.files.disk import FilePath, write_text
 from remanopt.files.text import FORMULA_STARTS, as_plain_text
-from remanopt.sweeps.versions import CURRENT, VERSION_1, VERSIONS, Version
-from remanopt.sweeps.work import Job, Result, result_columns
+from remanopt.sweeps.versions import (
+    COST_FIGURES,
+    CURRENT,
+    MOVES,
+    POLICIES,
+    VERSION_1,
+    VERSION_2,
+    VERSIONS,
+    Version,
+)
+from remanopt.sweeps.work import Job, Result, problem_of
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,27 @@ class Study:
         if version.number >= 3:
             digest = _hashed([digest, sorted(self.job.keys)])
         return f"v{version.number}-{digest}"
+
+    def columns(self, version: Version) -> list[str]:
+        """Of the results."""
+        compared = [f"{name}_{figure}" for name in self.job.policies for figure in COST_FIGURES]
+        several = {POLICIES: compared, MOVES: self._further_moves}
+        return [*(each for name in version.columns for each in several.get(name, [name])), "error"]
+
+    @cached_property
+    def _further_moves(self) -> list[str]:
+        """A plant's moves depend on which keys are set, and never on their numbers."""
+        seen = set()
+        names: dict[str, None] = {}
+        for variant in self.variants:
+            values = (variant[key] for key in self.job.keys)
+            shape = tuple(isinstance(value, int | float) or repr(value) for value in values)
+            if shape not in seen:
+                with suppress(InputError):
+                    moves = describe(problem_of(self.job, variant), 0).moves
+                    names |= {move.name: None for move in moves}
+                    seen.add(shape)
+        return [name for name in names if name not in VERSION_2.columns]
 
     @cached_property
     def _digest(self) -> str:
@@ -79,7 +110,7 @@ class Results:
 
     def __init__(self, study: Study, path: FilePath | None) -> None:
         self.study, self.path = study, None if path is None else Path(path)
-        self.columns = result_columns(study.job, CURRENT)
+        self.columns = study.columns(CURRENT)
         self.headings = _headings(study, CURRENT)
         self.header = _header(study, CURRENT)
         self.mark = study.mark(CURRENT)
@@ -148,7 +179,7 @@ def stored_rows(study: Study, path: Path) -> dict[int, Result] | None:
 
 
 def _parsed(study: Study, version: Version, rows: list[list[str]]) -> dict[int, Result]:
-    columns, mark = result_columns(study.job, version), study.mark(version)
+    columns, mark = study.columns(version), study.mark(version)
     if rows and _is_cut_short(rows[-1], len(_header(study, version)), mark):
         rows = rows[:-1]
     results = {}
@@ -177,9 +208,9 @@ def _header(study: Study, version: Version) -> list[str]:
 
 def _headings(study: Study, version: Version) -> dict[str, str]:
     """A label may have the name of any column that version 1 lacked, so ours gives way."""
-    reserved = result_columns(study.job, VERSION_1)
+    reserved = study.columns(VERSION_1)
     headings = {}
-    for name in result_columns(study.job, version):
+    for name in study.columns(version):
         heading = name
         while name not in reserved and heading in study.variants[0]:
             heading = f"result_{heading}"

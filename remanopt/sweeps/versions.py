@@ -12,6 +12,8 @@ from remanopt.sweeps.keys import KEYS
 COST_FIGURES = ("expected_cost", "ci95_low", "ci95_high")
 #: Stands among the columns for the cost figures of each compared policy.
 POLICIES = "POLICIES"
+#: Stands for any moves that the plants have beyond the usual four.
+MOVES = "MOVES"
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ VERSION_3 = VERSION_2.followed_by(
         ("service level target", "target_fill_rate"),
         ("service target", "target_fill_rate"),
     ),
-    columns=("fill_rate", "implied_backlog_cost", "warning"),
+    columns=(MOVES, "fill_rate", "implied_backlog_cost", "warning"),
 )
 
 VERSIONS = (VERSION_1, VERSION_2, VERSION_3)

@@ -20,7 +20,7 @@ from optmodels.errors import InputError, SolverError, is_command_line, naming_fl
 from optmodels.problem.keys import Problem
 from optmodels.problem.schema import with_changes
 from remanopt.sweeps.keys import takes
-from remanopt.sweeps.versions import COST_FIGURES, POLICIES, Version
+from remanopt.sweeps.versions import COST_FIGURES
 
 Result = dict[str, Any]
 Batch = list[tuple[int, dict[str, Any]]]
@@ -45,12 +45,6 @@ class Job:
     names_flags: bool = field(default_factory=is_command_line.get)
 
 
-def result_columns(job: Job, version: Version) -> list[str]:
-    compared = [f"{name}_{figure}" for name in job.policies for figure in COST_FIGURES]
-    place = version.columns.index(POLICIES)
-    return [*version.columns[:place], *compared, *version.columns[place + 1 :], "error"]
-
-
 def solve_batch(job: Job, batch: Batch, share: float | None) -> list[tuple[int, Result | None]]:
     """Each variant's result, or None for one that needs more than its share of the memory."""
     job = replace(job, settings=replace(job.settings, share=share))
@@ -63,13 +57,17 @@ def solve_on_worker(job: Job, batch: Batch, share: float | None) -> list[tuple[i
         return solve_batch(job, batch, share)
 
 
-def _result(job: Job, variant: dict[str, Any]) -> Result | None:
+def problem_of(job: Job, variant: dict[str, Any]) -> Problem:
     changes = {key: variant[key] for key in job.keys if variant[key] is not None}
     for key, value in changes.items():
         if takes(key).numbers and isinstance(value, int | float):  # a list of one entry
             changes[key] = [value]
+    return Problem(**with_changes(job.base, changes))
+
+
+def _result(job: Job, variant: dict[str, Any]) -> Result | None:
     try:
-        work = Workspace(Problem(**with_changes(job.base, changes)), job.settings)
+        work = Workspace(problem_of(job, variant), job.settings)
         solution = solve(work, job.method)
         result = {name: getattr(solution, name) for name in _FROM_SOLUTION}
         warnings = solution.warnings
@@ -78,7 +76,11 @@ def _result(job: Job, variant: dict[str, Any]) -> Result | None:
         return None
     except (InputError, SolverError) as error:
         return {"error": str(error)}
-    if "costs.backlog" in changes and work.problem.target_fill_rate is not None:
+    if (
+        "costs.backlog" in job.keys
+        and variant["costs.backlog"] is not None
+        and work.problem.target_fill_rate is not None
+    ):
         warnings = *warnings, _BACKLOG_UNUSED
     result |= solution.decision.to_dict() | {"warning": " ".join(warnings) or None}
     costs: dict[str, Any] = {"": solution} | {f"{name}_": cost for name, cost in policies.items()}

@@ -22,10 +22,12 @@ def test_the_coming_periods_by_hand(step):
             "buyback_returns.rates": [0.5],
         }
     )
-    first, second, third = outlook(remanopt.solve(plant).policy, Settings(paths=4000)).periods
-    assert (first.serviceable, first.demand, first.short, first.buyback_returns) == (6, 8, 2, 0)
-    assert (second.serviceable, second.short, second.buyback_returns) == (-2, 10, 3)
-    assert (third.serviceable, third.buyback) == (-10, approx(3, abs=0.1))
+    columns = outlook(remanopt.solve(plant).policy, Settings(paths=4000)).columns
+    means = {f"{group} {label}".strip(): each for group, label, each in columns}
+    assert means["Stock at the start Serviceable"] == [6, -2, -10]
+    assert (means["Demand"][0], means["Backlog"][:2]) == (8, [2, 10])
+    assert means["Cores returned Buyback"][:2] == [0, 3]
+    assert means["Stock at the start Buyback"][2] == approx(3, abs=0.1)
 
 
 def test_rounding():

@@ -17,6 +17,7 @@ from dp.exact.lattice.stage import Stage
 from dp.exact.slopes.objective import PeriodObjectives, Subproblem
 from dp.exact.slopes.solver import SlopeOptimum, complete_work, solve_slopes
 from dp.methods.fast import fast_optimum
+from dp.methods.table import METHODS
 from dp.policies.interface import Optimum, blank_moves
 from dp.policies.states import as_columns, each_state, within
 from dp.pricing.evaluation import evaluate
@@ -28,7 +29,6 @@ from optmodels.errors import InputError, LimitError
 from optmodels.grid.costs import UnitCosts
 from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid, State
-from optmodels.grid.structure import require_papers_plant
 from optmodels.problem.keys import Problem
 
 # Claims need many solves, so each may take about a second.
@@ -82,7 +82,7 @@ class Evidence:
                 'leave out terminal = "ongoing" and target_fill_rate'
             )
         self.grid = replace(discretise(problem), step=1.0, follows_sales=False)
-        require_papers_plant(self.grid, "verify")
+        METHODS["verify"].require(self.grid)
         self.sales_grid = replace(self.grid, follows_sales=True)
         self._solved: dict[tuple[int, tuple[int, ...]], PeriodObjectives] = {}
         self._subproblems: dict[tuple[int, tuple[int, ...]], Subproblem] = {}

@@ -11,6 +11,7 @@ import numpy as np
 from dp.exact.slopes.objective import PeriodObjectives, Subproblem, first_subproblem
 from dp.exact.slopes.solver import solve_slopes
 from dp.heuristics.forecast import forecast_policy
+from dp.methods.table import METHODS
 from dp.policies.interface import grid_state, in_units, period_index
 from dp.policies.tuples import Decision, OnHand
 from dp.runtime.settings import Settings
@@ -19,7 +20,6 @@ from optmodels.display import Displayed
 from optmodels.errors import LimitError
 from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid
-from optmodels.grid.structure import require_papers_plant, require_thresholds
 from optmodels.plain import plain
 from optmodels.problem.keys import Problem
 from optmodels.subproblem.backends import BackendName, model_class
@@ -144,10 +144,9 @@ def explain(
     make_model = model_class(backend, solver)
     grid, given = discretise(problem), problem.stock
     stock = OnHand(given.serviceable, given.buyback, given.normal)
+    METHODS["explain"].require(grid)
     state = grid_state(grid, given)
-    require_papers_plant(grid, "explain", new_units=False)
     rest = grid.restarted(period_index(grid, period), state)
-    require_thresholds(grid, "the subproblem")
     subproblem, shortfall = _subproblem(rest, state.recent, settings)
     objective, costs = subproblem.objective, subproblem.costs
     thresholds = Thresholds(*(in_units(level, 1) for level in objective.thresholds(settings.ties)))

@@ -13,12 +13,12 @@ from dp.exact.general.decision import Decider
 from dp.exact.general.stage import Stage, step_back
 from dp.policies.interface import Optimum, Policy
 from dp.policies.states import as_columns, distinct, each_state, within
+from dp.runtime import rates
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
 from optmodels.grid.form import Grid, State
 
-_SECONDS_A_CELL, _SECONDS_A_TABLE, _SECONDS_A_LINK = 7e-10, 3e-4, 6e-8
 # With more values of z than this in a period, the tables are not even laid out.
 _MOST_TABLES = 10**6
 _MOST_DEMAND_WITH_RETURNS = 3000
@@ -139,7 +139,7 @@ def _seconds_by_period(grid: Grid, boxes: list[Box]) -> list[float]:
         taps = sum(len(law.probabilities) for law, _ in arrivals)
         by_shelf = links * math.prod(boxes[n - 1].shape[2 : 1 + grid.lead_time] + cores)
         cells = len(ranges[0]) * passes * box.size + taps * box.size + by_shelf
-        a_history = _SECONDS_A_CELL * capped(cells) + _SECONDS_A_TABLE * len(ranges[0])
-        return math.prod(map(len, ranges[1:])) * a_history + _SECONDS_A_LINK * capped(links)
+        a_history = rates.GENERAL_CELL * capped(cells) + rates.GENERAL_TABLE * len(ranges[0])
+        return math.prod(map(len, ranges[1:])) * a_history + rates.GENERAL_LINK * capped(links)
 
     return [back_from(n + 1) if each.discount else 0.0 for n, each in enumerate(grid.periods[:-1])]

@@ -1,14 +1,12 @@
 """Which states some policy can reach, period by period, and with which latest z."""
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from optmodels.arrays import Floats, Ints
-from optmodels.chance.pmf import Pmf
+from dp.exact.reach import likely_totals, order_limits
+from optmodels.arrays import Ints
 from optmodels.grid.form import Grid
 
 
@@ -81,7 +79,7 @@ def reachable(grid: Grid) -> tuple[list[Reach], float]:
     latest = max(start.recent[0] for start in starts)
     draws = [period.draws for period in grid.periods]
     laws = ([d.demand for d in draws], [d.normal for d in draws], [d.unprompted for d in draws])
-    demanded, normal, unprompted = totals = [[0, *_likely_totals(law, grid.tail)] for law in laws]
+    demanded, normal, unprompted = totals = [[0, *likely_totals(law, grid.tail)] for law in laws]
     trimmed = any(t[-1] < sum(x.high for x in law) for t, law in zip(totals, laws, strict=True))
 
     # Under Model B a unit must be sold before it can come back, so backlog frees no room.
@@ -89,12 +87,12 @@ def reachable(grid: Grid) -> tuple[list[Reach], float]:
     # New units, and returns from demand that was lost, add to the plant's units. Then the top
     # must hold the highest serviceable stock beside all cores.
     is_open = grid.has_new_units or (grid.loses_sales and not grid.follows_sales)
-    order_limits, shelf = _order_limits(grid), max(start.stock[0] for start in starts)
+    limits, shelf = order_limits(grid), max(start.stock[0] for start in starts)
     before, grown, reach = around._replace(top=around.top + latest), 0, []
     most_cores = around.cores
     for n, period in enumerate(draws):
         if is_open:
-            shelf = max(shelf, order_limits[n] or 0)
+            shelf = max(shelf, limits[n] or 0)
             top = shelf + most_cores + grid.recent_ranges(n)[0][-1]
             before = Region.of(before.low, top, most_cores, around.normal + normal[n])
         units, low = before.top + spare, around.low - demanded[n]
@@ -103,50 +101,13 @@ def reachable(grid: Grid) -> tuple[list[Reach], float]:
         growth = grid.growth(n)
         cores = int(min(before.cores + returns, units + growth))
         decided = Region.of(low, before.top + growth, cores, before.normal)
-        reach.append(Reach(before, decided, units, order_limits[n]))
+        reach.append(Reach(before, decided, units, limits[n]))
         most_cores += returns + period.unprompted.high
         grown += growth
         top = around.top + latest + grown + unprompted[n + 1]
         cores = int(min(cores + period.unprompted.high, top + spare))
         before = Region.of(low, top, cores, around.normal + normal[n + 1])
     return reach, 3 * len(draws) * grid.tail if trimmed else 0.0
-
-
-def _order_limits(grid: Grid) -> list[int | None]:
-    """For each period, all that demand could take until it is no dearer to order than to hold."""
-    if not grid.has_new_units:
-        return [None] * len(grid.periods)
-    limits: list[int | None] = []
-    for n, first in enumerate(grid.periods):
-        cost, weight, limit = first.manufacture, 1.0, 0
-        for later, period in enumerate(grid.periods[n:]):
-            if later and weight * period.manufacture <= cost:
-                break
-            cost += weight * period.costs.h
-            weight *= period.discount
-            limit += period.draws.demand.high
-        limits.append(limit)
-    return limits
-
-
-def _likely_totals(laws: Sequence[Pmf], tail: float) -> Iterator[int]:
-    """Limits on the running sums, each passed with a chance below `tail`, by Chernoff's bound."""
-    tilts = np.geomspace(0.02, 20, 40) / math.sqrt(sum(len(x.probabilities) for x in laws))
-
-    @cache
-    def log_moments(law: Pmf) -> Floats:
-        below = law.values - law.high
-        sums = [law.probabilities @ np.exp(tilt * below) for tilt in tilts]
-        return tilts * law.high + np.log(np.maximum(sums, 1e-300))
-
-    highest, moments = 0, np.zeros(len(tilts))
-    can_trim = sum(math.log(law.probabilities[-1] or 1e-300) for law in laws) < math.log(tail)
-    for law in laws:
-        highest += law.high
-        if can_trim:
-            moments += log_moments(law)
-            highest = min(highest, math.ceil(((moments - math.log(tail)) / tilts).min()))
-        yield highest
 
 
 #: Where the latest z came from: it was demand; or sales, with stock on the shelf; or no sales, for

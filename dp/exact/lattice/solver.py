@@ -33,11 +33,6 @@ def solve_lattice(grid: Grid, settings: Settings, skipped: int = 0) -> Optimum:
 
     The first `skipped` windows are known to be too narrow.
     """
-    if grid.lead_time:
-        raise LimitError(
-            "no exact method takes manufacture_lead_time; set it to 0, or use the policy that "
-            "`solve` gives by default, or the tuned or the cuts policy"
-        )
     rest, surplus = set_aside(grid, settings.ties)
     for number, plan in _affordable(rest, settings, skipped):
         sides = solve_plan(rest, plan, settings)
@@ -102,8 +97,6 @@ def solve_plan(grid: Grid, plan: Plan, settings: Settings) -> list[tuple[Stage, 
 
 def lattice_needs(grid: Grid, max_memory: float = np.inf) -> Needs:
     """For the first tables that a solve would try."""
-    if grid.lead_time:
-        return Needs(np.inf, np.inf)
     return next(plans(set_aside(grid, "smallest")[0], max_memory)).needs
 
 

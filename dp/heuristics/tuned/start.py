@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from dp.heuristics.forecast import ForecastPolicy, forecast_regardless
+from dp.heuristics.forecast import ForecastPolicy, forecast_policy
 from dp.heuristics.tuned.kernels import ETA2, LARGEST_ORDER, THRESHOLDS, XI0, XI1, XI2, Rule
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats
@@ -66,7 +66,7 @@ def starting_rules(problem: Problem, grid: Grid, lot: int, ties: Ties, work: flo
     plain = _plain(grid)
     shapes = [plain]
     with suppress(LimitError):
-        forecast = forecast_regardless(_coarse(problem, grid), Settings(ties=ties))
+        forecast = forecast_policy(_coarse(problem, grid), Settings(ties=ties))
         levels, slopes = (each.copy() for each in plain)
         # Its ξ2 is for new units that come at once, and only after all cores are used.
         rows = slice(XI2 + (grid.has_new_units and not (grid.lead_time or grid.has_capacity)))

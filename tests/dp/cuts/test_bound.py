@@ -13,7 +13,7 @@ from dp.cuts.engine import train
 from optmodels.grid.discretise import discretise
 from optmodels.grid.structure import broken_convexity
 from tests.brute_force import BruteForce
-from tests.scenarios import COSTS, paper, small_scenarios, whole_plants
+from tests.scenarios import COSTS, lost_sales, paper, small_scenarios, whole_plants
 
 KEYS = (
     "manufacture",
@@ -56,19 +56,7 @@ def test_whole_plants_are_enclosed_too_and_keep_their_capacity(keys, data):
 
 
 def test_zipkins_lost_sales_problem():
-    # Zipkin (2008), Operations Research 56(5), gives 4.40 a period. The optimum over 12 periods is
-    # from a plain dynamic program on stock and orders.
-    optimum, free = 82.259318, dict.fromkeys(remanopt.Costs.model_fields, 0)
-    problem = remanopt.Problem(
-        periods=12,
-        discount=1,
-        demand=remanopt.Poisson(mean=5),
-        buyback_returns={"driven_by": "demand", "rates": [0]},
-        costs=free | {"holding": 1, "backlog": 4},
-        stock={"serviceable": 0, "buyback": 0, "normal": 0},
-        manufacture_lead_time=2,
-        unmet_demand="lost",
-    )
+    optimum, problem = 82.259318, lost_sales(12)  # from a plain dynamic program
     solution = remanopt.solve(problem, method="tuned", paths=100, within=20)
     assert 0.97 * optimum < solution.lower_bound <= optimum
     assert optimum <= remanopt.evaluate(problem, solution.policy) < 1.01 * optimum

@@ -9,7 +9,7 @@ from pytest import approx
 
 import remanopt
 from tests.brute_force import BruteForce
-from tests.scenarios import COSTS, paper, whole_plants
+from tests.scenarios import lost_sales, paper, whole_plants
 
 KEYS = [
     "",
@@ -60,19 +60,6 @@ def test_it_agrees_with_the_fast_paths(model, changes):
     assert general.expected_cost == approx(fast.expected_cost, rel=1e-9)
     assert general.decision == fast.decision
     assert general.truncation_bound <= 1e-9 * abs(general.expected_cost)
-
-
-def lost_sales(periods):
-    return remanopt.Problem(
-        periods=periods,
-        discount=1,
-        demand=remanopt.Poisson(mean=5),
-        buyback_returns={"driven_by": "demand", "rates": [0]},
-        costs=dict.fromkeys(COSTS, 0) | {"holding": 1, "backlog": 4, "manufacture": 0},
-        stock={"serviceable": 0, "buyback": 0, "normal": 0},
-        manufacture_lead_time=2,
-        unmet_demand="lost",
-    )
 
 
 def test_zipkins_published_cost_a_period():

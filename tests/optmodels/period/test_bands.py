@@ -7,6 +7,7 @@ from scipy import stats
 
 import remanopt
 from optmodels.period.bands import Lag, banded_draws, shortfall_lines
+from optmodels.plant.description import Draw, Inflow
 
 LAWS = [
     (remanopt.Poisson(mean=30), stats.poisson(30)),
@@ -18,7 +19,7 @@ LAWS = [
 
 @pytest.mark.parametrize(("law", "reference"), LAWS)
 def test_the_lines_lie_just_under_the_expected_shortfall(law, reference):
-    heights, slopes = shortfall_lines((remanopt.Outcome(probability=1, demand=law),))
+    heights, slopes = shortfall_lines((Draw(1, law, ()),))
     for level in np.maximum(reference.ppf([0.01, 0.3, 0.5, 0.9, 0.99]), 0):
         shortfall = reference.expect(lambda d, y=level: d - y, lb=level)
         found = max(heights - slopes * level)
@@ -27,9 +28,9 @@ def test_the_lines_lie_just_under_the_expected_shortfall(law, reference):
 
 @pytest.mark.parametrize("z", [3, 12, 20])
 def test_random_rates_have_the_mean_and_at_most_the_spread_of_binomial_returns(z):
-    outcome = remanopt.Outcome(probability=1, demand=5, rates=[0.3])
+    outcome = Draw(1, 5, (Inflow(0, (0.3,)),))
     draws = banded_draws((outcome,), (Lag(10.0, 20),), 32)
-    chances, returns = np.array([(draw.probability, draw.rates[0] * z) for draw in draws]).T
+    chances, returns = np.array([(draw.probability, draw.rates[0, 0] * z) for draw in draws]).T
     assert chances @ returns == approx(0.3 * z)
     assert np.ptp(returns) > 0.3 * z
     for level in np.linspace(0, z, 15):
