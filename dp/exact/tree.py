@@ -8,6 +8,7 @@ import numpy as np
 from dp.exact.admission import Needs
 from dp.policies.interface import Optimum, Policy
 from dp.policies.states import each_state
+from dp.runtime import rates
 from dp.runtime.progress import expecting, track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Ints
