@@ -1,7 +1,8 @@
 """The tuned rule's decision, and a simulator quick enough to run it hundreds of times.
 
-Quantities are in steps. Paths go a block at a time, so that each inner loop runs over paths, in
-vector instructions and within the cache.
+Both read the plant's description as arrays, so they name no stock and no move. Quantities are in
+steps. Paths go a block at a time, so that each inner loop runs over paths, in vector instructions
+and within the cache.
 """
 
 from typing import NamedTuple, TypeAlias
@@ -13,97 +14,75 @@ from optmodels.arrays import Floats, Ints
 
 BLOCK = 256
 
-# The rows of a rule's thresholds, and of a period's draws.
-XI0, XI1, ETA2, XI2, LARGEST_ORDER = THRESHOLDS = range(5)
-DEMAND, NORMAL, NOISE, SURPRISE, BRANCH = DRAWS = range(5)
+#: By block, period, row and path. The rows are DEMAND, BRANCH, and then two for each kind of core:
+#: those that come unprompted, and a standard normal draw that stands in for the binomial law of
+#: the rest. Where z drives a kind, the first has a uniform number added, to round to a whole step.
+Sample: TypeAlias = np.typing.NDArray[np.float32]
+DEMAND, BRANCH, ARRIVALS = range(3)
 
-#: By block, period, row of DRAWS and path. NOISE includes a uniform number that rounds returns to
-#: a whole step, and SURPRISE is the standard normal draw that stands in for their binomial law.
-Luck: TypeAlias = np.typing.NDArray[np.float32]
+# The rows in which a decision is worked out.
+POSITION, TOTAL, LEVEL, CEILING, ENDLESS = range(WORK_ROWS := 5)
 
 
 class Rule(NamedTuple):
-    """Thresholds of intercepts + slopes · z."""
+    """A level of intercept + slopes · z for each move, and the sequence in which moves are made."""
 
-    intercepts: Floats  # by period and threshold; may be infinite
-    slopes: Floats  # by period, threshold and lag
+    intercepts: Floats  # by period: each move's, and then each line's largest total; may be ±inf
+    slopes: Floats  # by period, move and lag
     lot: float  # every move is a multiple of this
-    capacities: Floats  # by period
-    usable: Floats  # by period: the most cores that can be remanufactured within the lead time
-    normal_first: bool = False  # for costs that allow no thresholds
+    remanufacturing: Ints  # moves, best first
+    scrapping: Ints  # moves, worst grade first
+    ordering: Ints  # moves, cheapest first
+    takes_from: Ints  # by move: the row of stock that it lowers, or -1
+    lines: Ints  # by move, or -1
+    maximum: Floats  # by period and line
+    lead_time: int  # of remanufacturing
+    usable: Floats  # by period: the most cores that can be made ready before an order arrives
 
 
-class Prices(NamedTuple):
-    """Costs for one step, by period and discounted to the start. The last has the terminal ones."""
+class PlantArrays(NamedTuple):
+    """Costs are by period, net of closing values, and discounted to the start."""
 
-    h: Floats
-    p: Floats
-    r0: Floats
-    r1: Floats
-    s0: Floats
-    s1: Floats
-    u: Floats
-    per_buyback_return: Floats
-    per_normal_return: Floats
-    manufacture: Floats  # 0 where there are no new units
-    sale_credit: Floats  # for the cores that a sale brings back after the horizon
-
-
-class Plant(NamedTuple):
-    prices: Prices
-    rates: Floats  # by period, lag and branch; one branch serves where all have the same
+    holding: Floats
+    backlog: Floats
+    sale_credit: Floats
+    move_costs: Floats  # by period and move
+    stocking: Floats  # by period and kind of core
+    prices: Floats  # likewise
+    lead_times: Ints  # by move
+    is_driven: Ints  # by kind of core: whether z brings any
+    rates: Floats  # by period, kind, lag and branch; one branch serves where all have the same
     variances: Floats  # of the returns from one step of z, likewise
-    stock: Floats
-    on_order: Floats
+    stock: Floats  # at the start: serviceable, and each kind of core
+    under_way: Floats
     recent: Floats
     follows_sales: bool
     least_level: float  # of serviceable stock: 0 where sales are lost
 
 
-class Stocks(NamedTuple):
-    level: float
-    buyback: float
-    normal: float
-    on_order: float  # in all, less what arrives in this period and is counted in `level`
+@lean_kernel
+def _fill(out: Floats, value: float) -> None:
+    for i in range(len(out)):
+        out[i] = value
 
 
 @lean_kernel
-def _lots(wanted: float, cores: float, lot: float) -> float:
-    """The whole lots nearest to what is wanted, as far as the cores go."""
-    each = 1 / lot
-    lots: float = min(np.floor(wanted * each + 0.5), np.floor((cores + 0.5) * each))
-    return lot * max(lots, 0.0)
-
-
-@lean_kernel
-def _decide(
-    rule: Rule, n: int, stocks: Stocks, at: Floats, i: int
-) -> tuple[float, float, float, float]:
-    """Theorem 4's decision in whole lots, for the thresholds in column i, and then the order.
-
-    Orders count what is under way, and the cores that the line can use before they arrive.
-    """
-    level, buyback, normal, on_order = stocks
-    xi0, xi1, lot, capacity = at[XI0, i], at[XI1, i], rule.lot, rule.capacities[n]
-    lower = min(xi0, xi1)
-    if rule.normal_first:
-        from_normal = _lots(xi1 - level, min(normal, capacity), lot)
-        from_buyback = _lots(lower - level - from_normal, min(buyback, capacity - from_normal), lot)
-    else:
-        from_buyback = _lots(xi0 - level, min(buyback, capacity), lot)
-        from_normal = _lots(lower - level - from_buyback, min(normal, capacity - from_buyback), lot)
-    scrap = _lots(level + buyback + normal - at[ETA2, i], normal - from_normal, lot)
-    made = from_buyback + from_normal
-    position = level + made + on_order + min(buyback + normal - made - scrap, rule.usable[n])
-    return from_buyback, from_normal, scrap, _lots(at[XI2, i] - position, at[LARGEST_ORDER, i], lot)
+def _add(out: Floats, more: Floats) -> float:
+    """Add to each entry, and give the sum of what was added."""
+    added = 0.0
+    for i in range(len(out)):
+        added += more[i]
+        out[i] += more[i]
+    return added
 
 
 @lean_kernel
 def _linear(out: Floats, constant: float, weights: Floats, recent: Floats) -> None:
     """out = constant + weights · z, for each column of z."""
+    weight, z = weights[0], recent[0]
     for i in range(len(out)):
-        out[i] = constant
-    for lag in range(len(weights)):
+        out[i] = constant + weight * z[i]
+    for lag in range(1, len(weights)):
         weight, z = weights[lag], recent[lag]
         if weight != 0:
             for i in range(len(out)):
@@ -111,7 +90,99 @@ def _linear(out: Floats, constant: float, weights: Floats, recent: Floats) -> No
 
 
 @lean_kernel
-def _by_branch(out: Floats, weights: Floats, branch: Luck, recent: Floats) -> None:
+def _lots(wanted: float, available: float, lot: float) -> float:
+    """The whole lots nearest to what is wanted, as far as they are available."""
+    each = 1 / lot
+    lots: float = np.floor(min(wanted * each + 0.5, (available + 0.5) * each))
+    return lot * max(lots, 0.0)
+
+
+@lean_kernel
+def _make(
+    rule: Rule, n: int, moves: Ints, stock: Floats, recent: Floats, work: Floats, amounts: Floats
+) -> None:
+    """Each move raises the position to the least of its line's levels so far."""
+    position, level, ceiling, lot, line = work[POSITION], work[LEVEL], work[CEILING], rule.lot, -1
+    for k in moves:
+        if rule.lines[k] != line:
+            line = rule.lines[k]
+            largest = min(rule.maximum[n, line], rule.intercepts[n, len(amounts) + line])
+            room = _lots(np.inf, largest, lot)
+            for i in range(len(position)):
+                ceiling[i] = position[i] + room
+        _linear(level, rule.intercepts[n, k], rule.slopes[n, k], recent)
+        source, made = work[ENDLESS], amounts[k]
+        if rule.takes_from[k] > 0:
+            source = stock[rule.takes_from[k]]
+        for i in range(len(position)):
+            ceiling[i] = target = min(ceiling[i], level[i])
+            made[i] = amount = _lots(target - position[i], source[i], lot)
+            position[i] += amount
+            source[i] -= amount
+
+
+@lean_kernel
+def _decide(
+    rule: Rule, n: int, stock: Floats, due: Floats, recent: Floats, work: Floats, amounts: Floats
+) -> None:
+    """Fill in the amounts, and take their cores from stock. `due` starts with the next period.
+
+    The position is serviceable stock and what is under way; the total has the cores too. For the
+    paper's plant and lots of 1, this is Theorem 4's decision.
+    """
+    position, total, level, lot = work[POSITION], work[TOTAL], work[LEVEL], rule.lot
+    for i in range(len(position)):
+        position[i] = total[i] = stock[0, i]
+    for row in range(1, len(stock)):
+        _add(total, stock[row])
+    for ahead in range(rule.lead_time):
+        _add(position, due[ahead])
+        _add(total, due[ahead])
+    _make(rule, n, rule.remanufacturing, stock, recent, work, amounts)
+    for k in rule.scrapping:
+        _linear(level, rule.intercepts[n, k], rule.slopes[n, k], recent)
+        cores, scrapped = stock[rule.takes_from[k]], amounts[k]
+        for i in range(len(total)):
+            scrapped[i] = amount = _lots(total[i] - level[i], cores[i], lot)
+            total[i] -= amount
+            cores[i] -= amount
+    if len(rule.ordering):
+        usable = rule.usable[n]
+        for i in range(len(total)):
+            position[i] = min(total[i], position[i] + usable)
+        for ahead in range(rule.lead_time, len(due)):
+            _add(position, due[ahead])
+        _make(rule, n, rule.ordering, stock, recent, work, amounts)
+
+
+@kernel
+def decide(rule: Rule, n: int, stock: Floats, due: Floats, recent: Floats, amounts: Floats) -> None:
+    """Period n's amounts for each column of states, in which this period's units have come."""
+    work = np.empty((WORK_ROWS, stock.shape[1]))
+    _fill(work[ENDLESS], np.inf)
+    _decide(rule, n, stock, due, recent, work, amounts)
+
+
+@lean_kernel
+def _complete_moves(
+    rule: Rule, plant: PlantArrays, n: int, amounts: Floats, serviceable: Floats, due: Floats
+) -> float:
+    """Send what was made on its way, and give the cost of all moves."""
+    cost = 0.0
+    for moves in (rule.remanufacturing, rule.ordering):
+        for k in moves:
+            wait = plant.lead_times[k]
+            destination = due[wait - 1] if wait else serviceable
+            cost += plant.move_costs[n, k] * _add(destination, amounts[k])
+    for k in rule.scrapping:
+        unit_cost, scrapped = plant.move_costs[n, k], amounts[k]
+        for i in range(len(scrapped)):
+            cost += unit_cost * scrapped[i]
+    return cost
+
+
+@lean_kernel
+def _by_branch(out: Floats, weights: Floats, branch: Sample, recent: Floats) -> None:
     """out = weights · z, with the weights of each column's branch."""
     if weights.shape[1] == 1:
         _linear(out, 0.0, weights[:, 0], recent)
@@ -123,82 +194,68 @@ def _by_branch(out: Floats, weights: Floats, branch: Luck, recent: Floats) -> No
 
 
 @lean_kernel
-def _receive(due: Floats, level: Floats, on_order: Floats) -> None:
-    for i in range(len(due)):
-        level[i] += due[i]
-        on_order[i] -= due[i]
+def _receive_cores(
+    plant: PlantArrays, n: int, draws: Sample, stock: Floats, recent: Floats, moments: Floats
+) -> float:
+    """Add the period's arrivals to stock, and give the cost of buying and stocking cores."""
+    cost, mean, variance = 0.0, moments[0], moments[1]
+    for kind in range(len(stock) - 1):
+        cores, stocking, price = stock[1 + kind], plant.stocking[n, kind], plant.prices[n, kind]
+        unprompted, normal = draws[ARRIVALS + 2 * kind], draws[ARRIVALS + 2 * kind + 1]
+        if plant.is_driven[kind]:
+            _by_branch(mean, plant.rates[n, kind], draws[BRANCH], recent)
+            _by_branch(variance, plant.variances[n, kind], draws[BRANCH], recent)
+            for i in range(len(cores)):
+                # Rounding at random supplies about 1/6 of the variance.
+                surprise = np.sqrt(np.float32(max(variance[i] - 1 / 6, 0.0))) * normal[i]
+                arrived = max(np.floor(mean[i] + surprise + unprompted[i]), 0.0)
+                cores[i] += arrived
+                cost += stocking * cores[i] + price * arrived
+        else:
+            for i in range(len(cores)):
+                cores[i] += unprompted[i]
+                cost += stocking * cores[i] + price * unprompted[i]
+    return cost
 
 
 @lean_kernel
-def _dispatch(placed: Floats, due: Floats, on_order: Floats) -> None:
-    for i in range(len(due)):
-        due[i] = placed[i]
-        on_order[i] += placed[i]
+def _meet_demand(plant: PlantArrays, n: int, demand: Sample, stock: Floats, z: Floats) -> float:
+    """Take demand from serviceable stock, note the period's z, and give the cost."""
+    cost, follows_sales, least_level = 0.0, plant.follows_sales, plant.least_level
+    holding, backlog, sale_credit = plant.holding[n], plant.backlog[n], plant.sale_credit[n]
+    for i in range(len(stock)):
+        left = stock[i] - demand[i]
+        z[i] = driver = max(min(demand[i], stock[i]), 0.0) if follows_sales else demand[i]
+        stock[i] = max(left, least_level)
+        cost += holding * max(left, 0.0) + backlog * max(-left, 0.0) - sale_credit * driver
+    return cost
 
 
 @kernel
-def decisions(rule: Rule, n: int, stock: Floats, recent: Floats, moves: Ints) -> None:
-    """Fill in period n's moves for each column of states."""
-    at = np.empty((rule.intercepts.shape[1], stock.shape[1]))
-    for k in range(len(at)):
-        _linear(at[k], rule.intercepts[n, k], rule.slopes[n, k], recent)
-    for i in range(stock.shape[1]):
-        arriving = stock[3, i] if len(stock) > 3 else 0.0
-        stocks = Stocks(stock[0, i] + arriving, stock[1, i], stock[2, i], stock[4:, i].sum())
-        moves[0, i], moves[1, i], moves[2, i], moves[3, i] = _decide(rule, n, stocks, at, i)
-
-
-@kernel
-def mean_cost(rule: Rule, plant: Plant, luck: Luck) -> float:
-    """The rule's discounted cost, averaged over the paths."""
-    periods, lags, prices = len(rule.intercepts), len(plant.recent), plant.prices
-    level, buyback, normal = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
-    mean, variance = np.empty(BLOCK), np.empty(BLOCK)
-    at = np.empty((rule.intercepts.shape[1], BLOCK))
+def mean_cost(rule: Rule, plant: PlantArrays, sample: Sample) -> float:
+    """The rule's discounted cost, averaged over the paths, less any that no decision changes."""
+    periods, lags, lead_time = len(rule.intercepts), len(plant.recent), len(plant.under_way)
+    stock, amounts = np.empty((len(plant.stock), BLOCK)), np.empty((len(rule.lines), BLOCK))
+    work = np.empty((WORK_ROWS, BLOCK))
     history = np.empty((periods + lags, BLOCK))  # of z, latest first
+    arriving = np.empty((periods + lead_time, BLOCK))  # serviceable units, by period
+    _fill(work[ENDLESS], np.inf)
     for lag in range(lags):
-        history[periods + lag] = plant.recent[lag]
-    lead_time, on_order, placed = len(plant.on_order), np.empty(BLOCK), np.empty(BLOCK)
-    due = np.empty((periods + lead_time, BLOCK))  # new units, by the period in which they arrive
-    for n in range(lead_time):
-        due[n] = plant.on_order[n]
-    total, follows_sales, least_level = 0.0, plant.follows_sales, plant.least_level
-    for block in range(len(luck)):
-        level[:], buyback[:], normal[:] = plant.stock[0], plant.stock[1], plant.stock[2]
-        on_order[:] = plant.on_order.sum()
+        _fill(history[periods + lag], plant.recent[lag])
+    cost = 0.0
+    for block in range(len(sample)):
+        for row in range(len(stock)):
+            _fill(stock[row], plant.stock[row])
+        for n in range(lead_time):
+            _fill(arriving[n], plant.under_way[n])
         for n in range(periods):
+            draws, serviceable = sample[block, n], stock[0]
+            recent, due = history[periods - n :], arriving[n + 1 : n + 1 + lead_time]
             if lead_time:
-                _receive(due[n], level, on_order)
-            draws, recent, z = luck[block, n], history[periods - n :], history[periods - n - 1]
-            for k in range(len(at)):
-                _linear(at[k], rule.intercepts[n, k], rule.slopes[n, k], recent)
-            _by_branch(mean, plant.rates[n], draws[BRANCH], recent)
-            _by_branch(variance, plant.variances[n], draws[BRANCH], recent)
-            h, p, u, m = prices.h[n], prices.p[n], prices.u[n], prices.manufacture[n]
-            r0, r1, s0, s1 = prices.r0[n], prices.r1[n], prices.s0[n], prices.s1[n]
-            per_buyback, per_normal = prices.per_buyback_return[n], prices.per_normal_return[n]
-            sale_credit = prices.sale_credit[n]
-            for i in range(BLOCK):
-                stocks = Stocks(level[i], buyback[i], normal[i], on_order[i])
-                from_buyback, from_normal, scrap, placed[i] = _decide(rule, n, stocks, at, i)
-                at_once, demand = 0.0 if lead_time else placed[i], draws[DEMAND, i]
-                ready = level[i] + from_buyback + from_normal + at_once
-                kept_buyback, kept_normal = (
-                    buyback[i] - from_buyback,
-                    normal[i] - from_normal - scrap,
-                )
-                # Rounding at random supplies about 1/6 of the variance.
-                surprise = np.sqrt(max(variance[i] - 1 / 6, 0.0)) * draws[SURPRISE, i]
-                returns = max(np.floor(mean[i] + surprise + draws[NOISE, i]), 0.0)
-                z[i] = driver = max(min(demand, ready), 0.0) if follows_sales else demand
-                total += (
-                    (r0 * from_buyback + r1 * from_normal + u * scrap + m * placed[i])
-                    + (s0 * kept_buyback + s1 * kept_normal)
-                    + (per_buyback * returns + per_normal * draws[NORMAL, i] - sale_credit * driver)
-                    + (h * max(ready - demand, 0.0) + p * max(demand - ready, 0.0))
-                )
-                level[i] = max(ready - demand, least_level)
-                buyback[i], normal[i] = kept_buyback + returns, kept_normal + draws[NORMAL, i]
-            if lead_time:
-                _dispatch(placed, due[n + lead_time], on_order)
-    return total / (len(luck) * BLOCK)
+                _add(serviceable, arriving[n])
+                _fill(arriving[n + lead_time], 0.0)
+            _decide(rule, n, stock, due, recent, work, amounts)
+            cost += _complete_moves(rule, plant, n, amounts, serviceable, due)
+            cost += _receive_cores(plant, n, draws, stock, recent, work)
+            cost += _meet_demand(plant, n, draws[DEMAND], serviceable, history[periods - n - 1])
+    return cost / (len(sample) * BLOCK)

@@ -2,72 +2,84 @@
 
 import numpy as np
 
-from dp.heuristics.tuned import kernels
-from dp.heuristics.tuned.kernels import BLOCK, Luck, Plant, Prices
+from dp.heuristics.tuned.kernels import ARRIVALS, BLOCK, BRANCH, DEMAND, PlantArrays, Sample
 from dp.policies.interface import first_state
 from optmodels.arrays import Floats, Ints
 from optmodels.chance.pmf import Pmf
-from optmodels.grid.form import Grid
+from optmodels.grid.form import Draws, Grid
 
 
-def as_plant(grid: Grid) -> Plant:
-    periods = grid.periods
-    weights = np.cumprod([1.0, *(period.discount for period in periods[:-1])])
-    costs = {name: [getattr(p.costs, name) for p in periods] for name in Prices._fields[:-2]}
-    costs["sale_credit"] = [period.plant.sale_credit for period in periods]
-    costs["manufacture"] = [p.manufacture if grid.has_new_units else 0.0 for p in periods]
-    costs["h"][-1], costs["p"][-1] = grid.holding_and_backlog(len(periods) - 1)
-    rates = np.array([[branch.returns.rates for branch in p.draws.branches] for p in periods])
-    if (rates == rates[:, :1]).all():
-        rates = rates[:, :1]
-    rates = np.ascontiguousarray(rates.transpose(0, 2, 1), np.float64)
-    start = first_state(grid)
-    return Plant(
-        prices=Prices(**{name: weights * values for name, values in costs.items()}),
-        rates=rates,
-        variances=periods[0].draws.branches[0].returns.binomial * rates * (1 - rates) / grid.step,
-        stock=np.array(start.stock[:3], np.float64),
-        on_order=np.array(start.stock[3:], np.float64),
+def as_arrays(grid: Grid) -> PlantArrays:
+    plants, start = [period.plant for period in grid.periods], first_state(grid)
+    weights = np.cumprod([1.0, *(period.discount for period in grid.periods[:-1])])
+    holding, backlog = np.array([grid.holding_and_backlog(n) for n in range(len(plants))]).T
+    laws = [returns_per_step(grid, period.draws) for period in grid.periods]
+    rates, variances = np.stack(laws, axis=1)
+    if (rates == rates[..., :1]).all():
+        rates, variances = rates[..., :1], variances[..., :1]
+    by_period = weights[:, None]
+    return PlantArrays(
+        holding=weights * holding,
+        backlog=weights * backlog,
+        sale_credit=weights * [plant.sale_credit for plant in plants],
+        move_costs=by_period * [[move.cost - move.credit for move in p.moves] for p in plants],
+        stocking=by_period * [[core.stocking - core.credit for core in p.cores] for p in plants],
+        prices=by_period * [[core.price for core in p.cores] for p in plants],
+        lead_times=np.array([move.line.lead_time if move.line else 0 for move in grid.plant.moves]),
+        is_driven=rates.any(axis=(0, 2, 3)),
+        rates=np.ascontiguousarray(rates),
+        variances=np.ascontiguousarray(variances),
+        stock=np.array(start.stock[: grid.plant.core_rows.stop], np.float64),
+        under_way=np.array(start.stock[grid.plant.due_rows], np.float64),
         recent=np.array(start.recent, np.float64),
         follows_sales=grid.follows_sales,
         least_level=0.0 if grid.loses_sales else -np.inf,
     )
 
 
+def returns_per_step(grid: Grid, draws: Draws) -> Floats:
+    """The mean, then the variance, of the cores from one step of z, by kind, lag and branch."""
+    moments = np.zeros((2, len(grid.plant.cores), len(grid.recent), len(draws.branches)))
+    for b, branch in enumerate(draws.branches):
+        for kind, (_, driven) in enumerate(branch.arrivals):
+            if driven:
+                moments[0, kind, :, b] = rates = np.array(driven.rates)
+                if driven.binomial:
+                    moments[1, kind, :, b] = rates * (1 - rates) / grid.step
+    return moments
+
+
 def bytes_a_block(grid: Grid) -> int:
     """The draws, and the working arrays of one period."""
-    return BLOCK * (4 * len(kernels.DRAWS) * len(grid.periods) + 80)
+    return BLOCK * (ARRIVALS + 2 * len(grid.plant.cores)) * (4 * len(grid.periods) + 16)
 
 
-def draw(grid: Grid, blocks: int, seed: int) -> Luck:
+def draw(grid: Grid, plant: PlantArrays, blocks: int, seed: int) -> Sample:
     """A Latin hypercube: in each period every law's quantiles are dealt out among the paths."""
     from scipy.special import ndtri  # slow to import, and exact solves don't need it
 
     # A child of the seed, so that the paths that price a policy are not those that tuned it.
-    random = np.random.default_rng(seed).spawn(1)[0]
+    rng = np.random.default_rng(seed).spawn(1)[0]
     paths = blocks * BLOCK
 
-    def strata(count: int) -> Floats:
-        return (np.arange(count) + random.random()) / count
+    def dealt(law: Pmf, count: int) -> Ints:
+        values = law.quantile((np.arange(count) + rng.random()) / count)
+        return rng.permutation(values) if law.high > law.low else values
 
-    luck = np.empty((blocks, len(grid.periods), len(kernels.DRAWS), BLOCK), np.float32)
-    rows = np.empty((len(kernels.DRAWS), paths))
-    bell = ndtri((np.arange(paths) + 0.5) / paths)
+    rows = np.zeros((ARRIVALS + 2 * len(grid.plant.cores), paths))
+    unprompted, normal = rows[ARRIVALS::2], rows[ARRIVALS + 1 :: 2]
+    sample = np.empty((blocks, len(grid.periods), len(rows), BLOCK), np.float32)
+    normal_quantiles = ndtri((np.arange(paths) + 0.5) / paths)
     for n, period in enumerate(grid.periods):
         branches = period.draws.branches
-        taken = Pmf(0, np.array([branch.probability for branch in branches]))
-        rows[kernels.BRANCH] = _dealt(taken, strata(paths), random)
-        for k, branch in enumerate(branches):
-            own = np.flatnonzero(rows[kernels.BRANCH] == k)
-            rows[kernels.DEMAND, own] = _dealt(branch.demand, strata(len(own)), random)
-            rows[kernels.NORMAL, own] = _dealt(branch.normal, strata(len(own)), random)
-            rows[kernels.NOISE, own] = _dealt(branch.noise, strata(len(own)), random)
-        rows[kernels.NOISE] += random.random(paths)
-        rows[kernels.SURPRISE] = random.permutation(bell)
-        luck[:, n] = rows.reshape(-1, blocks, BLOCK).swapaxes(0, 1)
-    return luck
-
-
-def _dealt(law: Pmf, chances: Floats, random: np.random.Generator) -> Ints:
-    values = law.quantile(chances)
-    return random.permutation(values) if law.high > law.low else values
+        rows[BRANCH] = dealt(Pmf(0, np.array([branch.probability for branch in branches])), paths)
+        for b, branch in enumerate(branches):
+            own = np.flatnonzero(rows[BRANCH] == b)
+            rows[DEMAND, own] = dealt(branch.demand, len(own))
+            for kind, arrivals in enumerate(branch.arrivals):
+                unprompted[kind, own] = dealt(arrivals.unprompted, len(own))
+        for kind in np.flatnonzero(plant.is_driven):
+            unprompted[kind] += rng.random(paths)
+            normal[kind] = rng.permutation(normal_quantiles)
+        sample[:, n] = rows.reshape(-1, blocks, BLOCK).swapaxes(0, 1)
+    return sample

@@ -1,112 +1,143 @@
-"""Tuning: a few numbers that move every period's thresholds, and then a stretch at a time.
+"""Tuning: a few parameters that move every period's levels, and then a stretch at a time.
 
 Every trial meets the same paths. Their number and that of the trials come from a formula for the
 work, never from the clock, so a result can be repeated.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from itertools import cycle, islice
 from typing import TypeAlias
 
 import numpy as np
 
-from dp.heuristics.tuned.kernels import (
-    BLOCK,
-    ETA2,
-    LARGEST_ORDER,
-    THRESHOLDS,
-    XI0,
-    XI1,
-    XI2,
-    Plant,
-    Rule,
-    mean_cost,
-)
-from dp.heuristics.tuned.paths import as_plant, bytes_a_block, draw
-from dp.heuristics.tuned.rule import TunedPolicy
-from dp.heuristics.tuned.start import spreads, starting_rules, still_to_come, typical_recent
+from dp.heuristics.tuned.kernels import BLOCK, PlantArrays, Rule, decide, mean_cost
+from dp.heuristics.tuned.paths import as_arrays, bytes_a_block, draw
+from dp.heuristics.tuned.start import Outlook, starting_rules
 from dp.policies.interface import Policy
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
-from optmodels.arrays import Floats
+from optmodels.arrays import Floats, Ints
 from optmodels.grid.form import Grid
 from optmodels.problem.keys import Problem
 
 Cost: TypeAlias = Callable[[Rule], float]
+#: By name, and by the columns of intercepts that each acts on. An "offset" is in spreads, a "tilt"
+#: is a slope in the returns still to come, and a "fade" says how early both die out before the end.
+Parameters: TypeAlias = dict[tuple[str, tuple[int, ...]], float]
 
 _START_WORK_A_SECOND = 5e8
 _TRIALS = 400
 _MOST_BLOCKS = 200
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class TunedPolicy(Policy):
+    grid: Grid
+    rule: Rule
+
+    def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
+        plant = self.grid.plant
+        received, z = (np.ascontiguousarray(a, np.float64) for a in (plant.received(stock), recent))
+        on_hand, due = np.split(received, [plant.due_rows.start])
+        amounts = np.zeros((len(plant.moves), stock.shape[1]))
+        decide(self.rule, period, on_hand, due, z, amounts)
+        return amounts.astype(np.int64)
+
+
 def tuned_policy(
     problem: Problem, grid: Grid, lot: int, settings: Settings, seconds: float = 4.0
 ) -> Policy:
     """A policy on `grid` that moves whole lots of `lot` steps, from about `seconds` of work."""
-    likeliest, *others = starting_rules(
-        problem, grid, lot, settings.ties, seconds * _START_WORK_A_SECOND
-    )
-    plant = as_plant(grid)
+    plant, outlook = as_arrays(grid), Outlook(grid)
+    work = seconds * _START_WORK_A_SECOND
+    likeliest, *others = starting_rules(problem, outlook, plant, lot, settings.ties, work)
     blocks, trials = _affordable(grid, plant, settings, seconds)
-    luck = draw(grid, blocks, settings.seed)
-    cost = partial(mean_cost, plant=plant, luck=luck)
-    rules = [_tune_overall(likeliest, grid, cost, trials * 2 // 5)]
+    sample = draw(grid, plant, blocks, settings.seed)
+    cost = partial(mean_cost, plant=plant, sample=sample)
+    rules = [_tune_overall(likeliest, outlook, cost, trials * 2 // 5)]
     # The other starts seldom win, so they share a tenth of the work, on fewer paths.
-    few = luck[: blocks // 16 + 1]
+    few = sample[: blocks // 16 + 1]
     for other in others:
         share = min(trials * blocks // (10 * len(few) * len(others)), trials // 4)
-        rules.append(_tune_overall(other, grid, partial(cost, luck=few), share))
-    return TunedPolicy(grid, _tune_by_stretch(min(rules, key=cost), grid, cost, trials // 2))
+        rules.append(_tune_overall(other, outlook, partial(cost, sample=few), share))
+    return TunedPolicy(grid, _tune_by_stretch(min(rules, key=cost), outlook, cost, trials // 2))
 
 
-def _affordable(grid: Grid, plant: Plant, settings: Settings, seconds: float) -> tuple[int, int]:
+def _affordable(
+    grid: Grid, plant: PlantArrays, settings: Settings, seconds: float
+) -> tuple[int, int]:
     """The blocks of paths and the trials. A third of the time is left for the start and draws."""
-    nanoseconds_a_lag = 0.6 if plant.rates.shape[2] == 1 else 2.5
-    seconds_a_block = 1e-9 * BLOCK * len(grid.periods) * (4 + nanoseconds_a_lag * len(grid.recent))
-    runs = 2 / 3 * seconds / seconds_a_block
+    nanoseconds_a_lag = 0.6 if plant.rates.shape[-1] == 1 else 2.5
+    nanoseconds = (4 + nanoseconds_a_lag * len(grid.recent)) * len(grid.plant.moves) / 4
+    runs = 2 / 3 * seconds / (1e-9 * nanoseconds * BLOCK * len(grid.periods))
     most = min(runs / _TRIALS, settings.max_memory / bytes_a_block(grid), _MOST_BLOCKS)
     blocks = max(int(most), 1)
     return blocks, min(int(runs / blocks), 2 * _TRIALS)
 
 
-def _tune_overall(start: Rule, grid: Grid, cost: Cost, trials: int) -> Rule:
-    """Nelder–Mead on three offsets, two slopes in the returns still to come, and two fades.
-
-    New units add an offset and a slope for ξ2, and an offset for the largest order.
-    """
+def _tune_overall(start: Rule, outlook: Outlook, cost: Cost, trials: int) -> Rule:
+    """Nelder–Mead on parameters that serve all periods."""
     from scipy.optimize import minimize  # slow to import, and exact solves don't need it
 
-    spread, typical, coming = spreads(grid), typical_recent(grid), still_to_come(grid)
-    to_go = np.arange(len(grid.periods))[::-1, None]
+    steps = _first_steps(start)
+    if not steps:
+        return start
 
-    def adjusted(numbers: Floats) -> Rule:
-        offsets, tilts = np.zeros((2, len(THRESHOLDS)))
-        offsets[:XI2], tilts[[XI1, ETA2]], fades, for_orders = np.split(numbers, [3, 5, 7])
-        # The trap needs time to close, so the last period keeps its thresholds.
-        lasting = (1 + len(grid.recent) / 2) * np.exp(np.clip(fades, -5, 5))
-        weights = -np.expm1(-to_go / lasting[[0, 0, 1, 0, 0]])
-        if grid.has_new_units:
-            offsets[XI2], tilts[XI2], offsets[LARGEST_ORDER] = for_orders
-            weights[:, XI2:] = 1.0
-        slopes = (weights * tilts)[:, :, None] * coming[:, None, :]
-        shifts = weights * offsets * spread[:, None] - np.einsum("nkl,nl->nk", slopes, typical)
-        return start._replace(intercepts=start.intercepts + shifts, slopes=start.slopes + slopes)
+    def rule_at(point: Floats) -> Rule:
+        return _adjusted(start, outlook, dict(zip(steps, point, strict=True)))
 
-    steps = np.diag([0.5, 0.5, 2.0, -0.3, -0.3, 1.0, 1.0, *[1.0, 0.2, -0.7] * grid.has_new_units])
-    simplex = np.vstack([np.zeros(len(steps)), steps])
+    simplex = np.vstack([np.zeros(len(steps)), np.diag(list(steps.values()))])
     options = {"initial_simplex": simplex, "maxfev": trials, "xatol": 0.02, "fatol": np.inf}
-    found = minimize(lambda x: cost(adjusted(x)), simplex[0], method="Nelder-Mead", options=options)
-    return adjusted(found.x)
+    found = minimize(lambda x: cost(rule_at(x)), simplex[0], method="Nelder-Mead", options=options)
+    return rule_at(found.x)
 
 
-def _tune_by_stretch(rule: Rule, grid: Grid, cost: Cost, trials: int) -> Rule:
-    """Move one threshold over one stretch of periods at a time, and keep what helps."""
-    spread = spreads(grid)
+def _first_steps(rule: Rule) -> Parameters:
+    """The parameters that can change a rule, each with the first step to try from 0."""
+    steps: Parameters = {}
+    for k in rule.remanufacturing:
+        steps["offset", (k,)] = 0.5
+    for k in rule.remanufacturing[1:]:  # the best grade is used whatever is still to come
+        steps["tilt", (k,)] = -0.3
+    for k in rule.scrapping:
+        steps["offset", (k,)], steps["tilt", (k,)] = 2.0, -0.3
+    for k in rule.ordering:
+        steps["offset", (k,)], steps["tilt", (k,)] = 1.0, 0.2
+    for largest in range(len(rule.lines), rule.intercepts.shape[1]):
+        steps["offset", (largest,)] = -0.7
+    # A backlog's trap needs time to close, so these moves keep their levels in the last period.
+    for moves in rule.remanufacturing, rule.scrapping:
+        steps["fade", tuple(moves)] = 1.0
+    is_finite = np.isfinite(rule.intercepts).any(axis=0)
+    return {key: step for key, step in steps.items() if is_finite[list(key[1])].any()}
+
+
+def _adjusted(start: Rule, outlook: Outlook, parameters: Parameters) -> Rule:
+    (periods, moves, lags), columns = start.slopes.shape, start.intercepts.shape[1]
+    values = {name: np.zeros(columns) for name in ("offset", "tilt")}
+    weights, to_go = np.ones((periods, columns)), np.arange(periods)[::-1, None]
+    for (name, where), value in parameters.items():
+        if name == "fade":
+            lasting = (1 + lags / 2) * np.exp(min(max(value, -5), 5))
+            weights[:, where] = -np.expm1(-to_go / lasting)
+        else:
+            values[name][where] = value
+    intercepts = start.intercepts + weights * values["offset"] * outlook.spreads[:, None]
+    tilts = (weights * values["tilt"])[:, :moves, None] * outlook.returns_to_come[:, None, :]
+    intercepts[:, :moves] -= outlook.at_typical_z(tilts)
+    return start._replace(intercepts=intercepts, slopes=start.slopes + tilts)
+
+
+def _tune_by_stretch(rule: Rule, outlook: Outlook, cost: Cost, trials: int) -> Rule:
+    """Move one level over one stretch of periods at a time, and keep what helps."""
+    periods, columns = rule.intercepts.shape
+    moves = [*rule.scrapping, *rule.remanufacturing[::-1], *rule.ordering]
     shifts = [
-        np.outer(stretch * spread, np.equal(THRESHOLDS, k))
-        for stretch in _stretches(len(grid.periods))
-        for k in (ETA2, XI1, XI0, XI2, LARGEST_ORDER)
+        np.outer(stretch * outlook.spreads, np.eye(columns)[k])
+        for stretch in _stretches(periods)
+        for k in [*moves, *range(len(rule.lines), columns)]
         if np.isfinite(rule.intercepts[stretch > 0, k]).any()
     ]
     sizes, least = np.full(len(shifts), 0.4), cost(rule)

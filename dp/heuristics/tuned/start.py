@@ -1,14 +1,15 @@
-"""Where tuning starts: chiefly the forecast policy's thresholds, made linear in z."""
+"""Where tuning starts: plain levels for any plant, and the forecast policy's where they apply."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
 from dp.heuristics.forecast import ForecastPolicy, forecast_policy
-from dp.heuristics.tuned.kernels import ETA2, LARGEST_ORDER, THRESHOLDS, XI0, XI1, XI2, Rule
+from dp.heuristics.tuned.kernels import PlantArrays, Rule
+from dp.heuristics.tuned.paths import returns_per_step
 from dp.runtime.settings import Settings
-from optmodels.arrays import Floats
-from optmodels.chance.pmf import Pmf
+from optmodels.arrays import Floats, Ints
 from optmodels.errors import LimitError
 from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Draws, Grid
@@ -22,139 +23,181 @@ _STEPS_A_DEMAND = 150
 _PROBE = 2.0  # spreads either side of typical z, wide enough to see past the coarse grid's steps
 
 
-def spreads(grid: Grid) -> Floats:
-    """For each period, about the standard deviation of its change in total stock; at least 1."""
+class Outlook:
+    """What each period is like on average, with all kinds of core together."""
 
-    def variance(law: Pmf) -> float:
-        return float(np.sum((law.values - law.mean) ** 2 * law.probabilities))
+    def __init__(self, grid: Grid) -> None:
+        self.grid, draws = grid, [period.draws for period in grid.periods]
+        summaries = {each: self._summary(each) for each in set(draws)}
+        columns = zip(*(summaries[each] for each in draws), strict=True)
+        self.demand, self.unprompted, self.rates, self.spreads = map(np.array, columns)
+        # By period and lag: the start's own z, and then mean demand.
+        history, lags = [*self.demand[::-1], *grid.recent], len(grid.recent)
+        self.typical_z = np.array([history[n : n + lags] for n in range(len(draws), 0, -1)])
+        self.returns_to_come = self.returns_within(lags)
 
-    def spread(draws: Draws) -> float:
-        rates, binomial = draws.mean_rates, draws.branches[0].returns.binomial
-        returns = binomial * draws.demand.mean * (rates @ (1 - rates)) / grid.step
-        total = returns + sum(map(variance, (draws.demand, draws.normal, draws.noise)))
-        return max(float(np.sqrt(total)), 1.0)
+    def _summary(self, draws: Draws) -> tuple[float, float, Floats, float]:
+        """Its spread is about the standard deviation of the change in total stock; at least 1."""
+        chances = [branch.probability for branch in draws.branches]
+        rates, variances = returns_per_step(self.grid, draws).sum(axis=1) @ chances
+        unprompted = [draws.unprompted_of(kind) for kind in range(len(self.grid.plant.cores))]
+        variance = draws.demand.mean * variances.sum()
+        for law in draws.demand, *unprompted:
+            variance += (law.values - law.mean) ** 2 @ law.probabilities
+        return draws.demand.mean, sum(law.mean for law in unprompted), rates, max(variance**0.5, 1)
 
-    by_draws = {draws: spread(draws) for draws in {period.draws for period in grid.periods}}
-    return np.array([by_draws[period.draws] for period in grid.periods])
+    def returns_within(self, wait: int) -> Floats:
+        """By period and lag: the share of z that comes back in so many periods, and can be used."""
+        rates, shares = self.rates.copy(), np.zeros_like(self.rates)
+        rates[-1] = 0.0
+        periods, lags = rates.shape
+        for ahead in range(min(wait, lags, periods)):
+            shares[: periods - ahead, : lags - ahead] += rates[ahead:, ahead:]
+        return shares
 
-
-def typical_recent(grid: Grid) -> Floats:
-    """By period and lag: the start's own z, and then mean demand."""
-    history = [*(period.draws.demand.mean for period in reversed(grid.periods)), *grid.recent]
-    firsts = range(len(grid.periods), 0, -1)
-    return np.array([history[first : first + len(grid.recent)] for first in firsts])
-
-
-def still_to_come(grid: Grid, within: int | None = None) -> Floats:
-    """By period and lag: the share of z that will come back in time to be used.
-
-    `within` counts only what comes back in so many periods.
-    """
-    rates = np.array([period.draws.mean_rates for period in grid.periods])
-    rates[-1], shares = 0.0, np.zeros_like(rates)
-    periods, lags = rates.shape
-    for ahead in range(min(lags if within is None else within, lags, periods)):
-        shares[: periods - ahead, : lags - ahead] += rates[ahead:, ahead:]
-    return shares
+    def at_typical_z(self, slopes: Floats) -> Floats:
+        return np.asarray(np.einsum("nkl,nl->nk", slopes, self.typical_z))
 
 
-def starting_rules(problem: Problem, grid: Grid, lot: int, ties: Ties, work: float) -> list[Rule]:
+def starting_rules(
+    problem: Problem, outlook: Outlook, plant: PlantArrays, lot: int, ties: Ties, work: float
+) -> Iterator[Rule]:
     """The likeliest start, and then others that tuning would not reach from it.
 
     `work` is about how many multiplications may go into the slopes.
     """
-    plain = _plain(grid)
+    grid, plain = outlook.grid, _plain(outlook, plant, lot)
+    is_irregular = broken_inequality(grid) is not None
     shapes = [plain]
-    with suppress(LimitError):
-        forecast = forecast_policy(_coarse(problem, grid), Settings(ties=ties))
-        levels, slopes = (each.copy() for each in plain)
-        # Its ξ2 is for new units that come at once, and only after all cores are used.
-        rows = slice(XI2 + (grid.has_new_units and not (grid.lead_time or grid.has_capacity)))
-        levels[:, rows], slopes[:, rows] = (a[:, rows] for a in _linearised(forecast, grid, work))
-        shapes.insert(0, (levels, slopes))
+    if not plain.lead_time:
+        with suppress(LimitError):
+            forecast = forecast_policy(_coarse(problem, outlook), Settings(ties=ties))
+            shapes.insert(0, _from_forecast(plain, forecast, outlook, work))
     if grid.sales_matter:
-        shapes.append(_serving_late(*plain))
-    if grid.has_new_units and broken_inequality(grid):
-        shapes.append(_new_before_normal(*plain))
-    typical, rules = typical_recent(grid), []
-    capacities = np.array([period.capacity for period in grid.periods])
-    usable = np.array([capacities[n + 1 :][: grid.lead_time].sum() for n in range(len(capacities))])
-    for normal_first in (False, True) if broken_inequality(grid) else (False,):
-        for levels, slopes in shapes:
-            intercepts = levels - np.einsum("nkl,nl->nk", slopes, typical)
-            rules.append(Rule(intercepts, slopes, float(lot), capacities, usable, normal_first))
-    return rules
+        shapes.append(_serving_late(plain))
+    if is_irregular:
+        shapes += [
+            shape._replace(
+                remanufacturing=_grouped_by_line(shape.remanufacturing[::-1], shape.lines),
+                scrapping=shape.scrapping[::-1].copy(),
+            )
+            for shape in shapes
+        ]
+    if is_irregular and len(plain.ordering):
+        shapes += [_new_instead_of(k, plain) for k in range(len(plain.remanufacturing))]
+    for shape in shapes:  # whose intercepts are so far the levels at typical z
+        intercepts = shape.intercepts.copy()
+        intercepts[:, : len(shape.lines)] -= outlook.at_typical_z(shape.slopes)
+        yield shape._replace(intercepts=intercepts)
 
 
-def _plain(grid: Grid) -> tuple[Floats, Floats]:
-    """Levels at typical z, and slopes: meet mean demand, and keep cores for one period more."""
-    demand = np.array([period.draws.demand.mean for period in grid.periods])
-    levels = np.tile(demand[:, None], len(THRESHOLDS))
-    levels[:-1, ETA2] += demand[1:]
-    levels[:, XI2], levels[:, LARGEST_ORDER] = -np.inf, np.inf
-    slopes = np.zeros((*levels.shape, len(grid.recent)))
-    if grid.has_new_units:
-        _order_for_the_lead_time(grid, levels, slopes)
-    return levels, slopes
+def _idle(grid: Grid, arrays: PlantArrays, lot: int) -> Rule:
+    """A rule that knows the plant's moves and their order of merit, and makes none of them."""
+    plant, periods = grid.plant, len(grid.periods)
+    takes = np.array([plant.takes_from(move) or -1 for move in plant.moves])
+    lines = np.array([plant.lines.index(move.line) if move.line else -1 for move in plant.moves])
+    maximum = np.array([[line.maximum for line in p.plant.lines] for p in grid.periods], float)
+    # A move is the better, the less it costs net of the stocking that it saves.
+    saved = np.where(takes > 0, arrays.stocking[-1, takes.clip(1) - 1], 0.0)
+    by_merit = np.argsort(arrays.move_costs[-1] - saved, kind="stable")
+    making = _grouped_by_line(by_merit, lines)
+    making = making[(lines[making] >= 0) & maximum.any(axis=0)[lines[making]]]
+    remanufacturing, ordering = making[takes[making] > 0], making[takes[making] < 0]
+    rank = {takes[k]: place for place, k in enumerate(remanufacturing)}
+    scrapping = sorted(plant.on(None), key=lambda k: -rank.get(takes[k], len(takes)))
+    lead_time = int(arrays.lead_times[remanufacturing].max(initial=0))
+    head_start = max(arrays.lead_times[ordering].max(initial=0) - lead_time, 0)
+    capacity = maximum[:, np.unique(lines[remanufacturing])].sum(axis=1)
+    levels = np.full((periods, len(lines) + len(plant.lines)), np.inf)
+    levels[:, making] = -np.inf
+    return Rule(
+        intercepts=levels,
+        slopes=np.zeros((periods, len(lines), len(grid.recent))),
+        lot=float(lot),
+        remanufacturing=remanufacturing,
+        scrapping=np.array(scrapping, np.int64),
+        ordering=ordering,
+        takes_from=takes,
+        lines=lines,
+        maximum=maximum,
+        lead_time=lead_time,
+        usable=np.array([capacity[n + 1 :][:head_start].sum() for n in range(periods)]),
+    )
 
 
-def _order_for_the_lead_time(grid: Grid, levels: Floats, slopes: Floats) -> None:
-    """Cover demand until an order arrives, less the cores that come and can be used by then."""
-    wait, spread, typical = grid.lead_time, spreads(grid), typical_recent(grid)
-    demand = [period.draws.demand.mean for period in grid.periods]
-    cores = [
-        p.draws.mean_rates @ z + p.draws.unprompted.mean
-        for p, z in zip(grid.periods, typical, strict=True)
-    ]
-    for n in range(len(grid.periods) - wait):
-        capacity = sum(period.capacity for period in grid.periods[n + 1 : n + wait + 1])
-        coming = sum(cores[n : n + wait])
-        margin = np.linalg.norm(spread[n : n + wait + 1]) / 2
-        levels[n, XI2] = sum(demand[n : n + wait + 1]) + margin - coming * (coming < capacity)
-        if wait and grid.loses_sales:  # a shortage now says little of what will be needed then
-            levels[n, LARGEST_ORDER] = demand[n + wait] + spread[n + wait]
-    slopes[:, XI2] = -still_to_come(grid, wait)
+def _grouped_by_line(moves: Ints, lines: Ints) -> Ints:
+    """A line's moves must follow one another, since they share its maximum."""
+    return moves[np.argsort(lines[moves], kind="stable")]
 
 
-def _new_before_normal(levels: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-    """Scrap every normal core, which pays where new units are cheaper."""
-    cheap = levels.copy()
-    cheap[:, [XI1, ETA2]] = -np.inf
-    return cheap, slopes
+def _plain(outlook: Outlook, plant: PlantArrays, lot: int) -> Rule:
+    """Meet mean demand until a unit would arrive, and keep cores for one period more."""
+    rule, demand, spreads = _idle(outlook.grid, plant, lot), outlook.demand, outlook.spreads
+    levels, periods = rule.intercepts, len(demand)
+    for n in range(periods - rule.lead_time):
+        levels[n, rule.remanufacturing] = demand[n : n + rule.lead_time + 1].sum()
+    for k in rule.scrapping:
+        stocking = plant.stocking[:, rule.takes_from[k] - 1]
+        for n in range(periods):
+            if plant.move_costs[n, k] < stocking[n:].sum():  # or else keeping a core costs less
+                levels[n, k] = demand[n : n + rule.lead_time + 2].sum() if n + 1 < periods else 0.0
+    cores = outlook.unprompted + (outlook.rates * outlook.typical_z).sum(axis=1)
+    for k in rule.ordering:
+        wait = plant.lead_times[k]
+        head_start = max(wait - rule.lead_time, 0)
+        rule.slopes[:, k] = -outlook.returns_within(head_start)
+        for n in range(periods - wait):
+            until_arrival = slice(n, n + wait + 1)
+            levels[n, k] = demand[until_arrival].sum() + np.linalg.norm(spreads[until_arrival]) / 2
+            if (coming := cores[n : n + head_start].sum()) < rule.usable[n]:
+                levels[n, k] -= coming
+            if wait and outlook.grid.loses_sales:  # a shortage now says little of the need then
+                levels[n, len(rule.lines) + rule.lines[k]] = demand[n + wait] + spreads[n + wait]
+    return rule
 
 
-def _serving_late(levels: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+def _new_instead_of(place: int, rule: Rule) -> Rule:
+    """Scrap every core from this place on in the order of merit, as where new units are cheaper."""
+    levels, dear = rule.intercepts.copy(), rule.takes_from[rule.remanufacturing[place:]]
+    levels[:, np.flatnonzero(np.isin(rule.takes_from, dear))] = -np.inf
+    return rule._replace(intercepts=levels)
+
+
+def _serving_late(rule: Rule) -> Rule:
     """Only fill the backlog. That makes no sales, which pays where buying cores back is dear."""
-    late = levels.copy()
-    late[:-1, [XI0, XI1]] = 0.0
-    late[:-1, XI2] = np.minimum(late[:-1, XI2], 0.0)
-    return late, slopes
+    levels, making = rule.intercepts.copy(), [*rule.remanufacturing, *rule.ordering]
+    levels[:-1, making] = np.minimum(levels[:-1, making], 0.0)
+    return rule._replace(intercepts=levels)
 
 
-def _coarse(problem: Problem, grid: Grid) -> Grid:
-    demand = max(period.draws.demand.mean for period in grid.periods)
-    factor = int(max(np.median(spreads(grid)) / _STEPS_A_SPREAD, demand / _STEPS_A_DEMAND))
+def _coarse(problem: Problem, outlook: Outlook) -> Grid:
+    steps = np.median(outlook.spreads) / _STEPS_A_SPREAD, outlook.demand.max() / _STEPS_A_DEMAND
+    grid, factor = outlook.grid, int(max(steps))
     return discretise(problem.replace({"step": factor * grid.step})) if factor > 1 else grid
 
 
-def _linearised(forecast: ForecastPolicy, grid: Grid, work: float) -> tuple[Floats, Floats]:
-    """Thresholds at typical z, and their slopes, in the steps of `grid`."""
+def _from_forecast(plain: Rule, forecast: ForecastPolicy, outlook: Outlook, work: float) -> Rule:
+    """With the forecast policy's thresholds for the paper's moves, made linear in z."""
+    grid = outlook.grid
     scale, lags, periods = forecast.grid.step / grid.step, len(grid.recent), len(grid.periods)
-    typical = typical_recent(grid) / scale
-    reach = np.ceil(_PROBE * spreads(grid) / scale).astype(np.int64)
+    # The plant lists those moves first. ξ2 is for new units that come at once, after all cores.
+    known = 4 if grid.has_new_units and not (grid.lead_time or grid.has_capacity) else 3
+    rule = plain._replace(intercepts=plain.intercepts.copy(), slopes=plain.slopes.copy())
+    levels, slopes = rule.intercepts[:, :known], rule.slopes[:, :known]
+    typical = outlook.typical_z / scale
+    reach = np.ceil(_PROBE * outlook.spreads / scale).astype(np.int64)
     # Slopes change slowly, so where work is short a period borrows those of the next.
     stride = int(2 * lags * periods * forecast.effort / (work + 1)) + 1
-    levels, slopes = np.empty((periods, XI2 + 1)), np.zeros((periods, XI2 + 1, lags))
     for to_go, n in enumerate(reversed(range(periods))):
         centre = np.rint(typical[n]).astype(np.int64)[:, None]
         if to_go % stride == 0 or to_go < lags:
             shifts = reach[n] * np.eye(lags, dtype=np.int64)
             above, below = centre + shifts, np.maximum(centre - shifts, 0)
-            found = forecast.thresholds(n, np.hstack([centre, above, below]))
+            found = forecast.thresholds(n, np.hstack([centre, above, below]))[:known]
             finite = np.isfinite(found).all(axis=1)
             rise = found[finite, 1 : lags + 1] - found[finite, lags + 1 :]
             slopes[n, finite] = rise / np.diag(above - below)
         else:
-            found, slopes[n] = forecast.thresholds(n, centre), slopes[n + 1]
+            found, slopes[n] = forecast.thresholds(n, centre)[:known], slopes[n + 1]
         levels[n] = scale * (found[:, 0] + slopes[n] @ (typical[n] - centre[:, 0]))
-    return levels, slopes
+    return rule

@@ -5,9 +5,9 @@ import pytest
 
 import remanopt
 from dp.heuristics.tuned import tuned_policy
-from dp.heuristics.tuned.kernels import Rule, mean_cost
-from dp.heuristics.tuned.paths import as_plant, draw
-from dp.heuristics.tuned.rule import TunedPolicy
+from dp.heuristics.tuned.kernels import mean_cost
+from dp.heuristics.tuned.paths import as_arrays, draw
+from dp.heuristics.tuned.search import TunedPolicy
 from dp.pricing.evaluation import evaluate
 from dp.pricing.simulation import simulate
 from dp.runtime.settings import Settings
@@ -59,16 +59,17 @@ def test_the_compiled_simulator_agrees_with_the_shared_one(name):
     policy = tune(PLANTS[name])
     grid = policy.grid
     shared = simulate(grid, policy, Settings(paths=40_000)).cost.mean
-    compiled = mean_cost(policy.rule, as_plant(grid), draw(grid, 200, seed=1))
+    plant = as_arrays(grid)
+    compiled = mean_cost(policy.rule, plant, draw(grid, plant, 200, seed=1))
     assert compiled == pytest.approx(shared, rel=0.004)
 
 
 def test_with_lots_of_one_the_rule_is_theorem_4():
-    random = np.random.default_rng(0)
-    stock, recent = random.integers(0, 15, (3, 500)), random.integers(0, 9, (1, 500))
+    rng = np.random.default_rng(0)
+    stock, recent = rng.integers(0, 15, (3, 500)), rng.integers(0, 9, (1, 500))
     stock[0] -= 5
-    levels, slopes = np.array([[12, 9, 25, -np.inf, np.inf]]), np.array([[0.0, -1, -2, 0, 0]])
-    rule = Rule(levels, slopes[..., None], 1.0, capacities=np.array([np.inf]), usable=np.zeros(1))
+    levels, slopes = np.array([[12, 9, 25, -np.inf, np.inf, np.inf]]), np.array([[0.0, -1, -2, 0]])
+    rule = tune(paper()).rule._replace(intercepts=levels, slopes=slopes[..., None])
     x = np.cumsum(stock, axis=0)
     expected = moves(x, target(x, (12, 9 - recent[0], 25 - 2 * recent[0])))
     assert np.array_equal(
@@ -78,8 +79,8 @@ def test_with_lots_of_one_the_rule_is_theorem_4():
 
 @pytest.mark.parametrize("lot", [1, 7, 49])
 def test_moves_are_whole_lots_of_cores_that_exist(lot):
-    random, policy = np.random.default_rng(0), tune(SHORT.replace({"costs.disposal": 0}), lot)
-    stock, recent = random.integers(0, 400, (3, 2000)), random.integers(0, 99, (1, 2000))
+    rng, policy = np.random.default_rng(0), tune(SHORT.replace({"costs.disposal": 0}), lot)
+    stock, recent = rng.integers(0, 400, (3, 2000)), rng.integers(0, 99, (1, 2000))
     stock[0] -= 150
     for period in range(SHORT.periods):
         buyback, normal, scrap, _ = made = policy.act(period, stock, recent)
