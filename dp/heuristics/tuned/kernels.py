@@ -20,8 +20,10 @@ BLOCK = 256
 Sample: TypeAlias = np.typing.NDArray[np.float32]
 DEMAND, BRANCH, ARRIVALS = range(3)
 
+Scaled: TypeAlias = tuple[float, Floats]  # stands for their product
+
 # The rows in which a decision is worked out.
-POSITION, TOTAL, LEVEL, CEILING, ENDLESS = range(WORK_ROWS := 5)
+POSITION, TOTAL, DOT, CEILING, ENDLESS = range(WORK_ROWS := 5)
 
 
 class Rule(NamedTuple):
@@ -77,16 +79,21 @@ def _add(out: Floats, more: Floats) -> float:
 
 
 @lean_kernel
-def _linear(out: Floats, constant: float, weights: Floats, recent: Floats) -> None:
-    """out = constant + weights · z, for each column of z."""
-    weight, z = weights[0], recent[0]
-    for i in range(len(out)):
-        out[i] = constant + weight * z[i]
-    for lag in range(1, len(weights)):
-        weight, z = weights[lag], recent[lag]
-        if weight != 0:
-            for i in range(len(out)):
-                out[i] += weight * z[i]
+def _dot(weights: Floats, recent: Floats, scratch: Floats) -> Scaled:
+    """weights · z for each column of z, as a factor and a row, so that one lag needs no pass."""
+    lags = len(weights)
+    while lags > 1 and weights[lags - 1] == 0:
+        lags -= 1
+    if lags == 1:
+        return weights[0], recent[0]
+    odd_weight, z = weights[0] if lags % 2 else 0.0, recent[0]
+    for i in range(len(scratch)):
+        scratch[i] = odd_weight * z[i]
+    for lag in range(lags % 2, lags, 2):  # two at a time, which halves the stores
+        weight, z, next_weight, older = weights[lag], recent[lag], weights[lag + 1], recent[lag + 1]
+        for i in range(len(scratch)):
+            scratch[i] += weight * z[i] + next_weight * older[i]
+    return 1.0, scratch
 
 
 @lean_kernel
@@ -101,21 +108,19 @@ def _lots(wanted: float, available: float, lot: float) -> float:
 def _make(
     rule: Rule, n: int, moves: Ints, stock: Floats, recent: Floats, work: Floats, amounts: Floats
 ) -> None:
-    """Each move raises the position to the least of its line's levels so far."""
-    position, level, ceiling, lot, line = work[POSITION], work[LEVEL], work[CEILING], rule.lot, -1
+    """Each move raises the position to the least of its line's levels so far, if it has room."""
+    position, ceiling, lot, line = work[POSITION], work[CEILING], rule.lot, -1
     for k in moves:
-        if rule.lines[k] != line:
-            line = rule.lines[k]
-            largest = min(rule.maximum[n, line], rule.intercepts[n, len(amounts) + line])
-            room = _lots(np.inf, largest, lot)
-            for i in range(len(position)):
-                ceiling[i] = position[i] + room
-        _linear(level, rule.intercepts[n, k], rule.slopes[n, k], recent)
-        source, made = work[ENDLESS], amounts[k]
+        is_first, line = rule.lines[k] != line, rule.lines[k]
+        largest = min(rule.maximum[n, line], rule.intercepts[n, len(amounts) + line])
+        room = _lots(np.inf, largest, lot)
+        intercept, (slope, z) = rule.intercepts[n, k], _dot(rule.slopes[n, k], recent, work[DOT])
+        source, made = work[ENDLESS], amounts[k]  # a branch in the loop would not vectorise
         if rule.takes_from[k] > 0:
             source = stock[rule.takes_from[k]]
         for i in range(len(position)):
-            ceiling[i] = target = min(ceiling[i], level[i])
+            highest = position[i] + room if is_first else ceiling[i]
+            ceiling[i] = target = min(highest, intercept + slope * z[i])
             made[i] = amount = _lots(target - position[i], source[i], lot)
             position[i] += amount
             source[i] -= amount
@@ -130,27 +135,27 @@ def _decide(
     The position is serviceable stock and what is under way; the total has the cores too. For the
     paper's plant and lots of 1, this is Theorem 4's decision.
     """
-    position, total, level, lot = work[POSITION], work[TOTAL], work[LEVEL], rule.lot
+    position, total, lot = work[POSITION], work[TOTAL], rule.lot
     for i in range(len(position)):
-        position[i] = total[i] = stock[0, i]
-    for row in range(1, len(stock)):
+        position[i], total[i] = stock[0, i], stock[0, i] + stock[1, i]
+    for row in range(2, len(stock)):
         _add(total, stock[row])
     for ahead in range(rule.lead_time):
         _add(position, due[ahead])
         _add(total, due[ahead])
     _make(rule, n, rule.remanufacturing, stock, recent, work, amounts)
     for k in rule.scrapping:
-        _linear(level, rule.intercepts[n, k], rule.slopes[n, k], recent)
+        intercept, (slope, z) = rule.intercepts[n, k], _dot(rule.slopes[n, k], recent, work[DOT])
         cores, scrapped = stock[rule.takes_from[k]], amounts[k]
         for i in range(len(total)):
-            scrapped[i] = amount = _lots(total[i] - level[i], cores[i], lot)
+            scrapped[i] = amount = _lots(total[i] - (intercept + slope * z[i]), cores[i], lot)
             total[i] -= amount
             cores[i] -= amount
     if len(rule.ordering):
         usable = rule.usable[n]
         for i in range(len(total)):
             position[i] = min(total[i], position[i] + usable)
-        for ahead in range(rule.lead_time, len(due)):
+        for ahead in range(rule.lead_time, len(due) - 1):  # the last row is still empty
             _add(position, due[ahead])
         _make(rule, n, rule.ordering, stock, recent, work, amounts)
 
@@ -182,33 +187,33 @@ def _complete_moves(
 
 
 @lean_kernel
-def _by_branch(out: Floats, weights: Floats, branch: Sample, recent: Floats) -> None:
-    """out = weights · z, with the weights of each column's branch."""
+def _by_branch(out: Floats, weights: Floats, branch: Sample, recent: Floats) -> Scaled:
+    """Like `_dot`, with the weights of each column's branch."""
     if weights.shape[1] == 1:
-        _linear(out, 0.0, weights[:, 0], recent)
-        return
+        return _dot(weights[:, 0], recent, out)
     for i in range(len(out)):
         out[i] = 0.0
         for lag in range(len(weights)):
             out[i] += weights[lag, int(branch[i])] * recent[lag, i]
+    return 1.0, out
 
 
 @lean_kernel
 def _receive_cores(
-    plant: PlantArrays, n: int, draws: Sample, stock: Floats, recent: Floats, moments: Floats
+    plant: PlantArrays, n: int, draws: Sample, stock: Floats, recent: Floats, work: Floats
 ) -> float:
     """Add the period's arrivals to stock, and give the cost of buying and stocking cores."""
-    cost, mean, variance = 0.0, moments[0], moments[1]
+    cost, branch = 0.0, draws[BRANCH]
     for kind in range(len(stock) - 1):
         cores, stocking, price = stock[1 + kind], plant.stocking[n, kind], plant.prices[n, kind]
         unprompted, normal = draws[ARRIVALS + 2 * kind], draws[ARRIVALS + 2 * kind + 1]
         if plant.is_driven[kind]:
-            _by_branch(mean, plant.rates[n, kind], draws[BRANCH], recent)
-            _by_branch(variance, plant.variances[n, kind], draws[BRANCH], recent)
+            rate, z = _by_branch(work[0], plant.rates[n, kind], branch, recent)
+            variance, trials = _by_branch(work[1], plant.variances[n, kind], branch, recent)
             for i in range(len(cores)):
                 # Rounding at random supplies about 1/6 of the variance.
-                surprise = np.sqrt(np.float32(max(variance[i] - 1 / 6, 0.0))) * normal[i]
-                arrived = max(np.floor(mean[i] + surprise + unprompted[i]), 0.0)
+                surprise = np.sqrt(np.float32(max(variance * trials[i] - 1 / 6, 0.0))) * normal[i]
+                arrived = max(np.floor(rate * z[i] + surprise + unprompted[i]), 0.0)
                 cores[i] += arrived
                 cost += stocking * cores[i] + price * arrived
         else:

@@ -78,7 +78,7 @@ def draw(grid: Grid, plant: PlantArrays, blocks: int, seed: int) -> Sample:
             rows[DEMAND, own] = dealt(branch.demand, len(own))
             for kind, arrivals in enumerate(branch.arrivals):
                 unprompted[kind, own] = dealt(arrivals.unprompted, len(own))
-        for kind in np.flatnonzero(plant.is_driven):
+        for kind in np.flatnonzero(plant.is_driven).tolist():
             unprompted[kind] += rng.random(paths)
             normal[kind] = rng.permutation(normal_quantiles)
         sample[:, n] = rows.reshape(-1, blocks, BLOCK).swapaxes(0, 1)

@@ -110,8 +110,8 @@ def _first_steps(rule: Rule) -> Parameters:
     # A backlog's trap needs time to close, so these moves keep their levels in the last period.
     for moves in rule.remanufacturing, rule.scrapping:
         steps["fade", tuple(moves)] = 1.0
-    is_finite = np.isfinite(rule.intercepts).any(axis=0)
-    return {key: step for key, step in steps.items() if is_finite[list(key[1])].any()}
+    is_finite = np.isfinite(rule.intercepts)
+    return {key: step for key, step in steps.items() if is_finite[:, key[1]].any()}
 
 
 def _adjusted(start: Rule, outlook: Outlook, parameters: Parameters) -> Rule:

@@ -84,7 +84,7 @@ def starting_rules(
             for shape in shapes
         ]
     if is_irregular and len(plain.ordering):
-        shapes += [_new_instead_of(k, plain) for k in range(len(plain.remanufacturing))]
+        shapes += [_new_instead_of(k, plain, plant) for k in range(len(plain.remanufacturing))]
     for shape in shapes:  # whose intercepts are so far the levels at typical z
         intercepts = shape.intercepts.copy()
         intercepts[:, : len(shape.lines)] -= outlook.at_typical_z(shape.slopes)
@@ -100,8 +100,8 @@ def _idle(grid: Grid, arrays: PlantArrays, lot: int) -> Rule:
     # A move is the better, the less it costs net of the stocking that it saves.
     saved = np.where(takes > 0, arrays.stocking[-1, takes.clip(1) - 1], 0.0)
     by_merit = np.argsort(arrays.move_costs[-1] - saved, kind="stable")
-    making = _grouped_by_line(by_merit, lines)
-    making = making[(lines[making] >= 0) & maximum.any(axis=0)[lines[making]]]
+    is_on_open_line = np.isin(lines, np.flatnonzero(maximum.any(axis=0)))
+    making = _grouped_by_line(by_merit[is_on_open_line[by_merit]], lines)
     remanufacturing, ordering = making[takes[making] > 0], making[takes[making] < 0]
     rank = {takes[k]: place for place, k in enumerate(remanufacturing)}
     scrapping = sorted(plant.on(None), key=lambda k: -rank.get(takes[k], len(takes)))
@@ -156,10 +156,13 @@ def _plain(outlook: Outlook, plant: PlantArrays, lot: int) -> Rule:
     return rule
 
 
-def _new_instead_of(place: int, rule: Rule) -> Rule:
-    """Scrap every core from this place on in the order of merit, as where new units are cheaper."""
+def _new_instead_of(place: int, rule: Rule, plant: PlantArrays) -> Rule:
+    """Scrap all cores from this place on in the order of merit, and use none dearer than new."""
     levels, dear = rule.intercepts.copy(), rule.takes_from[rule.remanufacturing[place:]]
     levels[:, np.flatnonzero(np.isin(rule.takes_from, dear))] = -np.inf
+    for k in rule.remanufacturing[:place]:
+        saved = np.cumsum(plant.stocking[::-1, rule.takes_from[k] - 1])[::-1]
+        levels[plant.move_costs[:, k] - saved > plant.move_costs[:, rule.ordering[0]], k] = -np.inf
     return rule._replace(intercepts=levels)
 
 

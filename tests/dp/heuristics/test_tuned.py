@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,11 @@ from dp.heuristics.tuned.search import TunedPolicy
 from dp.pricing.evaluation import evaluate
 from dp.pricing.simulation import simulate
 from dp.runtime.settings import Settings
+from optmodels.chance.pmf import Pmf
+from optmodels.chance.returns import ReturnsLaw
 from optmodels.grid.discretise import discretise
+from optmodels.grid.form import Arrivals
+from optmodels.plant.description import CoreStock, Move
 from optmodels.subproblem.thresholds import moves, target
 from tests.scenarios import LARGE, paper
 
@@ -64,12 +69,49 @@ def test_the_compiled_simulator_agrees_with_the_shared_one(name):
     assert compiled == pytest.approx(shared, rel=0.004)
 
 
+def with_a_third_grade(grid, lead_time):
+    """Poor cores that z also drives, and that can be scrapped. Remanufacturing may take time."""
+    arrivals = Arrivals(Pmf.point(15), ReturnsLaw((0.3,), binomial=True, step=1))
+
+    def changed(period):
+        old = period.plant.lines[0]
+        line = old._replace(lead_time=lead_time)
+        moves = [m._replace(line=line) if m.line == old else m for m in period.plant.moves]
+        moves.append(Move("remanufacture_poor", "remanufacturing", 13, "poor", line))
+        moves.append(Move("dispose_poor", "disposal", 0.1, "poor"))
+        cores = (*period.plant.cores, CoreStock("poor", stocking=0.2, price=1))
+        branches = tuple(replace(branch, further=(arrivals,)) for branch in period.draws.branches)
+        return period._replace(
+            plant=replace(period.plant, cores=cores, moves=tuple(moves)),
+            draws=replace(period.draws, branches=branches),
+        )
+
+    return replace(grid, periods=tuple(map(changed, grid.periods)), stock=(*grid.stock, 30))
+
+
+@pytest.mark.parametrize("lead_time", [0, 1, 2])
+def test_it_takes_stocks_and_moves_that_it_has_never_heard_of(lead_time):
+    problem = PLANTS["whole plant"].replace(
+        {"capacity": 60, "costs.manufacture": 25, "costs.backlog": 40}
+    )
+    grid = with_a_third_grade(discretise(problem), lead_time)
+    policy, plant = tuned_policy(problem, grid, 1, Settings(), 0.1), as_arrays(grid)
+    shared = simulate(grid, policy, Settings(paths=20_000)).cost.mean
+    compiled = mean_cost(policy.rule, plant, draw(grid, plant, 200, seed=1))
+    assert compiled == pytest.approx(shared, rel=0.004)
+    only_poor_cores = np.array([[0, 0, 0, 1000, 0, 0]]).T
+    *_, remanufactured, scrapped = policy.act(0, only_poor_cores, np.array([[50]]))[:, 0]
+    assert 0 < remanufactured <= 60
+    assert scrapped > 500
+
+
 def test_with_lots_of_one_the_rule_is_theorem_4():
     rng = np.random.default_rng(0)
     stock, recent = rng.integers(0, 15, (3, 500)), rng.integers(0, 9, (1, 500))
     stock[0] -= 5
-    levels, slopes = np.array([[12, 9, 25, -np.inf, np.inf, np.inf]]), np.array([[0.0, -1, -2, 0]])
-    rule = tune(paper()).rule._replace(intercepts=levels, slopes=slopes[..., None])
+    rule = tune(paper()).rule
+    rule.intercepts[0], rule.slopes[0] = np.inf, 0
+    rule.intercepts[0, :3], rule.slopes[0, :3, 0] = (12, 9, 25), (0, -1, -2)
     x = np.cumsum(stock, axis=0)
     expected = moves(x, target(x, (12, 9 - recent[0], 25 - 2 * recent[0])))
     assert np.array_equal(
@@ -83,7 +125,7 @@ def test_moves_are_whole_lots_of_cores_that_exist(lot):
     stock, recent = rng.integers(0, 400, (3, 2000)), rng.integers(0, 99, (1, 2000))
     stock[0] -= 150
     for period in range(SHORT.periods):
-        buyback, normal, scrap, _ = made = policy.act(period, stock, recent)
+        buyback, normal, scrap, *_ = made = policy.act(period, stock, recent)
         assert made[:3].any(axis=1).all()
         assert (made >= 0).all()
         assert not (made % lot).any()
