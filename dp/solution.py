@@ -125,16 +125,15 @@ class Solution(Displayed):
     def horizon(self) -> dict[str, Any]:
         """What the cost covers: `periods`, `discount`, `ongoing` and `closing_values`.
 
-        Those are what a `serviceable` unit, a `buyback` core, a `normal` core and a `core_to_come`
-        are worth after the last period, what a `backlog` then costs, and their `basis` in words.
+        Those are what a `serviceable` unit and each kind of `cores` and of `cores_to_come` are
+        worth after the last period, what a `backlog` then costs, and their `basis` in words.
         """
         problem = self._problem
-        closing = closing_values(problem)._asdict()
         return {
             "periods": problem.periods,
             "discount": problem.discount,
             "ongoing": problem.terminal.ongoing,
-            "closing_values": {**closing.pop("cores"), **closing},
+            "closing_values": closing_values(problem)._asdict(),
         }
 
     @cached_property

@@ -148,12 +148,9 @@ def covered(solution: Solution) -> Iterator[str]:
     unit, backlog = (shown(values[name]) for name in ("serviceable", "backlog"))
     owed = "" if solution.policy.grid.loses_sales else f", and a backlog costs {backlog}"
     if horizon["ongoing"]:
-        buyback, normal = (shown(values[name]) for name in ("buyback", "normal"))
+        cores = listed([f"a {kind} core {shown(worth)}" for kind, worth in values["cores"].items()])
         yield f"{start}, less the value of closing stock."
-        yield (
-            f"A closing unit is worth {unit} (the cost of {values['basis']}), "
-            f"a buyback core {buyback} and a normal core {normal}{owed}."
-        )
+        yield (f"A closing unit is worth {unit} (the cost of {values['basis']}), {cores}{owed}.")
     elif values["serviceable"] or values["backlog"]:
         yield f"{start}. A closing unit is worth {unit} and a core nothing{owed}."
     else:

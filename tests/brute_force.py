@@ -125,7 +125,7 @@ class BruteForce:
                 worth["serviceable"] * held
                 + worth["cores"]["buyback"] * stock[1]
                 + worth["cores"]["normal"] * stock[2]
-                + worth["core_to_come"] * to_come
+                + worth["cores_to_come"]["buyback"] * to_come
             )
         return terminal.get("holding", 0) * held + terminal.get("backlog", 0) * short
 

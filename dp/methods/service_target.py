@@ -62,10 +62,11 @@ class Newsvendor:
         break_even = interest = (1 - problem.discount) * making
         if problem.unmet_demand == "lost":
             break_even = making
-            if problem.model == "B":
+            if problem.model != "A":
                 dear = problem.replace({"costs.backlog": 2 * making})
-                break_even -= sum(plant.flows[0].rates) * ongoing_values(dear).core_to_come
-        overage = plant.cost("holding") + interest or making / 100 or 1.0
+                to_come = list(ongoing_values(dear).cores_to_come.values())
+                break_even -= float(plant.flows[0].rates.sum(axis=1) @ to_come)
+        overage = plant.plant.holding + interest or making / 100 or 1.0
         spread = plant.spread * math.sqrt(problem.manufacture_lead_time + 1)
         demand = float(np.mean([flow.demand for flow in plant.flows]))
         return cls(break_even, overage, making, max(spread / (demand or 1), 0.02))

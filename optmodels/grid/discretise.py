@@ -12,8 +12,8 @@ from optmodels.chance.returns import BINOMIAL_TAIL, ReturnsLaw
 from optmodels.errors import LimitError
 from optmodels.grid.cost_range import require_cost_range
 from optmodels.grid.form import Arrivals, Branch, Draws, Grid, Period
-from optmodels.plant.closing import closing_values
-from optmodels.plant.description import Draw, Inflow, describe, draws_in, keys_in_use, opening_stock
+from optmodels.plant.closing import closing_values, valued
+from optmodels.plant.description import Draw, Inflow, draws_in, keys_in_use, opening_stock
 from optmodels.problem.keys import (
     Problem,
     lags,
@@ -52,7 +52,7 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
 
     @cache
     def period(n: int) -> Period:
-        return Period.of(describe(problem, n, step), draws(draws_in(problem, n)), problem.discount)
+        return Period.of(valued(problem, n, step), draws(draws_in(problem, n)), problem.discount)
 
     # A steady plant has one period for all, unless period 1 lacks the noise of the others.
     is_steady = not problem.terminal.ongoing and not any(lists_by_period(problem))

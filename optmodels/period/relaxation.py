@@ -28,8 +28,8 @@ from optmodels.extension.addition import PLANT, Extension
 from optmodels.linear import Linear, Matrices, Program
 from optmodels.period.bands import Band, Lag, banded_draws, shortfall_lines
 from optmodels.period.extended import NOTHING, Placed, place
-from optmodels.plant.closing import closing_values
-from optmodels.plant.description import Draw, Plant, describe, draws_in, opening_stock
+from optmodels.plant.closing import closing_values, valued
+from optmodels.plant.description import Draw, Plant, draws_in, opening_stock
 from optmodels.problem.keys import Problem, lags, padded
 from optmodels.problem.laws import atoms
 
@@ -95,7 +95,7 @@ class Relaxation:
 
     @cached_property
     def plants(self) -> list[Plant]:
-        return [describe(self.problem, n) for n in range(self.problem.periods)]
+        return [valued(self.problem, n) for n in range(self.problem.periods)]
 
     @cached_property
     def layout(self) -> Layout:

@@ -11,17 +11,16 @@ end lowers its price.
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from optmodels.plant.long_run import LongRun, Source, annuity, mean_flows
-from optmodels.problem.keys import Problem, in_period, lags, padded
+import numpy as np
 
-_BASES = {
-    "buyback": "remanufacturing a buyback core",
-    "normal": "remanufacturing a normal core that would otherwise be scrapped",
-    "new": "a new unit",
-}
+from optmodels.arrays import Floats
+from optmodels.plant.description import CoreStock, Move, Plant, describe
+from optmodels.plant.long_run import NEW, LongRun, Source, annuity, mean_flows
+from optmodels.problem.keys import Problem, in_period
 
 
 class ClosingValues(NamedTuple):
@@ -30,7 +29,7 @@ class ClosingValues(NamedTuple):
     serviceable: float  # on the shelf or on order
     backlog: float  # a cost
     cores: Mapping[str, float]  # by kind
-    core_to_come: float = 0.0  # net of its price, as it arrives
+    cores_to_come: Mapping[str, float]  # likewise, net of their price, as they arrive
     basis: str = ""  # what a serviceable unit's value is the cost of, if the plant carries on
 
 
@@ -38,46 +37,50 @@ def closing_values(problem: Problem) -> ClosingValues:
     if problem.terminal.ongoing:
         return ongoing_values(problem)
     backlog = problem.terminal.backlog if problem.unmet_demand == "backlog" else 0.0
-    return ClosingValues(0.0 - problem.terminal.holding, backlog, {"buyback": 0.0, "normal": 0.0})
+    nothing = {core.name: 0.0 for core in describe(problem, 0).cores}
+    return ClosingValues(0.0 - problem.terminal.holding, backlog, nothing, nothing)
 
 
 @lru_cache(maxsize=16)
 def ongoing_values(problem: Problem) -> ClosingValues:
-    plant = LongRun(problem, problem.periods - 1)
-    unit, basis = _replacement(plant)
+    run = LongRun(problem, problem.periods - 1)
+    unit, basis = _replacement(run)
     owed = unit if problem.unmet_demand == "backlog" else 0.0
     # What a core can be turned into, which is less than a unit where it must wait or can't be used.
-    outlet = _outlet(plant, unit)
-    if outlet < unit and plant.margin.spare_capacity >= plant.margin.uncovered:
+    outlet = _outlet(run, unit)
+    if outlet < unit and run.margin.spare_capacity >= run.margin.uncovered:
         unit = max(outlet, 0.0)
         owed, basis = min(owed, unit), "a unit from the stock that outlasts the horizon"
-    if _can_sink(plant):
-        owed = max(owed, plant.for_good(plant.cost("backlog")))
-    if plant.decline is not None:
-        unit *= _chance_of_selling(plant)
+    if _can_sink(run):
+        owed = max(owed, run.for_good(run.plant.backlog))
+    if run.decline is not None:
+        unit *= _chance_of_selling(run)
         outlet, basis = min(outlet, unit), f"{basis}, less what falling demand may leave unsold"
     unit = min(unit, _most_that_pays_no_order(problem))
-    cores = {each.name: _core_value(plant, each, outlet) for each in (plant.buyback, plant.normal)}
-    to_come = _net_of_price(plant, cores["buyback"])
-    if problem.model == "B" and (share := _returning(problem.discount, plant.flows[-1].rates, 0)):
-        # Cores that are a burden must not make a closing shortage earn money.
-        penalty = min(in_period(problem.costs.backlog, n) for n in range(problem.periods))
-        to_come = max(to_come, -penalty / share)
-    return ClosingValues(unit, owed, cores, to_come, basis)
+    cores = {core.name: _core_value(run, core, outlet) for core in run.cores}
+    to_come = _net_of_price(run, outlet)
+    penalty = min(in_period(problem.costs.backlog, n) for n in range(problem.periods))
+    burden = -float(_returning(problem, 0) @ np.minimum(to_come, 0))
+    if problem.model != "A" and burden > penalty:  # a closing shortage must not earn money
+        to_come = np.where(to_come < 0, to_come * penalty / burden, to_come)
+    return ClosingValues(unit, owed, cores, dict(zip(cores, to_come.tolist(), strict=True)), basis)
 
 
-def _replacement(plant: LongRun) -> tuple[float, str]:
+def _replacement(run: LongRun) -> tuple[float, str]:
     """The cost of one more unit. Going short is a source too."""
-    margin = plant.margin
+    margin = run.margin
     making = max(margin.dearest.cost, 0.0) if margin.is_enough else math.inf
-    shortage = _shortage(plant, making)
+    shortage = _shortage(run, making)
     if shortage < making:
         return shortage, "a shortage"
-    return making, _BASES[margin.dearest.name]
+    if margin.dearest.name == NEW:
+        return making, "a new unit"
+    spare = " that would otherwise be scrapped" if margin.dearest.can_scrap else ""
+    return making, f"remanufacturing a {margin.dearest.name} core{spare}"
 
 
-def _shortage(plant: LongRun, making: float) -> float:
-    problem, penalty = plant.problem, plant.cost("backlog")
+def _shortage(run: LongRun, making: float) -> float:
+    problem, penalty = run.problem, run.plant.backlog
     if problem.unmet_demand == "backlog":
         # With no source to fill it a backlog has no end, so another horizon stands for that.
         periods = problem.periods if making == math.inf else math.inf
@@ -85,58 +88,62 @@ def _shortage(plant: LongRun, making: float) -> float:
     if problem.model == "A":
         return penalty
     # A lost sale also loses its cores, whose worth depends in turn on that of a unit.
-    returning = min(_returning(problem.discount, plant.flows[-1].rates, 0), 0.95)
-    unit = min(making, penalty / (1 - returning))
+    returning = _returning(problem, 0)
+    returning *= min(0.95 / (returning.sum() or 1), 1)
+    unit = min(making, penalty / (1 - returning.sum()))
     for _ in range(500):
-        core = _core_value(plant, plant.buyback, _outlet(plant, unit))
-        unit = min(unit, max(penalty + returning * _net_of_price(plant, core), 0))
-    return unit
+        lost = max(penalty + float(returning @ _net_of_price(run, _outlet(run, unit))), 0)
+        if lost >= unit:
+            break
+        unit = lost
+    return float(unit)
 
 
-def _can_sink(plant: LongRun) -> bool:
+def _can_sink(run: LongRun) -> bool:
     """Whether a backlog, by stopping sales and so their returns, can outgrow every source."""
-    problem = plant.problem
-    if problem.model == "A" or problem.unmet_demand == "lost" or plant.new.making < math.inf:
+    if run.problem.model != "B" or run.problem.unmet_demand == "lost":
         return False
-    return plant.normal.supply + plant.flows[-1].noise < plant.demand
+    unprompted = float(np.mean([flow.unprompted.sum() for flow in run.flows]))
+    return unprompted + run.new.supply < run.demand
 
 
-def _outlet(plant: LongRun, unit: float) -> float:
+def _outlet(run: LongRun, unit: float) -> float:
     """What the last core is worth once remanufactured, allowing for the capacity and any queue."""
-    margin, problem = plant.margin, plant.problem
+    margin, problem = run.margin, run.problem
     if margin.at_capacity:
         return min(unit, margin.at_capacity.cost)
     drawdown = min(margin.uncovered, margin.spare_capacity)
-    surplus = plant.opening_stock - plant.demand - problem.periods * drawdown
-    if surplus <= 0 or (margin.is_enough and margin.dearest.name != "new"):
+    surplus = run.opening_stock - run.demand - problem.periods * drawdown
+    if surplus <= 0 or (margin.is_enough and margin.dearest.name != NEW):
         return unit
-    core = plant.normal if problem.stock.normal > problem.stock.buyback else plant.buyback
+    core = max(run.cores, key=lambda core: run.on_hand[core.name])
     if drawdown <= 0:
         return min(unit, core.cost)
     wait = surplus / drawdown
-    worth = problem.discount**wait * (unit - core.making)
+    worth = problem.discount**wait * core.worth(unit)
     worth -= core.stocking * annuity(problem.discount, wait)
-    return min(unit, core.making + max(worth, core.unused))
+    return min(unit, (core.making + max(worth, core.unused)) / core.weight)
 
 
-def _core_value(plant: LongRun, core: Source, outlet: float) -> float:
-    if core.name == "buyback" and core in plant.margin.used:
-        # It can't be scrapped, so it may be a burden, which displaces a cheaper unit.
-        return max(outlet - core.making, -plant.for_good(core.stocking))
-    return max(outlet - core.making, core.unused)
+def _core_value(run: LongRun, core: Source, outlet: float) -> float:
+    if not core.can_scrap and core in run.margin.used:
+        # It may be a burden, which displaces a cheaper unit.
+        return max(core.worth(outlet), -run.for_good(core.stocking))
+    return max(core.worth(outlet), core.unused)
 
 
-def _net_of_price(plant: LongRun, buyback: float) -> float:
-    """A core pays its price and its stocking as it arrives, and can be used a period later."""
-    paid = plant.cost("buyback_price") + plant.cost("stock_buyback")
-    return plant.problem.discount * buyback - paid
+def _net_of_price(run: LongRun, outlet: float) -> Floats:
+    """Each kind pays its price and its stocking as it arrives, and can be used a period later."""
+    values = np.array([_core_value(run, core, outlet) for core in run.cores])
+    paid = np.array([core.price + core.stocking for core in run.plant.cores])
+    return np.asarray(run.problem.discount * values - paid)
 
 
-def _chance_of_selling(plant: LongRun) -> float:
+def _chance_of_selling(run: LongRun) -> float:
     """Roughly, that all the demand still to come in a decline takes a usual safety stock."""
-    assert plant.decline is not None
-    remaining = plant.demand / (1 - plant.decline)
-    return -math.expm1(-remaining / (1 + 2 * math.sqrt(plant.flows[-1].variance)))
+    assert run.decline is not None
+    remaining = run.demand / (1 - run.decline)
+    return -math.expm1(-remaining / (1 + 2 * math.sqrt(run.flows[-1].variance)))
 
 
 def _most_that_pays_no_order(problem: Problem) -> float:
@@ -156,18 +163,41 @@ def _most_that_pays_no_order(problem: Problem) -> float:
     return min(cheapest, late)
 
 
-def _returning(discount: float, rates: Sequence[float], periods_left: int) -> float:
-    """The share of a period's sales that comes back after the horizon, discounted to the sale."""
-    lagged = enumerate(rates, start=1)
-    return sum(rate * discount**lag for lag, rate in lagged if lag > periods_left)
+def _returning(problem: Problem, periods_left: int) -> Floats:
+    """By kind, the share of a period's sales that comes back after the horizon, discounted."""
+    rates = mean_flows(problem)[-1].rates
+    lagged = rates * problem.discount ** np.arange(1, rates.shape[1] + 1)
+    shares: Floats = lagged[:, periods_left:].sum(axis=1)
+    return shares
 
 
-def sale_credit(problem: Problem, period: int) -> tuple[float, float]:
-    """The closing value of the cores from one sale in a period, and from its mean demand."""
-    flows, left = mean_flows(problem), problem.periods - 1 - period
-    late = _returning(problem.discount, flows[-1].rates, left)
-    credit = late * ongoing_values(problem).core_to_come
-    return credit, credit * flows[period].demand
+def valued(problem: Problem, period: int, step: float | None = None) -> Plant:
+    """A period's plant, with its share of any ongoing closing values as credits."""
+    plant, size = describe(problem, period, step), step or 1.0
+    if not problem.terminal.ongoing:
+        return plant
+    values, discount, left = ongoing_values(problem), problem.discount, problem.periods - 1 - period
+
+    def core_credit(core: CoreStock) -> float:
+        return 0.0 if left else size * discount * values.cores[core.name]
+
+    def move_credit(move: Move) -> float:
+        if move.line is None or move.line.lead_time <= left:
+            return 0.0
+        worth = size * discount**move.line.lead_time * values.serviceable
+        return worth if move.takes else min(worth, move.cost)  # which only rounding could pass
+
+    sale = float(_returning(problem, left) @ list(values.cores_to_come.values()))
+    fixed = sale * mean_flows(problem)[period].demand
+    if period == 0:
+        fixed += under_way(problem, 0, problem.stock.recent or (), problem.stock.on_order)
+    return replace(
+        plant,
+        cores=tuple(core._replace(credit=core_credit(core)) for core in plant.cores),
+        moves=tuple(move._replace(credit=move_credit(move)) for move in plant.moves),
+        sale_credit=size * sale,
+        fixed_credit=fixed,
+    )
 
 
 def under_way(
@@ -177,12 +207,12 @@ def under_way(
     if not problem.terminal.ongoing:
         return 0.0
     values, discount, left = ongoing_values(problem), problem.discount, problem.periods - period
-    rates = mean_flows(problem)[-1].rates
+    by_lag = np.array(list(values.cores_to_come.values())) @ mean_flows(problem)[-1].rates
     cores = sum(
-        sold * rate * discount**wait
-        for age, sold in enumerate(padded(tuple(recent), lags(problem)))
-        for wait, rate in enumerate(rates[age:])
+        sold * worth * discount**wait
+        for age, sold in enumerate(recent)
+        for wait, worth in enumerate(by_lag[age:].tolist())
         if wait >= left
     )
     units = sum(due * discount**wait for wait, due in enumerate(on_order) if wait >= left)
-    return values.core_to_come * cores + values.serviceable * units
+    return float(cores + values.serviceable * units)

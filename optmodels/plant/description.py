@@ -17,7 +17,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from optmodels.arrays import Ints
-from optmodels.plant.closing import closing_values, sale_credit, under_way
 from optmodels.problem.keys import Problem, in_period, lags, or_endless, outcomes_in, padded
 from optmodels.problem.laws import Law
 
@@ -155,7 +154,7 @@ class Plant:
 
 
 def describe(problem: Problem, period: int, step: float | None = None) -> Plant:
-    """A period, counted from 0, in the user's units or else in whole steps."""
+    """A period, counted from 0, in the user's units or in whole steps, with no credits yet."""
     size = step or 1.0
 
     def cost(name: str) -> float:
@@ -177,8 +176,7 @@ def describe(problem: Problem, period: int, step: float | None = None) -> Plant:
         Move("dispose", "disposal", cost("disposal"), takes="normal"),
         Move("manufacture", "manufacturing", cost("manufacture"), line=supplier),
     ]
-    plant = Plant(cost("holding"), cost("backlog"), tuple(cores), tuple(moves))
-    return _with_credits(plant, problem, period, size) if problem.terminal.ongoing else plant
+    return Plant(cost("holding"), cost("backlog"), tuple(cores), tuple(moves))
 
 
 def _remanufacturing(grade: str, cost: float, line: Line) -> Move:
@@ -219,28 +217,3 @@ def keys_in_use(problem: Problem) -> tuple[str, ...]:
         'unmet_demand = "lost"': problem.unmet_demand == "lost",
     }
     return tuple(key for key, is_used in in_use.items() if is_used)
-
-
-def _with_credits(plant: Plant, problem: Problem, period: int, size: float) -> Plant:
-    """With the period's share of an ongoing plant's closing values."""
-    values, discount, left = closing_values(problem), problem.discount, problem.periods - 1 - period
-
-    def core_credit(core: CoreStock) -> float:
-        return 0.0 if left else size * discount * values.cores[core.name]
-
-    def move_credit(move: Move) -> float:
-        if move.line is None or move.line.lead_time <= left:
-            return 0.0
-        worth = size * discount**move.line.lead_time * values.serviceable
-        return worth if move.takes else min(worth, move.cost)  # which only rounding could pass
-
-    sale, all_demand = sale_credit(problem, period)
-    if period == 0:
-        all_demand += under_way(problem, 0, problem.stock.recent or (), problem.stock.on_order)
-    return replace(
-        plant,
-        cores=tuple(core._replace(credit=core_credit(core)) for core in plant.cores),
-        moves=tuple(move._replace(credit=move_credit(move)) for move in plant.moves),
-        sale_credit=size * sale,
-        fixed_credit=all_demand,
-    )

@@ -2,16 +2,22 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from statistics import fmean
 from typing import NamedTuple
 
-from optmodels.problem.keys import Problem, in_period, lags, or_endless, outcomes_in, padded
+import numpy as np
+
+from optmodels.arrays import Floats
+from optmodels.plant.description import Draw, Move, Plant, describe, draws_in, opening_stock
+from optmodels.problem.keys import Problem, lags, padded
 from optmodels.problem.laws import Law, atoms
 
 # Demand that ends below this share of its start, and near its lowest, is taken to be in decline.
 # A whole cycle of seasons ends about where it began.
 _DECLINE = 0.6
+#: The name of new units as a source, which no kind of core can have.
+NEW = "new units"
 
 
 class Flows(NamedTuple):
@@ -19,24 +25,30 @@ class Flows(NamedTuple):
 
     demand: float
     variance: float  # of demand
-    normal_returns: float
-    noise: float
-    rates: tuple[float, ...]
+    unprompted: Floats  # by kind of core
+    rates: Floats  # by kind of core and lag
 
 
 class Source(NamedTuple):
-    """A way to come by serviceable units."""
+    """A way to come by serviceable units: a kind of core, or new units."""
 
-    name: str  # a kind of core, or "new"
+    name: str
     supply: float  # a period
-    making: float  # the cost of remanufacturing, or of a new unit by the time that it arrives
-    unused: float  # what a core that is never used is worth
-    stocking: float
+    making: float  # the cost of starting one
+    lead_time: int
+    weight: float  # what starting one comes to, in serviceable units now
+    unused: float = 0.0  # what a core that is never used is worth
+    stocking: float = 0.0
+    can_scrap: bool = True
 
     @property
     def cost(self) -> float:
-        """Of one more unit from a source that has some to spare."""
-        return self.making + self.unused
+        """Of one more serviceable unit, if the source has some to spare."""
+        return (self.making + self.unused) / self.weight
+
+    def worth(self, unit: float) -> float:
+        """Of a core that is started, given that of a serviceable unit."""
+        return self.weight * unit - self.making
 
 
 class Margin(NamedTuple):
@@ -88,36 +100,48 @@ class LongRun:
         return math.sqrt(fmean(flow.variance for flow in self.flows))
 
     @property
+    def on_hand(self) -> dict[str, float]:
+        """The opening cores, by kind."""
+        kinds = (core.name for core in self.plant.cores)
+        return dict(zip(kinds, opening_stock(self.problem)[1:], strict=True))
+
+    @property
     def opening_stock(self) -> float:
-        stock = self.problem.stock
-        return stock.serviceable + stock.buyback + stock.normal + sum(stock.on_order)
-
-    def cost(self, name: str) -> float:
-        return float(in_period(getattr(self.problem.costs, name), self.period))
+        return sum(opening_stock(self.problem)) + sum(self.problem.stock.on_order)
 
     @cached_property
-    def buyback(self) -> Source:
+    def plant(self) -> Plant:
+        return describe(self.problem, self.period)
+
+    @cached_property
+    def cores(self) -> list[Source]:
         if self.decline is None:
-            supply = fmean(sum(f.rates) * self.demand + f.noise for f in self.flows)
+            by_period = [f.unprompted + f.rates.sum(axis=1) * self.demand for f in self.flows]
+            supplies = np.mean(by_period, axis=0)
         else:  # cores come back from the higher demand of earlier periods
-            last, past = self.flows[-1], reversed(self.flows)
-            supply = last.noise + sum(r * f.demand for r, f in zip(last.rates, past, strict=False))
-        making, stocking = self.cost("remanufacture_buyback"), self.cost("stock_buyback")
-        return Source("buyback", supply, making, 0.0, stocking)
-
-    @cached_property
-    def normal(self) -> Source:
-        supply = fmean(flow.normal_returns for flow in self.flows)
-        making, stocking = self.cost("remanufacture_normal"), self.cost("stock_normal")
-        unused = max(-self.cost("disposal"), -self.for_good(stocking))
-        return Source("normal", supply, making, unused, stocking)
+            last, past = self.flows[-1], [flow.demand for flow in reversed(self.flows)]
+            supplies = last.unprompted + last.rates @ padded(tuple(past), last.rates.shape[1])
+        sources = []
+        for core, supply in zip(self.plant.cores, supplies.tolist(), strict=True):
+            moves = [move for move in self.plant.moves if move.takes == core.name]
+            source = self._source(core.name, supply, next(move for move in moves if move.line))
+            fetches = [-move.cost for move in moves if not move.line]
+            unused = max(*fetches, -self.for_good(core.stocking)) if fetches else 0.0
+            sources.append(
+                source._replace(unused=unused, stocking=core.stocking, can_scrap=bool(fetches))
+            )
+        return sources
 
     @cached_property
     def new(self) -> Source:
-        """A unit that arrives now was paid for a lead time ago."""
-        price = or_endless(self.problem.costs.manufacture, self.period)
-        weight = max(self.problem.discount**self.problem.manufacture_lead_time, 1e-6)
-        return Source("new", math.inf, price / weight, 0.0, 0.0)
+        """Its supply is 0 where there are no new units."""
+        supplier = self.plant.lines[1]
+        return self._source(NEW, supplier.maximum, self.plant.moves[self.plant.on(supplier)[0]])
+
+    def _source(self, name: str, supply: float, move: Move) -> Source:
+        assert move.line
+        weight = max(self.problem.discount**move.line.lead_time, 1e-6)
+        return Source(name, supply, move.cost, move.line.lead_time, weight)
 
     def for_good(self, cost: float) -> float:
         """A cost that is paid in every period. Five horizons stand for that, so it is finite."""
@@ -126,51 +150,47 @@ class LongRun:
     @cached_property
     def margin(self) -> Margin:
         def merit(source: Source) -> float:
-            if source.name == "buyback":  # which can't be scrapped, so using one saves its stocking
-                return source.making - self.for_good(source.stocking)
-            return source.cost
+            if source.can_scrap:
+                return source.cost
+            return source.cost - self.for_good(source.stocking)  # which using a core saves
 
         periods = range(self.problem.periods)
-        room = fmean(or_endless(self.problem.capacity, n) for n in periods)
-        uncovered, at_capacity, dearest = self.demand, None, self.buyback
+        room = fmean(describe(self.problem, n).lines[0].maximum for n in periods)
+        uncovered, at_capacity, dearest = self.demand, None, self.cores[0]
         used: list[Source] = []
-        for source in sorted([self.buyback, self.normal, self.new], key=merit):
-            if source.name == "new":
-                if source.making < math.inf:
-                    return Margin(source, True, tuple(used), at_capacity, uncovered, room)
-            elif at_capacity is None and source.supply > 0:
-                taken, dearest = min(source.supply, room), source
-                if taken > uncovered:
-                    return Margin(source, True, tuple(used), None, uncovered, room)
+        for source in sorted([*self.cores, self.new], key=merit):
+            is_core = source.name != NEW
+            if not source.supply or (is_core and at_capacity):
+                continue
+            taken, dearest = min(source.supply, room) if is_core else source.supply, source
+            if taken > uncovered:
+                return Margin(source, True, tuple(used), at_capacity, uncovered, room)
+            uncovered -= taken
+            if is_core:
                 if source.supply > room:
                     at_capacity = source
                 else:
                     used.append(source)
-                uncovered, room = uncovered - taken, room - taken
+                room -= taken
         return Margin(dearest, uncovered <= 0, tuple(used), at_capacity, uncovered, room)
 
 
 @lru_cache(maxsize=16)
 def mean_flows(problem: Problem) -> list[Flows]:
     window = lags(problem)
-    moments: dict[float | Law, tuple[float, float]] = {}
 
-    def mean_and_square(law: float | Law) -> tuple[float, float]:
-        if law not in moments:
-            values, chances, _ = atoms(law)
-            moments[law] = float(chances @ values), float(chances @ values**2)
-        return moments[law]
+    @cache
+    def moments(law: float | Law) -> Floats:
+        values, chances, _ = atoms(law)
+        return np.array([chances @ values, chances @ values**2])
 
-    def in_one(period: int) -> Flows:
-        outcomes = outcomes_in(problem, period)
-        weights = [outcome.probability for outcome in outcomes]
+    @cache
+    def means(draws: tuple[Draw, ...]) -> Flows:
+        chances = np.array([draw.probability for draw in draws])
+        demand, square = chances @ [moments(draw.demand) for draw in draws]
+        unprompted = [[moments(each.unprompted)[0] for each in draw.inflows] for draw in draws]
+        rates = [[padded(each.rates, window) for each in draw.inflows] for draw in draws]
+        variance = max(float(square - demand**2), 0.0)
+        return Flows(float(demand), variance, chances @ unprompted, np.average(rates, 0, chances))
 
-        def mean(field: str, moment: int = 0) -> float:
-            return fmean([mean_and_square(getattr(o, field))[moment] for o in outcomes], weights)
-
-        by_lag = zip(*(padded(outcome.rates, window) for outcome in outcomes), strict=True)
-        rates = tuple(fmean(each, weights) for each in by_lag)
-        variance = max(mean("demand", 1) - mean("demand") ** 2, 0.0)
-        return Flows(mean("demand"), variance, mean("normal_returns"), mean("noise"), rates)
-
-    return [in_one(period) for period in range(problem.periods)]
+    return [means(draws_in(problem, period)) for period in range(problem.periods)]

@@ -198,7 +198,7 @@ def lacking_columns(result: Result) -> tuple[str, ...]:
     for version in VERSIONS:
         since = CURRENT.columns[len(version.columns) :]
         if result.keys().isdisjoint(since):
-            return since
+            return tuple(name for name in since if name != MOVES)
     return ()
 
 

@@ -18,7 +18,9 @@ def test_the_docs_have_the_table_as_it_is():
 
 def test_not_suited_and_too_large_are_different_answers():
     plant = paper(capacity=8, demand__high=400)
-    found = remanopt.compare(plant, policies=["optimal", "tuned", "forecast"], within=0.5)
+    found = remanopt.compare(
+        plant, policies=["optimal", "tuned", "forecast"], within=0.5, max_memory=0.01
+    )
     reasons = {name: cost.left_out for name, cost in found.policies.items()}
     assert reasons == {"optimal": "too large", "tuned": None, "forecast": "not suited"}
     assert any("can't take capacity" in note for note in found.notes)
