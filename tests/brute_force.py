@@ -102,11 +102,17 @@ class BruteForce:
         return total
 
     def carry_out(self, n, stock, decision):
-        (level, buyback, normal, *on_order), (w1, w2, scrap, new) = stock, (*decision, 0)[:4]
+        (level, buyback, normal, *on_order), (w1, w2, scrap, new, w5) = stock, (*decision, 0, 0)[:5]
         cost = w1 * self.cost("remanufacture_buyback", n) + scrap * self.cost("disposal", n)
         cost += w2 * self.cost("remanufacture_normal", n) + new * self.cost("manufacture", n)
+        cost += w5 * self.cost("disposal_buyback", n)
         queue = [*on_order, new]
-        return cost, (level + w1 + w2 + queue[0], buyback - w1, normal - w2 - scrap, *queue[1:])
+        return cost, (
+            level + w1 + w2 + queue[0],
+            buyback - w1 - w5,
+            normal - w2 - scrap,
+            *queue[1:],
+        )
 
     def terminal(self, stock, z):
         terminal = self.scenario.get("terminal", {})
@@ -145,7 +151,10 @@ class BruteForce:
         for w1, w2 in product(range(stock[1] + 1), range(stock[2] + 1)):
             if w1 + w2 > _at(self.scenario.get("capacity", w1 + w2), n):
                 continue
-            for scrap, order in product(range(stock[2] - w2 + 1), orders):
+            ends = orders
+            if "disposal_buyback" in self.scenario["costs"]:
+                ends = [(sum(new), w5) for new in orders for w5 in range(stock[1] - w1 + 1)]
+            for scrap, order in product(range(stock[2] - w2 + 1), ends):
                 cost, decided = self.carry_out(n, stock, (w1, w2, scrap, *order))
                 costs[w1, w2, scrap, *order] = cost + self.after(n, decided, z, myopic)
         return costs

@@ -176,6 +176,8 @@ def describe(problem: Problem, period: int, step: float | None = None) -> Plant:
         Move("dispose", "disposal", cost("disposal"), takes="normal"),
         Move("manufacture", "manufacturing", cost("manufacture"), line=supplier),
     ]
+    if problem.costs.disposal_buyback is not None:
+        moves.append(Move("dispose_buyback", "disposal", cost("disposal_buyback"), takes="buyback"))
     return Plant(cost("holding"), cost("backlog"), tuple(cores), tuple(moves))
 
 
@@ -215,5 +217,6 @@ def keys_in_use(problem: Problem) -> tuple[str, ...]:
         "manufacture_lead_time": problem.manufacture_lead_time > 0,
         "capacity": problem.capacity is not None,
         'unmet_demand = "lost"': problem.unmet_demand == "lost",
+        "costs.disposal_buyback": problem.costs.disposal_buyback is not None,
     }
     return tuple(key for key, is_used in in_use.items() if is_used)

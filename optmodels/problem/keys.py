@@ -81,6 +81,8 @@ class Costs(Model):
     normal_price: Cost = 0.0  #: c, paid for each normal core that arrives
     #: m, paid when a new unit is ordered; without it there are none
     manufacture: Cost | None = None
+    #: To scrap a buyback core, and negative if that earns money; without it none can be scrapped.
+    disposal_buyback: SignedCost | None = None
 
 
 class BuybackReturns(Model):
