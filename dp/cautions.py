@@ -11,7 +11,8 @@ from dp.policies.tuples import Decision
 from optmodels.display import counted, shown
 from optmodels.plant.closing import closing_values
 from optmodels.plant.long_run import NEW, LongRun, Source, annuity
-from optmodels.problem.keys import Problem, in_period
+from optmodels.problem.keys import Problem
+from optmodels.problem.schema import in_period
 
 _DRIVES = "The end of the horizon drives today's decision"
 _ONGOING = 'If the plant carries on, set terminal = "ongoing".'
@@ -146,7 +147,7 @@ def _worth_keeping_for(run: LongRun, core: Source) -> int:
         gain = core.worth(run.plant.backlog * annuity(problem.discount, _LONG_HORIZON) / 4)
     # Cores run out when the shortfall has drained the stock, or where they only just cover
     # demand, after a run of bad luck. That gets less likely as the surplus outgrows the spread.
-    surplus = sum(each.supply for each in run.cores) - run.demand
+    surplus = sum(each.good_share * each.supply for each in run.cores) - run.demand
     if surplus < 0:
         needed_by = run.opening_stock / max(min(-surplus, margin.spare_capacity), 1e-9)
     else:

@@ -28,7 +28,7 @@ from optmodels.grid.cost_range import about_cost_range
 from optmodels.grid.discretise import capacity_lost
 from optmodels.grid.form import Grid
 from optmodels.grid.structure import why_no_thresholds
-from optmodels.problem.keys import in_period
+from optmodels.problem.schema import in_period
 from optmodels.subproblem.backends import model_class
 
 Method: TypeAlias = Literal[

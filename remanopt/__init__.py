@@ -13,7 +13,17 @@ from dp.pricing.simulation import Estimate, Simulation
 from dp.solution import Solution
 from optmodels.errors import InputError, LimitError, SolverError
 from optmodels.extension.period import Period
-from optmodels.problem.keys import BuybackReturns, Costs, Outcome, Problem, Stock, Terminal
+from optmodels.problem.keys import (
+    Batch,
+    Batches,
+    BuybackReturns,
+    Costs,
+    Grade,
+    Outcome,
+    Problem,
+    Stock,
+    Terminal,
+)
 from optmodels.problem.laws import (
     DiscreteUniform,
     Gamma,
@@ -43,6 +53,8 @@ from remanopt.files.toml import save
 __version__ = "0.2.0"
 
 __all__ = [
+    "Batch",
+    "Batches",
     "BuybackReturns",
     "Comparison",
     "Costs",
@@ -50,6 +62,7 @@ __all__ = [
     "DiscreteUniform",
     "Estimate",
     "Gamma",
+    "Grade",
     "InputError",
     "LimitError",
     "Lognormal",

@@ -16,6 +16,7 @@ from optmodels.problem.keys import ModelName, Problem
 MODELS: dict[ModelName, str] = {
     "A": "Model A, returns follow demand",
     "B": "Model B, returns follow sales",
+    "C": "Model C, returns follow shipments",
 }
 
 POLICIES = {

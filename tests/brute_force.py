@@ -1,13 +1,14 @@
 """A plain solver that shares nothing with the product: try every decision in every state.
 
 It reads a scenario as a dictionary, with table laws and a step of 1. A stock is (serviceable,
-buyback, normal, *on order), and a decision has a fourth number if the plant has new units.
+buyback, normal, *further grades, *under way), and then the last outcome if that matters. A decision
+has a number for each of `moves`, and any that it leaves off at the end are 0.
 """
 
 from collections import Counter
 from functools import cache
 from itertools import product
-from math import comb, floor
+from math import comb, floor, inf, prod
 
 
 def _law(law):
@@ -23,27 +24,81 @@ def _at(value, n):
     return value[n] if isinstance(value, list) else value
 
 
+def _sum_of(*laws):
+    total = Counter()
+    for each in product(*laws):
+        total[sum(value for value, _ in each)] += prod(chance for _, chance in each)
+    return [item for item in total.items() if item[1] > 0]
+
+
+def _binomials(trials, rates):
+    return _sum_of(
+        *(
+            [(k, comb(count, k) * rate**k * (1 - rate) ** (count - k)) for k in range(count + 1)]
+            for count, rate in zip(trials, rates, strict=False)
+        )
+    )
+
+
 class BruteForce:
     def __init__(self, scenario, model=None, largest=False, closing=None):
         """`closing` has the values of what is left, for an ongoing plant."""
         self.scenario, self.largest, self.closing = scenario, largest, closing
-        self.returns = scenario["buyback_returns"]
-        self.sales = (model or {"demand": "A"}.get(self.returns["driven_by"], "B")) == "B"
-        self.periods = scenario["periods"]
-        stock = scenario["stock"]
-        lags = len(self.draws(0)[0][-1])
-        lead_time = scenario.get("manufacture_lead_time", 0)
+        self.returns, costs = scenario["buyback_returns"], scenario["costs"]
+        self.driver = {"A": "demand", "B": "sales", "C": "shipments"}.get(
+            model, self.returns["driven_by"]
+        )
+        self.periods, self.lost = scenario["periods"], scenario.get("unmet_demand") == "lost"
+        self.further = scenario.get("cores", [])
+        self.grades = [
+            {
+                "name": name,
+                "remanufacture": costs.get(f"remanufacture_{name}", 0),
+                "stocking": costs.get(f"stock_{name}", 0),
+                "price": costs.get(f"{name}_price", 0),
+                "disposal": disposal,
+                "stock": scenario["stock"].get(name, 0),
+            }
+            for name, disposal in [
+                ("buyback", costs.get("disposal_buyback")),
+                ("normal", costs.get("disposal", 0)),
+            ]
+        ] + self.further
+        self.moves = [("make", 0), ("make", 1), ("scrap", 1), ("order", None)]
+        for g, grade in enumerate(self.grades):
+            if g > 1:
+                self.moves.append(("make", g))
+            if g != 1 and grade.get("disposal") is not None:
+                self.moves.append(("scrap", g))
+        if len(self.moves) == 4 and "manufacture" not in costs:
+            self.moves.pop()
+        self.waits = {
+            "make": scenario.get("remanufacture_lead_time", 0),
+            "order": scenario.get("manufacture_lead_time", 0),
+        }
+        self.has_memory = any("next" in each for each in scenario.get("outcomes", []))
+
+        stock, lead_time = scenario["stock"], max(self.waits.values())
         on_order = (*stock.get("on_order", []), *[0] * lead_time)[:lead_time]
-        self.lost = scenario.get("unmet_demand") == "lost"
+        memory = [stock.get("last_outcome", 0)] if self.has_memory else []
+        lags = max(
+            len(r) for r in [self.draws(0)[0][-1], *(g.get("rates", []) for g in self.further)]
+        )
         self.start = (
-            (stock["serviceable"], stock["buyback"], stock["normal"], *on_order),
+            (stock["serviceable"], *(grade["stock"] for grade in self.grades), *on_order, *memory),
             (*stock.get("recent", []), *[0] * lags)[:lags],
         )
         for name in "draws", "outcomes", "value", "after":
             setattr(self, name, cache(getattr(self, name)))
 
-    def draws(self, n):
-        """(probability, demand, normal returns, noise, rates)."""
+    def parts(self, stock):
+        """Serviceable stock, the cores, what is under way, and the last outcome or 0."""
+        cores = 1 + len(self.grades)
+        due = cores + max(self.waits.values())
+        return stock[0], list(stock[1:cores]), list(stock[cores:due]), sum(stock[due:])
+
+    def draws(self, n, last=0):
+        """(probability, demand, normal returns, noise, outcome from 1, rates)."""
         rates = self.returns.get("rates")
         rates = rates[n] if rates and isinstance(rates[0], list) else rates
         separate = {
@@ -52,129 +107,164 @@ class BruteForce:
             "normal_returns": _at(self.scenario.get("normal_returns", 0), n),
             "noise": _at(self.returns.get("noise", 0), n),
         }
+        listed = self.scenario.get("outcomes", [separate])
+        chances = listed[last - 1]["next"] if last else [o["probability"] for o in listed]
         quiet = n == 0 and "recent" not in self.scenario["stock"]
         return [
-            (o["probability"] * p * q * r, d, b, 0 if quiet else e, o.get("rates", rates))
-            for o in self.scenario.get("outcomes", [separate])
+            (chances[k] * p * q * r, d, b, 0 if quiet else e, k + 1, o.get("rates", rates))
+            for k, o in enumerate(listed)
             for (d, p), (b, q), (e, r) in product(
                 *(_law(o.get(key, 0)) for key in ("demand", "normal_returns", "noise"))
             )
         ]
 
-    def outcomes(self, n, z):
-        """((demand, buyback returns, normal returns), probability)."""
+    def outcomes(self, n, z, last=0):
+        """((demand, arrivals of each grade, outcome), probability)."""
         law = Counter()
-        for chance, demand, normal, noise, rates in self.draws(n):
+        further = [
+            _sum_of(_law(_at(grade.get("arrivals", 0), n)), _binomials(z, grade.get("rates", [])))
+            for grade in self.further
+        ]
+        for chance, demand, normal, noise, outcome, rates in self.draws(n, last):
+            backs = _binomials(z, rates)
             if self.returns.get("law") == "proportional":
-                mean = sum(rate * past for rate, past in zip(rates, z, strict=True))
+                mean = sum(rate * past for rate, past in zip(rates, z, strict=False))
                 backs = [(floor(mean), 1 - mean % 1), (floor(mean) + 1, mean % 1)]
-            else:
-                backs = [(0, 1.0)]
-                for rate, past in zip(rates, z, strict=True):
-                    backs = [
-                        (back + k, p * comb(past, k) * rate**k * (1 - rate) ** (past - k))
-                        for back, p in backs
-                        for k in range(past + 1)
-                    ]
-            for back, p in backs:
-                law[demand, back + noise, normal] += chance * p
+            for (back, p), *others in product(backs, *further):
+                arrivals = back + noise, normal, *(count for count, _ in others)
+                key = demand, arrivals, outcome if self.has_memory else 0
+                law[key] += chance * p * prod(q for _, q in others)
         return [item for item in law.items() if item[1] > 0]
 
     def cost(self, name, n):
         return _at(self.scenario["costs"].get(name, 0), n)
 
-    def expected(self, n, stock, z, later):
+    def expected(self, n, stock, z, later, waiting=0):
         """From just after a decision on, with `later` giving the next period's value."""
-        (level, buyback, normal, *on_order), total = stock, 0.0
-        for (demand, back, arriving), chance in self.outcomes(n, z):
-            seen = max(min(demand, level), 0) if self.sales else demand
+        (level, cores, due, last), total = self.parts(stock), 0.0
+        for (demand, arrivals, outcome), chance in self.outcomes(n, z, last):
+            unmet = max(demand - level, 0)
+            seen = {
+                "demand": demand,
+                "sales": max(min(demand, level), 0),
+                "shipments": demand + waiting - unmet,
+            }[self.driver]
             left = max(level - demand, 0) if self.lost else level - demand
-            following = (left, buyback + back, normal + arriving, *on_order)
-            total += chance * (
-                self.cost("holding", n) * max(level - demand, 0)
-                + self.cost("backlog", n) * max(demand - level, 0)
-                + self.cost("stock_buyback", n) * following[1]
-                + self.cost("stock_normal", n) * following[2]
-                + self.cost("buyback_price", n) * back
-                + self.cost("normal_price", n) * arriving
-                + self.scenario["discount"] * later(n + 1, following, (seen, *z[:-1]))
+            held = [kept + arrived for kept, arrived in zip(cores, arrivals, strict=True)]
+            following = (left, *held, *due, *([outcome] if self.has_memory else []))
+            cost = (
+                self.cost("holding", n) * max(level - demand, 0) + self.cost("backlog", n) * unmet
             )
+            for grade, count, arrived in zip(self.grades, held, arrivals, strict=True):
+                cost += _at(grade["stocking"], n) * count + _at(grade.get("price", 0), n) * arrived
+            value = later(n + 1, following, (seen, *z[:-1]))
+            total += chance * (cost + self.scenario["discount"] * value)
         return total
 
-    def carry_out(self, n, stock, decision):
-        (level, buyback, normal, *on_order), (w1, w2, scrap, new, w5) = stock, (*decision, 0, 0)[:5]
-        cost = w1 * self.cost("remanufacture_buyback", n) + scrap * self.cost("disposal", n)
-        cost += w2 * self.cost("remanufacture_normal", n) + new * self.cost("manufacture", n)
-        cost += w5 * self.cost("disposal_buyback", n)
-        queue = [*on_order, new]
-        return cost, (
-            level + w1 + w2 + queue[0],
-            buyback - w1 - w5,
-            normal - w2 - scrap,
-            *queue[1:],
-        )
+    def carry_out(self, n, stock, decision, rest):
+        """The decision's cost, and the mean of `rest` from the stocks that it may leave."""
+        level, cores, due, last = self.parts(stock)
+        cost, totals, started, shares = 0.0, Counter(), [], []
+        for (kind, g), amount in zip(self.moves, decision, strict=False):
+            totals[kind] += amount
+            if kind == "order":
+                cost += amount * self.cost("manufacture", n)
+                continue
+            grade = self.grades[g]
+            cost += amount * _at(grade["remanufacture" if kind == "make" else "disposal"], n)
+            cores[g] -= amount
+            if kind == "make":
+                started.append(amount)
+                shares.append(self.scenario.get("yields", {}).get(grade["name"], 1))
+        for kind, name in ("make", "setup_remanufacture"), ("order", "setup_manufacture"):
+            cost += self.cost(name, n) if totals[kind] else 0
+        sure = min(shares) == 1
+        for good, chance in [(totals["make"], 1)] if sure else _binomials(started, shares):
+            queue = [*due, 0]
+            queue[self.waits["make"]] += good
+            queue[self.waits["order"]] += totals["order"]
+            decided = (level + queue[0], *cores, *queue[1:], *([last] if self.has_memory else []))
+            cost += chance * rest(decided, max(-level, 0) if self.driver == "shipments" else 0)
+        return cost
 
     def terminal(self, stock, z):
-        terminal = self.scenario.get("terminal", {})
-        held, short = max(stock[0], 0), max(-stock[0], 0)
-        if terminal == "ongoing":
-            worth, discount = self.closing, self.scenario["discount"]
-            draws = self.draws(self.periods - 1)
-            held += sum(due * discount**wait for wait, due in enumerate(stock[3:]))
-            to_come = sum(
-                chance * sold * rate * discount**wait
-                for chance, *_, rates in draws
-                for age, sold in enumerate(z)
-                for wait, rate in enumerate(rates[age:])
-            )
-            return worth["backlog"] * short - (
-                worth["serviceable"] * held
-                + worth["cores"]["buyback"] * stock[1]
-                + worth["cores"]["normal"] * stock[2]
-                + worth["cores_to_come"]["buyback"] * to_come
-            )
-        return terminal.get("holding", 0) * held + terminal.get("backlog", 0) * short
+        terminal, (level, cores, due, _) = self.scenario.get("terminal", {}), self.parts(stock)
+        held, short = max(level, 0), max(-level, 0)
+        if terminal != "ongoing":
+            return terminal.get("holding", 0) * held + terminal.get("backlog", 0) * short
+        worth, discount = self.closing, self.scenario["discount"]
+        held += sum(units * discount**wait for wait, units in enumerate(due))
+        value = worth["serviceable"] * held - worth["backlog"] * short
+        value += sum(worth["cores"][g["name"]] * c for g, c in zip(self.grades, cores, strict=True))
+        coming = [("buyback", draw[0], draw[-1]) for draw in self.draws(self.periods - 1)]
+        coming += [(grade["name"], 1, grade.get("rates", [])) for grade in self.further]
+        return -value - sum(
+            worth["cores_to_come"][name] * chance * sold * rate * discount**wait
+            for name, chance, rates in coming
+            for age, sold in enumerate(z)
+            for wait, rate in enumerate(rates[age:])
+        )
 
-    def after(self, n, stock, z, myopic):
-        return self.expected(n, stock, z, (lambda *_: 0) if myopic else self.value)
+    def after(self, n, stock, z, myopic, waiting=0):
+        return self.expected(n, stock, z, (lambda *_: 0) if myopic else self.value, waiting)
+
+    def allows(self, line, total):
+        rules = self.scenario.get("batches", {}).get(line, {})
+        is_within = rules.get("minimum", 0) <= total <= rules.get("maximum", inf)
+        return total == 0 or (is_within and total % rules.get("multiple", 1) == 0)
 
     def orders(self, n, stock):
-        """Up to one more than all demand could take, as the ends of decisions."""
+        """Up to one batch more than all demand could take."""
         if "manufacture" not in self.scenario["costs"]:
-            return [()]
+            return [0]
+        level, _, due, _ = self.parts(stock)
+        wait, rules = self.waits["order"], self.scenario.get("batches", {}).get("manufacture", {})
         demand = sum(max(draw[1] for draw in self.draws(k)) for k in range(n, self.periods))
-        in_time = n + len(stock[3:]) < self.periods
-        return [(new,) for new in range(max(demand - stock[0] - sum(stock[3:]), 0) * in_time + 2)]
+        needed = max(demand - level - sum(due[: wait + 1]), 0) if n + wait < self.periods else 0
+        most = max(needed, rules.get("minimum", 0)) + rules.get("multiple", 1)
+        return [new for new in range(most + 1) if self.allows("manufacture", new)]
+
+    def decisions(self, n, stock):
+        by_grade = [
+            [
+                {("make", g): made, ("scrap", g): scrapped}
+                for made in range(count + 1)
+                for scrapped in range(count - made + 1 if ("scrap", g) in self.moves else 1)
+            ]
+            for g, count in enumerate(self.parts(stock)[1])
+        ]
+        orders = self.orders(n, stock)
+        for choices in product(*by_grade):
+            amounts = {move: amount for choice in choices for move, amount in choice.items()}
+            started = sum(amounts["make", g] for g in range(len(self.grades)))
+            capacity = _at(self.scenario.get("capacity", inf), n)
+            if started <= capacity and self.allows("remanufacture", started):
+                yield from (tuple(amounts.get(move, new) for move in self.moves) for new in orders)
 
     def options(self, n, stock, z, myopic=False):
-        costs, orders = {}, self.orders(n, stock)
-        for w1, w2 in product(range(stock[1] + 1), range(stock[2] + 1)):
-            if w1 + w2 > _at(self.scenario.get("capacity", w1 + w2), n):
-                continue
-            ends = orders
-            if "disposal_buyback" in self.scenario["costs"]:
-                ends = [(sum(new), w5) for new in orders for w5 in range(stock[1] - w1 + 1)]
-            for scrap, order in product(range(stock[2] - w2 + 1), ends):
-                cost, decided = self.carry_out(n, stock, (w1, w2, scrap, *order))
-                costs[w1, w2, scrap, *order] = cost + self.after(n, decided, z, myopic)
-        return costs
+        def rest(decided, waiting):
+            return self.after(n, decided, z, myopic, waiting)
+
+        return {each: self.carry_out(n, stock, each, rest) for each in self.decisions(n, stock)}
 
     def value(self, n, stock, z):
-        return (
-            self.terminal(stock, z)
-            if n == self.periods
-            else min(self.options(n, stock, z).values())
-        )
+        if n == self.periods:
+            return self.terminal(stock, z)
+        return min(self.options(n, stock, z).values())
 
     def decision(self, n, stock, z, myopic=False):
         costs = self.options(n, stock, z, myopic)
         least, sign = min(costs.values()), -1 if self.largest else 1
-        best = [
-            decision
-            for decision, cost in costs.items()
-            if cost <= least + 1e-11 + abs(least) / 1e14
-        ]
-        return min(best, key=lambda d: (d[3:], sign * (d[0] + d[1]), d[1], -sign * d[2]))
+
+        def preference(decision):
+            by_kind = {"make": [], "scrap": [], "order": []}
+            for (kind, _), amount in zip(self.moves, decision, strict=True):
+                by_kind[kind].append(amount)
+            made, scrapped = by_kind["make"], [-sign * each for each in by_kind["scrap"]]
+            return by_kind["order"], sign * sum(made), made[1:], scrapped
+
+        tied = least + 1e-11 + abs(least) / 1e14
+        return min((each for each, cost in costs.items() if cost <= tied), key=preference)
 
     def optimal_cost(self):
         return self.value(0, *self.start)
@@ -184,8 +274,11 @@ class BruteForce:
         def follow(n, stock, z):
             if n == self.periods:
                 return self.terminal(stock, z)
-            cost, decided = self.carry_out(n, stock, policy(n, stock, z))
-            return cost + self.expected(n, decided, z, follow)
+
+            def rest(decided, waiting):
+                return self.expected(n, decided, z, follow, waiting)
+
+            return self.carry_out(n, stock, policy(n, stock, z), rest)
 
         return follow(0, *self.start)
 

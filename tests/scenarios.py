@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from hypothesis import assume
 from hypothesis import strategies as st
 
 import remanopt
@@ -163,3 +164,66 @@ def lost_sales(periods):
         manufacture_lead_time=2,
         unmet_demand="lost",
     )
+
+
+REAL_KEYS = "grade", "scrap", "yields", "wait", "setups", "batches", "regimes", "shipments"
+
+
+@st.composite
+def real_plants(draw, keys=()):
+    """Tiny plants with the given keys of `REAL_KEYS`, and by chance with a few of any kind."""
+    keys = {*keys, *draw(st.lists(st.sampled_from(REAL_KEYS), max_size=2))}
+    whole = draw(st.sampled_from(["", "manufacture", "capacity", "lost", "manufacture lead_time"]))
+    scenario = draw(whole_plants(whole.split()))
+    periods, stock, costs = scenario["periods"], scenario["stock"], scenario["costs"]
+    assume(periods < 4)
+    halves, has_new_units = st.integers(0, 8).map(lambda k: k / 2), "manufacture" in costs
+    for cores in "buyback", "normal":  # or brute force takes minutes
+        stock[cores] = min(stock[cores], 2)
+    if "regimes" in keys:
+        for key in "demand", "normal_returns":
+            scenario.pop(key, None)
+        scenario["buyback_returns"].pop("noise", None)
+        chances = st.sampled_from([[0.5, 0.5], [0.8, 0.2], [0, 1], [1, 0]])
+        scenario["outcomes"] = [
+            {"probability": share, "demand": draw(_tables(2)), "next": draw(chances)}
+            | {"normal_returns": draw(st.integers(0, 1))}
+            for share in draw(chances)
+        ]
+        stock |= draw(st.sampled_from([{}, {"last_outcome": 1}, {"last_outcome": 2}]))
+    if "grade" in keys:
+        grade = {"name": "worn", "stock": draw(st.integers(0, 1)), "stocking": draw(halves)}
+        grade |= {"remanufacture": draw(halves), "price": draw(halves)}
+        grade |= draw(st.sampled_from([{"arrivals": 1}, {"rates": [0.3]}, {"rates": [0, 0.5]}]))
+        scenario["cores"] = [grade | draw(st.sampled_from([{}, {"disposal": 0.5}]))]
+        stock["normal"] = min(stock["normal"], 1)
+    if "scrap" in keys:
+        costs["disposal_buyback"] = draw(halves) - 1
+    if "yields" in keys:
+        names = st.sampled_from(["buyback", "normal", *["worn"] * ("grade" in keys)])
+        shares = st.sampled_from([0.5, 0.8])
+        scenario["yields"] = draw(st.dictionaries(names, shares, min_size=1, max_size=2))
+    if "wait" in keys or "lead_time" in whole:
+        stock["serviceable"], stock["normal"] = (
+            max(stock["serviceable"], -1),
+            min(stock["normal"], 1),
+        )
+        scenario.pop("normal_returns", None)
+        scenario["buyback_returns"].pop("noise", None)
+    if "wait" in keys:
+        scenario["remanufacture_lead_time"] = wait = draw(st.integers(1, 2))
+        stock.setdefault("on_order", draw(st.lists(st.integers(0, 2), max_size=wait)))
+    lines = ["remanufacture", "manufacture"] if has_new_units else ["remanufacture"]
+    if "setups" in keys:
+        costs |= {f"setup_{line}": 0.5 + draw(halves) for line in lines}
+    if "batches" in keys:
+        rules = [
+            {"minimum": 2},
+            {"multiple": 2},
+            {"maximum": 2},
+            {"minimum": 3, "multiple": 2, "maximum": 5},
+        ]
+        scenario["batches"] = {line: draw(st.sampled_from(rules)) for line in lines}
+    if "shipments" in keys:
+        scenario["buyback_returns"]["driven_by"] = "shipments"
+    return scenario

@@ -34,20 +34,22 @@ def likely_totals(laws: Sequence[Pmf], tail: float) -> Iterator[int]:
 def order_limits(grid: Grid) -> list[int | None]:
     """For each period, the stock on hand and on order past which no new unit is worth ordering.
 
-    That is all that demand could take until it is no dearer to order again than to hold. It is
-    None where there are no new units, or none can arrive in time.
+    That is all that demand could take until it is no dearer to order again than to hold, and
+    one batch more. It is None where there are no new units, or none can arrive in time.
     """
-    periods, wait = grid.periods, grid.plant.lines[1].lead_time
+    periods, supplier = grid.periods, grid.plant.lines[1]
+    wait, can_top_up = supplier.lead_time, not supplier.has_batches and supplier.maximum == math.inf
     limits: list[int | None] = []
     for n, first in enumerate(periods):
         if not grid.has_new_units or n + wait >= len(periods):
             limits.append(None)
             continue
-        limit = sum(period.draws.demand.high for period in periods[n : n + wait])
+        limit = int(supplier.smallest) + sum(p.draws.demand.high for p in periods[n : n + wait])
         on_arrival = math.prod(period.discount for period in periods[n : n + wait])
         held, weight = first.manufacture, 1.0
         for later, arrival in enumerate(periods[n + wait :]):
-            if later and weight * periods[n + later].manufacture <= held:
+            again = periods[n + later].manufacture + periods[n + later].plant.lines[1].setup
+            if later and can_top_up and weight * again <= held:
                 break
             held += on_arrival * arrival.costs.h
             weight, on_arrival = weight * periods[n + later].discount, on_arrival * arrival.discount

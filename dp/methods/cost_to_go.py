@@ -6,7 +6,7 @@ import numpy as np
 
 from dp.exact.accuracy import certified
 from dp.methods.fast import fast_optimum
-from dp.policies.interface import Optimum, Stocks, grid_state, period_index, stated
+from dp.policies.interface import Optimum, Stocks, grid_state, period_index, users_state
 from dp.runtime.settings import Settings
 from optmodels.chance.pmf import snap
 from optmodels.errors import InputError
@@ -24,9 +24,11 @@ def cost_to_go(
     recent: Sequence[float],
 ) -> float:
     """The period is counted from 1, and the state is in the user's units."""
-    grid, given = discretise(problem), stated(stock, recent)
-    n, state = period_index(grid, period), grid_state(grid, given)
-    units = [given.serviceable, given.buyback, given.normal, *(given.recent or ())]
+    grid = discretise(problem)
+    n = period_index(grid, period)
+    given, further = users_state(grid, n, stock, recent)
+    state = grid_state(grid, given, further)
+    units = [given.serviceable, given.buyback, given.normal, *further, *(given.recent or ())]
     steps = snap(np.array(units) / grid.step)
     if (steps != np.rint(steps)).any():
         raise InputError(f"stock and recent must be multiples of the step, {grid.step:g}")

@@ -67,7 +67,7 @@ class Newsvendor:
                 to_come = list(ongoing_values(dear).cores_to_come.values())
                 break_even -= float(plant.flows[0].rates.sum(axis=1) @ to_come)
         overage = plant.plant.holding + interest or making / 100 or 1.0
-        spread = plant.spread * math.sqrt(problem.manufacture_lead_time + 1)
+        spread = plant.spread * math.sqrt(plant.plant.lead_time + 1)
         demand = float(np.mean([flow.demand for flow in plant.flows]))
         return cls(break_even, overage, making, max(spread / (demand or 1), 0.02))
 
@@ -103,7 +103,7 @@ def with_backlog_cost(work: Workspace, method: str = "auto") -> Workspace:
 
 def first_affected(problem: Problem) -> int:
     """The first period, from 0, in which all of today's decision has taken effect."""
-    lead_time = problem.manufacture_lead_time
+    lead_time = max(problem.manufacture_lead_time, problem.remanufacture_lead_time)
     return lead_time if lead_time < problem.periods else 0
 
 
@@ -258,8 +258,8 @@ def about_the_target(work: Workspace, fill_rate: float) -> tuple[list[str], list
     warnings, notes = [], []
     if first := first_affected(problem):
         notes.append(
-            f"Today's order arrives in period {first + 1}, so the target is for the periods from "
-            f"then on. Their fill rate is {fill_rate:.1%}."
+            f"Today's decision has all arrived by period {first + 1}, so the target is for the "
+            f"periods from then on. Their fill rate is {fill_rate:.1%}."
         )
     if outcome.ignores_backlog:
         notes.append("There is a target_fill_rate, so the scenario's costs.backlog is not used.")

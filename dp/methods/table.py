@@ -37,15 +37,15 @@ class Method:
     used_by: str  # in the docs
     keys: tuple[str, ...] | None = None  # past the paper's plant that it takes; None for all
     costs: Literal["any", "convex", "with thresholds"] = "any"
-    is_for_model_a: bool = False
+    models: str = "ABC"
     solver: Solver | None = None  # for those that `fast` chooses among
 
     def why_not(self, grid: Grid) -> str | None:
         """What about a plant rules the method out, whatever its size, and what to do."""
         if self.keys is not None and (others := [k for k in grid.keys if k not in self.keys]):
             return f"can't take {listed(others)}; leave that out, or use `solve --method auto`"
-        if self.is_for_model_a and grid.sales_matter:
-            return "solves Model A only; add --model A"
+        if grid.model not in self.models:
+            return f"solves Model {' or '.join(self.models)} only; add --model {self.models[-1]}"
         fix = "change the costs, or use `solve --method fast`"
         if self.costs == "with thresholds" and (broken := broken_inequality(grid)):
             return f"needs thresholds, and these costs allow none: {broken}; {fix}"
@@ -70,13 +70,14 @@ METHODS = {
         "`fast`, by the slope recursion",
         _NEW_UNITS,
         "with thresholds",
-        is_for_model_a=True,
+        models="A",
         solver=Solver(slope_needs, _by_slopes),
     ),
     "lattice": Method(
         "the lattice",
         "`fast`, by the lattice",
         (*_NEW_UNITS, "capacity", 'unmet_demand = "lost"'),
+        models="AB",
         solver=Solver(lattice_needs, solve_lattice),
     ),
     "general": Method(
@@ -84,13 +85,20 @@ METHODS = {
         "`general`, and `fast` where nothing faster applies",
         solver=Solver(general_needs, solve_general),
     ),
-    "chained": Method("the chained DP", "`cvxpy`, `pyomo`", (), "with thresholds", True),
+    "chained": Method("the chained DP", "`cvxpy`, `pyomo`", (), "with thresholds", "A"),
     "tree": Method(
         "the scenario tree",
         "`tree`",
-        (*_NEW_UNITS, "manufacture_lead_time", "capacity"),
+        (
+            *_NEW_UNITS,
+            "manufacture_lead_time",
+            "capacity",
+            "costs.disposal_buyback",
+            "cores",
+            "remanufacture_lead_time",
+        ),
         "convex",
-        is_for_model_a=True,
+        models="A",
     ),
     "tuned": Method("the tuned policy", "`tuned`"),
     "cuts": Method("the cuts policy", "`cuts`, the lower bound and extensions", costs="convex"),
@@ -109,9 +117,10 @@ def exact_method(grid: Grid) -> str:
 
 
 def as_markdown() -> str:
-    lines = ["| Method | Returns follow | Costs | Keys past the paper's plant |", "|---" * 4 + "|"]
+    lines = ["| Method | Models | Costs | Keys past the paper's plant |", "|---" * 4 + "|"]
     for method in METHODS.values():
         keys = "all" if method.keys is None else ", ".join(f"`{key}`" for key in method.keys)
-        driver = "demand" if method.is_for_model_a else "anything"
-        lines.append(f"| {method.used_by} | {driver} | {method.costs} | {keys or 'none'} |")
+        lines.append(
+            f"| {method.used_by} | {', '.join(method.models)} | {method.costs} | {keys or 'none'} |"
+        )
     return "\n".join(lines)

@@ -95,5 +95,8 @@ class FunctionPolicy(Policy):
 
 
 def as_on_hand(grid: Grid, state: State) -> OnHand:
-    serviceable, buyback, normal, *_ = units = [in_units(steps, grid.step) for steps in state.stock]
-    return OnHand(serviceable, buyback, normal, units[grid.plant.due_rows])
+    units, plant = [in_units(steps, grid.step) for steps in state.stock], grid.plant
+    kinds = (core.name for core in plant.cores)
+    cores = dict(zip(kinds, units[plant.core_rows], strict=True))
+    last = None if grid.last_outcome is None else state.stock[-1] or None
+    return OnHand(units[0], on_order=units[plant.due_rows], last_outcome=last, **cores)

@@ -1,8 +1,10 @@
 """Policies. Each answers one question: given the period, the stocks and recent z, what do I do?"""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,8 +16,9 @@ from optmodels.chance.pmf import snap
 from optmodels.display import Displayed, counted
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid, State
-from optmodels.inputs import STOCKS, by_name, labelled, whole
+from optmodels.inputs import STOCKS, by_name, labelled, native, whole
 from optmodels.problem.keys import Stock, padded
+from optmodels.problem.schema import with_changes
 
 #: Serviceable units, buyback cores and normal cores: in that order, or labelled so.
 Stocks: TypeAlias = Sequence[float] | Mapping[str, Any] | Stock
@@ -98,25 +101,30 @@ class Policy(ExtensionMembers, Displayed):
         *,
         on_order: Sequence[float] | None = None,
         carried: Mapping[str, float] | None = None,
+        last_outcome: int | None = None,
     ) -> Decision:
         """What to do in a period and state.
 
         Args:
             period: Counted from 1.
             stock: (serviceable, buyback, normal). A mapping, a Series or a `Stock` is read by
-                label, and may also hold `recent` and `on_order`.
+                label, and may also hold `recent`, `on_order` and `last_outcome`. A plant with
+                further grades needs a mapping with each of their names too.
             recent: Past demand or sales, latest first, padded with zeros.
-            on_order: New units under way, soonest first; by default any that `stock` has.
+            on_order: Good units under way, soonest first; by default any that `stock` has.
             carried: The incoming value of each of an extension's states, by name.
+            last_outcome: The last period's, from 1, where the outcomes have a `next`.
 
         Returns:
-            A decision in whole steps, which keeps within the cores and the capacity.
+            A decision in whole steps, which keeps within the cores, the capacity and the batches.
 
         Raises:
             InputError: The period is outside the horizon, or the state is not valid.
         """
-        grid, given = self.grid, stated(stock, recent, on_order)
-        n, state = period_index(grid, period), grid_state(grid, given)
+        n = period_index(self.grid, period)
+        state = grid_state(
+            self.grid, *users_state(self.grid, n, stock, recent, on_order, last_outcome)
+        )
         return self._decision(self._asked(n, state, carried or {}))
 
     def _asked(self, period: int, state: State, carried: Mapping[str, float]) -> Ints:
@@ -225,7 +233,9 @@ def period_index(grid: Grid, period: int) -> int:
 
 def stock_fields(stock: Stocks) -> dict[str, Any]:
     """The fields of `Stock` that a user's stocks give."""
-    fields = by_name(stock, STOCKS, "stock", ["recent", "on_order"] if labelled(stock) else [])
+    fields = by_name(
+        stock, STOCKS, "stock", ["recent", "on_order", "last_outcome"] if labelled(stock) else []
+    )
     return {
         name: value
         for name, value in fields.items()
@@ -243,7 +253,36 @@ def stated(stock: Stocks, recent: Any = (), on_order: Any = None) -> Stock:
     return Stock(**fields)
 
 
-def grid_state(grid: Grid, given: Stock) -> State:
+def users_state(
+    grid: Grid,
+    period: int,
+    stock: Stocks,
+    recent: Any = (),
+    on_order: Any = None,
+    last_outcome: int | None = None,
+) -> tuple[Stock, list[float]]:
+    """Like `stated`, for a plant's period from 0, and with the stock of each further grade."""
+    grades = [core.name for core in grid.plant.cores[2:]]
+    entries, further = labelled(stock), []
+    if missing := [name for name in grades if name not in (entries or ())]:
+        names = ", ".join([*STOCKS, *grades])
+        raise InputError(f"stock has no {missing[0]}; give a mapping with {names}")
+    if entries is not None and (grades or isinstance(stock, Mapping)):
+        further = [native(entries.pop(name)) for name in grades]
+        has_normal = grid.stock[2] or any(each.draws.normal.high for each in grid.periods)
+        stock = entries if has_normal else {"normal": 0} | entries
+    for name, cores in zip(grades, further, strict=True):
+        if not (isinstance(cores, Real) and 0 <= float(cores) < math.inf):
+            raise InputError(f"{name} must be a number from 0 up, not {cores!r}")
+    given = stated(stock, recent, on_order)
+    if last_outcome is not None:
+        given = Stock(**with_changes(dict(given), {"last_outcome": last_outcome}))
+    if grid.last_outcome is not None and given.last_outcome is None and period:
+        raise InputError("what follows depends on the last period's outcome; give last_outcome")
+    return given, further
+
+
+def grid_state(grid: Grid, given: Stock, further: Sequence[float] = ()) -> State:
     """The nearest state on the grid."""
     past = padded(given.recent, len(grid.recent))
     if len(given.on_order) > grid.lead_time:
@@ -251,13 +290,26 @@ def grid_state(grid: Grid, given: Stock) -> State:
         raise InputError(f"on_order has {counts}; give at most one for each period of it")
     if grid.loses_sales and given.serviceable < 0:
         raise InputError("serviceable must be at least 0, since sales are lost and never wait")
-    stocks = given.serviceable, given.buyback, given.normal, *padded(given.on_order, grid.lead_time)
-    steps = (snap(np.array(units) / grid.step).tolist() for units in (stocks, past))
-    return nearest_state(grid, *steps)
+    stocks = (
+        given.serviceable,
+        given.buyback,
+        given.normal,
+        *further,
+        *padded(given.on_order, grid.lead_time),
+    )
+    steps, z = (snap(np.array(units) / grid.step).tolist() for units in (stocks, past))
+    last, outcomes = given.last_outcome, len(grid.periods[0].draws.branches)
+    if grid.last_outcome is None and last is not None:
+        raise InputError("this plant's outcomes have no next; leave out last_outcome")
+    if last is not None and not 1 <= last <= outcomes:
+        raise InputError(f"last_outcome must be from 1 to {outcomes}, not {last}")
+    if grid.last_outcome is not None:
+        steps.append(last or grid.last_outcome)
+    return nearest_state(grid, steps, z)
 
 
 def first_state(grid: Grid) -> State:
-    return nearest_state(grid, (*grid.stock, *grid.on_order), grid.recent)
+    return nearest_state(grid, grid.start, grid.recent)
 
 
 def nearest_state(grid: Grid, stock: Sequence[float], recent: Sequence[float]) -> State:

@@ -38,6 +38,8 @@ class RescaledPolicy(Policy):
         cores = np.floor(snap(ratio * stock[own.plant.core_rows].astype(np.float64)))
         due = stock[plant.due_rows][: own.lead_time]
         stocks = np.vstack([np.rint(ratio * stock[:1]), cores, np.rint(ratio * due)])
+        if own.last_outcome is not None:
+            stocks = np.vstack([stocks, stock[-1]])
         past = np.rint(np.pad(recent, ((0, missing), (0, 0)))[: len(own.recent)] * ratio)
         return stocks.astype(np.int64), past.astype(np.int64)
 
@@ -85,14 +87,27 @@ def on_grid(policy: Policy, grid: Grid) -> Policy:
     own = policy.grid
     if own.has_new_units and not grid.has_new_units:
         raise InputError("the policy orders new units, and the plant has no costs.manufacture")
-    if own.has_new_units and own.lead_time != grid.lead_time:
-        times = f"{own.lead_time} and the plant's is {grid.lead_time}"
+    if own.has_new_units and own.plant.lines[1].lead_time != grid.plant.lines[1].lead_time:
+        times = f"{own.plant.lines[1].lead_time} and the plant's is {grid.plant.lines[1].lead_time}"
         raise InputError(f"the policy's manufacture_lead_time is {times}; solve the plant itself")
     if own.loses_sales and not grid.loses_sales:
         raise InputError('the policy is for unmet_demand = "lost", and the plant keeps a backlog')
     if lacking := {m.name for m in own.plant.moves} - {m.name for m in grid.plant.moves}:
         raise InputError(f"the policy has the move {min(lacking)}, and the plant does not")
-    shapes = {(g.step, len(g.recent), g.rows, len(g.plant.moves)) for g in (own, grid)}
+    if any(a.name != b.name for a, b in zip(own.plant.cores, grid.plant.cores, strict=False)):
+        raise InputError(
+            "the policy has the plant's grades in another order; solve the plant itself"
+        )
+    outcomes = {len(each.periods[0].draws.by_last_outcome) for each in (own, grid)}
+    if own.last_outcome is not None and len(outcomes) > 1:
+        raise InputError(
+            "the policy reads last outcomes that the plant lacks; solve the plant itself"
+        )
+    if own.plant.lines[0].lead_time != grid.plant.lines[0].lead_time:
+        raise InputError("the policy has another remanufacture_lead_time; solve the plant itself")
+    shapes = {
+        (g.step, len(g.recent), g.rows, *(m.name for m in g.plant.moves)) for g in (own, grid)
+    }
     pairs = zip(own.periods, grid.periods, strict=False)
     has_same_rules = all(mine.plant.lines == theirs.plant.lines for mine, theirs in pairs)
     return policy if has_same_rules and len(shapes) == 1 else RescaledPolicy(grid, policy)

@@ -61,7 +61,9 @@ class OnHand(WithExtras, _Stocks):
         serviceable: Negative for a backlog. It does not yet include this period's arrival.
         buyback: Buyback cores.
         normal: Normal cores.
-        on_order: New units under way, soonest first. The first arrives in this period.
+        on_order: Good units under way, soonest first. The first arrives in this period.
+        last_outcome: The last period's outcome, from 1.
+        **grades: The cores of any further grades, which become attributes.
 
     Example:
         >>> stock = remanopt.OnHand(serviceable=-2, buyback=5, normal=4, on_order=[3, 0])
@@ -69,12 +71,27 @@ class OnHand(WithExtras, _Stocks):
         (7, (3, 0))
     """
 
-    on_order: tuple[float, ...] = ()  #: new units under way, soonest first
+    on_order: tuple[float, ...] = ()  #: good units under way, soonest first
+    last_outcome: int | None = None  #: from 1, if outcomes have memory and one is known
 
     def __new__(
-        cls, serviceable: float, buyback: float, normal: float, on_order: Iterable[float] = ()
+        cls,
+        serviceable: float,
+        buyback: float,
+        normal: float,
+        on_order: Iterable[float] = (),
+        last_outcome: int | None = None,
+        **grades: float,
     ) -> Self:
-        return super().__new__(cls, serviceable, buyback, normal)._keep(on_order=tuple(on_order))
+        stocks = super().__new__(cls, serviceable, buyback, normal)
+        vars(stocks).update(grades)
+        return stocks._keep(on_order=tuple(on_order), last_outcome=last_outcome)
+
+    @property
+    def cores(self) -> dict[str, float]:
+        """The stock of every kind of core, by name."""
+        others = "serviceable", "on_order", "last_outcome"
+        return {name: count for name, count in self._asdict().items() if name not in others}
 
 
 class _Moves(NamedTuple):

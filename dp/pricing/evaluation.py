@@ -13,7 +13,7 @@ import numpy as np
 
 from dp.policies.interface import Policy
 from dp.policies.states import as_columns, distinct
-from dp.pricing.period import account, after_demand, with_cores
+from dp.pricing.period import account, after_demand, backlog_filled, with_cores
 from dp.runtime import rates
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
@@ -88,14 +88,21 @@ def evaluate(grid: Grid, policy: Policy, settings: Settings) -> Evaluation:
             stock, recent = np.vsplit(states, [grid.rows])
             budget.take(rates.MULTIPLICATION * policy.effort * len(batch_chances))
             moves, charges = follower.step(n, stock, recent, weight * batch_chances)
-            stock = period.plant.after(stock, moves)
-            expected = account(grid, n, stock, moves, recent)
-            total += weight * (expected.costs.sum(axis=0) + charges) @ batch_chances
-            sales[n] += expected.sales @ batch_chances
-            shortages[n] += weight * expected.unmet @ batch_chances
-            if n + 1 < len(grid.periods):
-                decided.append(_merged([Distribution(np.vstack([stock, recent]), batch_chances)]))
-                budget.require_room(decided)
+            for columns, good, shares in _with_yields(grid, n, moves, budget):
+                start, made, z = stock[:, columns], moves[:, columns], recent[:, columns]
+                after, chance = (
+                    period.plant.after(start, made, good),
+                    shares * batch_chances[columns],
+                )
+                filled = backlog_filled(grid, start, after)
+                expected = account(grid, n, after, made, z, filled)
+                total += weight * expected.costs.sum(axis=0) @ chance
+                sales[n] += expected.sales @ chance
+                shortages[n] += weight * expected.unmet @ chance
+                if n + 1 < len(grid.periods):
+                    decided.append(_merged([Distribution(np.vstack([after, filled, z]), chance)]))
+                    budget.require_room(decided)
+            total += weight * np.sum(charges * batch_chances)
         if decided:
             states, merged_chances = _merged(decided)
             likely = merged_chances > grid.tail / len(merged_chances)
@@ -108,15 +115,52 @@ def evaluate(grid: Grid, policy: Policy, settings: Settings) -> Evaluation:
     return Evaluation(float(total), bound, sales.tolist(), shortages.tolist())
 
 
+def _with_yields(
+    grid: Grid, period: int, moves: Ints, budget: _Budget
+) -> Iterator[tuple[Ints | slice, Ints, Floats | float]]:
+    """Each way that the moves can turn out, in batches: its column, good units and chance."""
+    plant = grid.periods[period].plant
+    if not plant.uncertain:
+        yield slice(None), moves, 1.0
+        return
+    laws = {k: grid.yield_law(plant.moves[k]) for k in plant.uncertain}
+    budget.spend(int(np.prod(moves[plant.uncertain] + 1.0, axis=0).sum()))
+    widest = math.prod(law.width((int(moves[k].max()),)) for k, law in laws.items())
+    for batch in _batches(moves.shape[1], widest):
+        columns = np.arange(moves.shape[1])[batch]
+        good, chances = moves[:, columns], np.ones(len(columns))
+        for k, law in laws.items():
+            lows, table = law.table(good[k, None])
+            which, extra = np.nonzero(table)
+            columns, good, chances = (
+                columns[which],
+                good[:, which],
+                chances[which] * table[which, extra],
+            )
+            good[k] = lows[which] + extra
+        yield columns, good, chances
+
+
 def _next_states(
     grid: Grid, period: int, decided: Distribution, budget: _Budget
 ) -> Iterator[Distribution]:
-    branches, stocks = grid.periods[period].draws.branches, grid.rows
-    arrived = [_with_arrivals(decided, len(grid.recent), branch, budget) for branch in branches]
-    for before, branch in zip(arrived, branches, strict=True):
-        for (states, chances), demand in _likely_pairs(before, branch.demand, budget):
-            following = after_demand(grid, states[:stocks], states[stocks:], demand)
-            yield Distribution(np.vstack(following), branch.probability * chances)
+    """`decided` has a row for the backlog that was filled, between its stocks and its z."""
+    draws, stocks = grid.periods[period].draws, grid.rows
+    for k, branch in enumerate(draws.branches):
+        states, chances = decided.states, branch.probability * decided.chances
+        if draws.transitions is not None:
+            chances = draws.transitions[states[stocks - 1], k] * decided.chances
+            states, chances = states[:, chances > 0], chances[chances > 0]
+            states[stocks - 1] = k + 1
+        if len(chances):
+            arrived = _with_arrivals(
+                Distribution(states, chances), len(grid.recent), branch, budget
+            )
+            for (states, chances), demand in _likely_pairs(arrived, branch.demand, budget):
+                stock, (filled,), kept = np.vsplit(states, [stocks, stocks + 1])
+                yield Distribution(
+                    np.vstack(after_demand(grid, stock, kept, demand, filled)), chances
+                )
 
 
 def _with_arrivals(

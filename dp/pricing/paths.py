@@ -8,7 +8,16 @@ import numpy as np
 from dp.policies.interface import Follower
 from dp.policies.states import as_columns
 from dp.pricing.draws import draw_returns
-from dp.pricing.period import Account, Outcome, account, after_demand, charged, driver
+from dp.pricing.period import (
+    Account,
+    Outcome,
+    account,
+    after_demand,
+    backlog_filled,
+    by_last_outcome,
+    charged,
+    driver,
+)
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
@@ -20,6 +29,7 @@ from optmodels.grid.form import Grid
 class Drawn(NamedTuple):
     demand: Ints
     arrivals: Ints  # a row for each kind of core
+    outcome: Ints  # from 1
 
 
 class Visit(NamedTuple):
@@ -28,7 +38,8 @@ class Visit(NamedTuple):
     stock: Ints  # as the period starts
     recent: Ints
     moves: Ints
-    decided: Ints  # the stocks after the moves
+    decided: Ints  # the stocks after the moves and their yields
+    filled: Ints  # see `backlog_filled`
     expected: Account
     charges: Floats | float  # an extension's
     drawn: Drawn
@@ -52,12 +63,17 @@ def walk(
     stock, recent = (rows[:, corner] for rows in as_columns(*starts))
     for n, period in enumerate(track(grid.periods, label)):
         moves, charges = follower.step(n, stock, recent)
-        decided = period.plant.after(stock, moves)
-        expected = account(grid, n, decided, moves, recent)
-        drawn = draw(grid, n, recent, rng.random((uniforms_needed(grid), paths)))
-        yield Visit(stock, recent, moves, decided, expected, charges, drawn, weight)
+        good = moves.copy()
+        for k in period.plant.uncertain:
+            law = grid.yield_law(period.plant.moves[k])
+            good[k] = draw_returns(law, moves[k, None], rng.random((1, paths)))
+        decided = period.plant.after(stock, moves, good)
+        filled = backlog_filled(grid, stock, decided)
+        expected = account(grid, n, decided, moves, recent, filled)
+        drawn = draw(grid, n, decided, recent, rng.random((uniforms_needed(grid), paths)))
+        yield Visit(stock, recent, moves, decided, filled, expected, charges, drawn, weight)
         weight *= period.discount
-        stock, recent = moved_on(grid, decided, recent, drawn)
+        stock, recent = moved_on(grid, decided, recent, drawn, filled)
 
 
 def uniforms_needed(grid: Grid) -> int:
@@ -66,12 +82,15 @@ def uniforms_needed(grid: Grid) -> int:
     return 2 + sum(1 + len(driven.rates) if driven else 1 for _, driven in kinds)
 
 
-def draw(grid: Grid, period: int, recent: Ints, uniforms: Floats) -> Drawn:
+def draw(grid: Grid, period: int, stock: Ints, recent: Ints, uniforms: Floats) -> Drawn:
     branches = grid.periods[period].draws.branches
-    taken = Pmf(0, np.array([branch.probability for branch in branches])).quantile(uniforms[0])
+    taken = np.empty(stock.shape[1], np.int64)
+    for law, paths in by_last_outcome(grid, period, stock):
+        chances = np.array([branch.probability for branch in law.branches])
+        taken[paths] = Pmf(0, chances).quantile(uniforms[0, paths])
     drawn = np.empty((len(grid.stock), len(taken)), np.int64)
     for k, branch in enumerate(branches):
-        paths = taken == k
+        paths = np.flatnonzero(taken == k)
         own = iter(uniforms[1:, paths])
         drawn[0, paths] = branch.demand.quantile(next(own))
         # Those that z drives go last, so that more lags leave the others' draws as they were.
@@ -81,14 +100,18 @@ def draw(grid: Grid, period: int, recent: Ints, uniforms: Floats) -> Drawn:
             if driven:
                 by_lag = np.array([next(own) for _ in driven.rates])
                 drawn[row, paths] += draw_returns(driven, recent[:, paths], by_lag)
-    return Drawn(drawn[0], drawn[1:])
+    return Drawn(drawn[0], drawn[1:], taken + 1)
 
 
-def moved_on(grid: Grid, decided: Ints, recent: Ints, drawn: Drawn) -> tuple[Ints, Ints]:
+def moved_on(
+    grid: Grid, decided: Ints, recent: Ints, drawn: Drawn, filled: Ints | int = 0
+) -> tuple[Ints, Ints]:
     """The next period's stocks and z."""
     arrived = decided.copy()
     arrived[grid.plant.core_rows] += drawn.arrivals
-    return after_demand(grid, arrived, recent[:-1], drawn.demand)
+    if grid.last_outcome is not None:
+        arrived[-1] = drawn.outcome
+    return after_demand(grid, arrived, recent[:-1], drawn.demand, filled)
 
 
 def path_table(run: Run, path_costs: Floats, readings: int) -> dict[str, Floats | Ints]:
@@ -118,21 +141,27 @@ def path_table(run: Run, path_costs: Floats, readings: int) -> dict[str, Floats 
 
 
 def _columns(grid: Grid, n: int, visit: Visit) -> dict[str, Floats]:
-    plant, level, (demand, arrivals) = grid.plant, visit.decided[0], visit.drawn
+    plant, level, (demand, arrivals, taken) = grid.plant, visit.decided[0], visit.drawn
     left, unmet = np.maximum(level - demand, 0), np.maximum(demand - level, 0)
-    outcome = Outcome(left, unmet, driver(grid, level, demand), list(arrivals))
+    outcome = Outcome(left, unmet, driver(grid, level, demand) + visit.filled, arrivals)
     kinds = [core.name for core in plant.cores]
     stocks = "serviceable", *kinds, *(f"on_order_{k + 1}" for k in range(grid.lead_time))
     steps = {
-        **dict(zip(stocks, visit.stock, strict=True)),
+        **dict(zip(stocks, visit.stock, strict=False)),
         **{move.name: amounts for move, amounts in zip(plant.moves, visit.moves, strict=True)},
         "demand": demand,
         **{f"{kind}_returns": cores for kind, cores in zip(kinds, arrivals, strict=True)},
         "sales": np.clip(level, 0, demand),
         "unmet": unmet,
     }
+    if plant.uncertain:
+        steps["failed"] = (plant.after(visit.stock, visit.moves) - visit.decided).sum(axis=0)
+    if grid.counts_backlog:
+        steps["shipments"] = steps["sales"] + visit.filled
+    outcomes = {} if grid.last_outcome is None else {"outcome": taken.astype(np.float64)}
     costs = charged(grid, n, visit.decided, visit.moves, outcome)
     return {name: np.round(float(grid.step) * row, 12) for name, row in steps.items()} | {
+        **outcomes,
         "cost": costs.sum(axis=0) + visit.charges,
         "expected_cost": visit.expected.costs.sum(axis=0) + visit.charges,
         "discount_factor": np.full(len(level), visit.weight),

@@ -63,6 +63,14 @@ class Pmf:
         )
 
     @classmethod
+    def above(cls, laws: Iterable["Pmf"]) -> "Pmf":
+        """The least law that passes every level at least as often as any of these."""
+        each = list(laws)
+        size = max(law.high for law in each) + 1
+        at_least = np.max([np.cumsum(law.dense(size)[::-1]) for law in each], axis=0)
+        return cls(0, np.diff(at_least, prepend=0.0)[::-1].copy())
+
+    @classmethod
     def from_ratios(cls, mode: int, ratio: Callable[[Floats], Floats], tail: float) -> "Pmf":
         """A one-peaked law from ratio(k) = P(k + 1) / P(k), less at most `tail` at its two ends.
 

@@ -30,7 +30,7 @@ def _apart(problem: Problem, grid: Grid, share: float) -> str:
         f"{table}.{name}": max(map(abs, value)) if isinstance(value, tuple) else abs(value)
         for table in ("costs", "terminal")
         for name, value in vars(getattr(problem, table)).items()
-        if value
+        if value and not name.startswith("setup")
     }
     ordinary = median_low([size for size in sizes.values() if size] or [0.0])
     if grid.tie_tolerance / grid.step <= share * ordinary:

@@ -13,7 +13,14 @@ from optmodels.errors import LimitError
 from optmodels.grid.cost_range import require_cost_range
 from optmodels.grid.form import Arrivals, Branch, Draws, Grid, Period
 from optmodels.plant.closing import closing_values, valued
-from optmodels.plant.description import Draw, Inflow, draws_in, keys_in_use, opening_stock
+from optmodels.plant.description import (
+    Draw,
+    Inflow,
+    draws_in,
+    keys_in_use,
+    opening_stock,
+    transitions,
+)
 from optmodels.problem.keys import (
     Problem,
     lags,
@@ -31,6 +38,7 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
     """Lay a problem on its grid. Each endless law loses at most `tail` of its probability."""
     step = problem.step or default_step(problem)
     placed: list[GridLaw] = []
+    following = transitions(problem)
 
     @cache
     def place(law: float | Law) -> Pmf:
@@ -48,14 +56,16 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
 
     @cache
     def draws(stated: tuple[Draw, ...]) -> Draws:
-        return Draws(tuple(map(branch, stated)))
+        return Draws(tuple(map(branch, stated)), following)
 
     @cache
     def period(n: int) -> Period:
         return Period.of(valued(problem, n, step), draws(draws_in(problem, n)), problem.discount)
 
     # A steady plant has one period for all, unless period 1 lacks the noise of the others.
-    is_steady = not problem.terminal.ongoing and not any(lists_by_period(problem))
+    is_steady = (
+        not (problem.terminal.ongoing or any(lists_by_period(problem))) and following is None
+    )
     is_noisy = problem.buyback_returns.noise != 0 or bool(problem.outcomes)
     like = 1 if is_noisy and problem.stock.recent is None else 0
     periods = tuple(period(min(n, like) if is_steady else n) for n in range(problem.periods))
@@ -76,23 +86,27 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
     cut = len(stock) * max(law.cut for law in placed)
     if any(law.binomial for law in driven):
         cut += window * BINOMIAL_TAIL * (len(stock) - 2)
-    closing = closing_values(problem)
+    cut += BINOMIAL_TAIL * len(periods[0].plant.uncertain)
+    closing, keys = closing_values(problem), keys_in_use(problem)
     grid = Grid(
         periods=periods,
         terminal_holding=-step * closing.serviceable,
         terminal_backlog=step * closing.backlog,
         stock=stock,
         recent=recent,
-        follows_sales=problem.model == "B",
+        follows_sales=problem.model != "A",
+        counts_backlog=problem.model == "C" and problem.unmet_demand == "backlog",
+        last_outcome=None if following is None else problem.stock.last_outcome or 0,
         step=step,
         exact=all(law.exact for law in placed)
         and all(position.is_integer() for position in start)
         and (step == 1 or not capacity_lost(problem, step))
-        and not splits_returns,
+        and not splits_returns
+        and (step == 1 or not {"yields", "batches"}.intersection(keys)),
         tail=tail,
         cut=problem.periods * cut,
         on_order=on_order,
-        keys=keys_in_use(problem),
+        keys=keys,
         loses_sales=problem.unmet_demand == "lost",
     )
     require_cost_range(problem, grid)
@@ -130,7 +144,7 @@ def default_step(problem: Problem, for_tables: bool = True) -> float:
     `for_tables` makes it coarser where a law would span too many points for an exact solver, which
     with several lags is far fewer.
     """
-    if problem.buyback_returns.law == "binomial":
+    if problem.buyback_returns.law == "binomial" or problem._counts_cores:
         return 1.0
     outcomes = {each for n in range(problem.periods) for each in outcomes_in(problem, n)}
 

@@ -6,6 +6,7 @@ joint outcomes are several.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import accumulate, pairwise
@@ -17,7 +18,7 @@ from optmodels.arrays import Floats, Ints
 from optmodels.chance.pmf import Pmf
 from optmodels.chance.returns import ReturnsLaw
 from optmodels.grid.costs import UnitCosts
-from optmodels.plant.description import Plant
+from optmodels.plant.description import Move, Plant
 
 Amount = TypeVar("Amount", float, Floats)
 
@@ -54,6 +55,17 @@ class Draws:
     """The joint law of one period. Periods with the same law share one of these."""
 
     branches: tuple[Branch, ...]
+    transitions: Floats | None = None  # the branches' chances after each last outcome, if any
+
+    @cached_property
+    def by_last_outcome(self) -> tuple["Draws", ...]:
+        """The law given each last outcome, where 0 is none known. Without memory, only itself."""
+        if self.transitions is None:
+            return (self,)
+        return tuple(
+            Draws(tuple(replace(b, probability=p) for b, p in zip(self.branches, row, strict=True)))
+            for row in self.transitions.tolist()
+        )
 
     @cached_property
     def demand(self) -> Pmf:
@@ -94,6 +106,12 @@ class Draws:
 
     def unprompted_of(self, kind: int) -> Pmf:
         return Pmf.mixture((b.probability, b.arrivals[kind].unprompted) for b in self.branches)
+
+    def ceiling(self, law_of: Callable[[Branch], Pmf]) -> Pmf:
+        """A law that one of the draws is stochastically under, whatever went before."""
+        if self.transitions is None:
+            return Pmf.mixture((branch.probability, law_of(branch)) for branch in self.branches)
+        return Pmf.above(map(law_of, self.branches))
 
     def mean_arrivals(self, recent: Ints) -> list[float | Floats]:
         """Of each kind of core, for each column of z."""
@@ -143,7 +161,7 @@ class Period(NamedTuple):
 
 
 class State(NamedTuple):
-    """Physical stocks (serviceable, each kind of core, and any under way) and z, in steps."""
+    """Physical stocks (serviceable, cores, any under way, any last outcome) and z, in steps."""
 
     stock: tuple[int, ...]
     recent: tuple[int, ...]
@@ -165,6 +183,8 @@ class Grid:
     cut: float  # at most this much probability, over the whole horizon, is left out of the laws
     on_order: tuple[float, ...] = ()  # at the start, soonest first, and as long as the lead time
     loses_sales: bool = False
+    counts_backlog: bool = False  # whether a backorder that is filled adds to z, as in Model C
+    last_outcome: int | None = None  # from 1, or 0 if none is known; None where it doesn't matter
     keys: tuple[str, ...] = ()  # by which the plant goes past the paper's
 
     @property
@@ -174,8 +194,28 @@ class Grid:
 
     @property
     def rows(self) -> int:
-        """In a column of stocks."""
-        return len(self.stock) + self.lead_time
+        """In a column of stocks. The last is the last outcome, where that matters."""
+        return len(self.stock) + self.lead_time + len(self._memory)
+
+    @property
+    def _memory(self) -> tuple[int, ...]:
+        return () if self.last_outcome is None else (self.last_outcome,)
+
+    @property
+    def start(self) -> tuple[float, ...]:
+        """The first column of stocks."""
+        return *self.stock, *self.on_order, *self._memory
+
+    @property
+    def model(self) -> str:
+        """The simplest of A, B and C that gives the same returns."""
+        if not self.sales_matter:
+            return "A"
+        return "C" if self.counts_backlog else "B"
+
+    def yield_law(self, move: Move) -> ReturnsLaw:
+        """Of the good units, given the amount that is started."""
+        return ReturnsLaw((move.good_share,), binomial=True, step=self.step)
 
     @property
     def lead_time(self) -> int:
@@ -195,7 +235,10 @@ class Grid:
 
         One shared uniform number rounds every echelon stock, which keeps them in order.
         """
-        point, stocks = (*accumulate(self.stock), *self.on_order, *self.recent), len(self.stock)
+        point, stocks = (
+            (*accumulate(self.stock), *self.on_order, *self._memory, *self.recent),
+            len(self.stock),
+        )
         edges = sorted({0.0, 1.0, *(math.ceil(x) - x for x in point)})
         corners = []
         for left, right in pairwise(edges):
@@ -213,7 +256,7 @@ class Grid:
         for period in reversed(self.periods):
             scale = max(period.plant.unit_costs) + period.discount * scale
             largest = max(largest, scale)
-        return largest
+        return largest or max(line.setup for each in self.periods for line in each.plant.lines)
 
     @property
     def tie_tolerance(self) -> float:
@@ -224,7 +267,7 @@ class Grid:
     def sales_matter(self) -> bool:
         """Whether decisions can change returns. Where they cannot, Model B is Model A."""
         return self.follows_sales and (
-            any(period.draws.mean_rates.any() for period in self.periods[1:])
+            any(period.draws.driving_lags for period in self.periods[1:])
             or any(period.plant.sale_credit for period in self.periods)
         )
 
@@ -266,13 +309,23 @@ class Grid:
 
     def restarted(self, period: int, state: State) -> "Grid":
         """The rest of the horizon, from a state at the start of a period."""
-        stock, on_order = state.stock[: len(self.stock)], state.stock[len(self.stock) :]
+        stock, on_order = state.stock[: len(self.stock)], state.stock[self.plant.due_rows]
+        last = state.stock[-1] if self._memory else None
         periods = self.periods[period:]
-        return replace(self, periods=periods, stock=stock, on_order=on_order, recent=state.recent)
+        return replace(
+            self,
+            periods=periods,
+            stock=stock,
+            on_order=on_order,
+            recent=state.recent,
+            last_outcome=last,
+        )
 
     def following_demand(self) -> "Grid":
         """The same problem under Model A."""
-        return replace(self, follows_sales=False) if self.follows_sales else self
+        return (
+            replace(self, follows_sales=False, counts_backlog=False) if self.follows_sales else self
+        )
 
     def in_blocks(self, length: int) -> "Grid":
         """The problem of a planner who sees no further than the end of each block of periods."""
@@ -289,11 +342,12 @@ class Grid:
         @cache
         def coarser(draws: Draws) -> Draws:
             laws = "demand", "normal", "noise"
-            return Draws(
-                tuple(
+            return replace(
+                draws,
+                branches=tuple(
                     replace(branch, **{law: getattr(branch, law).blurred(factor) for law in laws})
                     for branch in draws.branches
-                )
+                ),
             )
 
         periods = tuple(period._replace(draws=coarser(period.draws)) for period in self.periods)
@@ -317,7 +371,13 @@ class Grid:
             recent = tuple(values[-1] for values in self.recent_ranges(n))
             # Twice the highest values, since a tail that was cut lies beyond them.
             units += 2 * (draws.demand.high + draws.unprompted.high + sum(recent) + 1)
-            costs.append(units * sum(period.plant.unit_costs))
+            for unprompted, driven in draws.branches[0].further:
+                units += 2 * (unprompted.high + (sum(recent) if driven else 0))
+            if self.counts_backlog and n < len(recent):  # the opening one brings cores too
+                units += len(self.stock) * max(-self.stock[0], 0)
+            units += period.plant.lines[1].smallest
+            setups = sum(line.setup for line in period.plant.lines)
+            costs.append(units * sum(period.plant.unit_costs) + setups)
         later = units * max(abs(self.terminal_holding), self.terminal_backlog)
         for n, period in reversed(list(enumerate(self.periods))):
             later = costs[n] = costs[n] + period.discount * later

@@ -20,7 +20,8 @@ import numpy as np
 from optmodels.arrays import Floats
 from optmodels.plant.description import CoreStock, Move, Plant, describe
 from optmodels.plant.long_run import NEW, LongRun, Source, annuity, mean_flows
-from optmodels.problem.keys import Problem, in_period
+from optmodels.problem.keys import Problem
+from optmodels.problem.schema import in_period
 
 
 class ClosingValues(NamedTuple):
@@ -184,7 +185,7 @@ def valued(problem: Problem, period: int, step: float | None = None) -> Plant:
     def move_credit(move: Move) -> float:
         if move.line is None or move.line.lead_time <= left:
             return 0.0
-        worth = size * discount**move.line.lead_time * values.serviceable
+        worth = size * move.good_share * discount**move.line.lead_time * values.serviceable
         return worth if move.takes else min(worth, move.cost)  # which only rounding could pass
 
     sale = float(_returning(problem, left) @ list(values.cores_to_come.values()))

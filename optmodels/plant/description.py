@@ -2,23 +2,26 @@
 
 Every solver that takes any plant reads this and nothing else, so a new key only adds a line here.
 
-State      serviceable stock, each kind of core, and the good units under way, soonest first; and z,
-           the recent demand or sales from which cores come back
+State      serviceable stock, each kind of core, the good units under way, soonest first, and
+           any last outcome; and z, the recent demand, sales or shipments from which cores come back
 Decision   an amount for each move
-Order      1. what is due arrives, 2. the moves are made, 3. cores arrive, 4. demand is met or not,
-           5. what is then in stock or unmet is paid for
+Order      1. what is due arrives, 2. the moves are made, 3. their yields are seen, 4. cores arrive,
+           5. demand is met or not, 6. what is then in stock or unmet is paid for
 """
 
 import math
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.linalg import matrix_power
 
-from optmodels.arrays import Ints
-from optmodels.problem.keys import Problem, in_period, lags, or_endless, outcomes_in, padded
+from optmodels.arrays import Floats, Ints
+from optmodels.problem.keys import Problem, lags, or_endless, outcomes_in, padded
 from optmodels.problem.laws import Law
+from optmodels.problem.schema import in_period
 
 
 class CoreStock(NamedTuple):
@@ -34,6 +37,35 @@ class Line(NamedTuple):
     name: str
     lead_time: int = 0
     maximum: float = math.inf  # of their total in a period
+    minimum: float = 0.0  # unless it is 0
+    multiple: float = 0.0  # or 0 for any amount
+    setup: float = 0.0  # paid in a period in which the total is not 0
+
+    @property
+    def has_batches(self) -> bool:
+        return bool(self.minimum or self.multiple)
+
+    @property
+    def smallest(self) -> float:
+        """The least total above 0 that the batch rules allow, or 0 if they allow any."""
+        if not self.multiple:
+            return self.minimum
+        return self.multiple * max(math.ceil(self.minimum / self.multiple - 1e-9), 1)
+
+    def allows(self, total: Ints | int) -> Any:
+        """Of whole steps."""
+        is_a_batch = (total >= self.minimum) & (total % (self.multiple or 1) == 0)
+        return (total == 0) | (is_a_batch & (total <= self.maximum))
+
+    def in_steps(self, step: float) -> "Line":
+        """The totals that are whole steps, and that keep the rules."""
+        maximum = float(np.floor(self.maximum / step + 1e-9))
+        minimum = math.ceil(self.minimum / step - 1e-9)
+        multiple = (
+            Fraction(self.multiple / step).limit_denominator(1000).numerator if self.multiple else 0
+        )
+        least, each = (float(steps) if steps > 1 else 0.0 for steps in (minimum, multiple))
+        return self._replace(maximum=maximum, minimum=least, multiple=each)
 
 
 class Move(NamedTuple):
@@ -42,7 +74,8 @@ class Move(NamedTuple):
     cost: float
     takes: str | None = None  # the kind of core that it uses up
     line: Line | None = None  # on which it makes a serviceable unit; scrapping has none
-    credit: float = 0.0  # the closing value of a unit that arrives after the horizon
+    good_share: float = 1.0  # its yield: the chance that a unit comes out good
+    credit: float = 0.0  # the closing value of what it makes, if that arrives after the horizon
 
 
 class Inflow(NamedTuple):
@@ -56,7 +89,7 @@ class Inflow(NamedTuple):
 class Draw(NamedTuple):
     """One way that a period can turn out, within which the laws are independent."""
 
-    probability: float
+    probability: float  # as seen from the start of the horizon
     demand: float | Law
     inflows: tuple[Inflow, ...]  # for each kind of core
 
@@ -89,6 +122,11 @@ class Plant:
         for core in self.cores:
             costs += [core.stocking - core.credit, core.price]
         return [abs(cost) for cost in costs]
+
+    @cached_property
+    def uncertain(self) -> list[int]:
+        """The positions of the moves that can fail."""
+        return [k for k, move in enumerate(self.moves) if move.good_share < 1]
 
     @property
     def core_rows(self) -> slice:
@@ -123,24 +161,29 @@ class Plant:
             result[due.stop - 1] = 0 * stock[0]
         return result
 
-    def after(self, stock: Ints, amounts: Ints) -> Ints:
-        """Columns of stocks once this period's units have come and the moves are made."""
-        result = self.received(stock)
-        for move, amount in zip(self.moves, amounts, strict=True):
+    def after(self, stock: Ints, amounts: Ints, good: Ints | None = None) -> Ints:
+        """Columns of stocks once this period's units have come and the moves are made.
+
+        `good` is how many of each amount came out good, if not all.
+        """
+        result, good = self.received(stock), amounts if good is None else good
+        for move, amount, made in zip(self.moves, amounts, good, strict=True):
             if (source := self.takes_from(move)) is not None:
                 result[source] = result[source] - amount
             if (destination := self.gives_to(move)) is not None:
-                result[destination] = result[destination] + amount
+                result[destination] = result[destination] + made
         return result
 
     def broken_rule(self, stock: Ints, amounts: Ints, step: float) -> tuple[int, str] | None:
         """A column whose moves can't be made, and what is wrong with them."""
         faults = {"takes more cores than there are": self.after(stock, amounts)[self.core_rows] < 0}
         for line in self.lines:
-            fault = f"is over the capacity, {line.maximum * step:g}"
-            if line.name == "manufacture":
-                fault = "orders new units, and the plant has no costs.manufacture"
-            faults[fault] = amounts[self.on(line)].sum(axis=0, keepdims=True) > line.maximum
+            total = amounts[self.on(line)].sum(axis=0, keepdims=True)
+            if line.name == "remanufacture":
+                faults[f"is over the capacity, {line.maximum * step:g}"] = total > line.maximum
+            elif not line.maximum:
+                faults["orders new units, and the plant has no costs.manufacture"] = total > 0
+            faults[f"breaks batches.{line.name}"] = ~line.allows(total)
         for fault, is_broken in faults.items():
             if is_broken.any():
                 return int(np.argmax(is_broken.any(axis=0))), fault
@@ -155,59 +198,100 @@ class Plant:
 
 def describe(problem: Problem, period: int, step: float | None = None) -> Plant:
     """A period, counted from 0, in the user's units or in whole steps, with no credits yet."""
-    size = step or 1.0
+    costs, yields = problem.costs, problem.yields
 
-    def cost(name: str) -> float:
-        return size * float(in_period(getattr(problem.costs, name), period) or 0.0)
+    def cost(value: Any) -> float:
+        return (step or 1.0) * float(in_period(value, period) or 0.0)
 
-    def at_most(units: float) -> float:
-        return float(np.floor(units / step + 1e-9)) if step else units
+    def line(name: str, lead_time: int, capacity: float) -> Line:
+        rules, setup = getattr(problem.batches, name), getattr(costs, f"setup_{name}")
+        maximum, setup = min(capacity, rules.maximum or math.inf), float(in_period(setup, period))
+        stated = Line(name, lead_time, maximum, rules.minimum, rules.multiple or 0.0, setup)
+        return stated.in_steps(step) if step else stated
 
-    workshop = Line("remanufacture", 0, at_most(or_endless(problem.capacity, period)))
-    supply = 0.0 if problem.costs.manufacture is None else math.inf
-    supplier = Line("manufacture", problem.manufacture_lead_time, supply)
+    def remanufacturing(kind: str, price: Any) -> Move:
+        name, good_share = f"remanufacture_{kind}", yields.get(kind, 1.0)
+        return Move(name, "remanufacturing", cost(price), kind, workshop, good_share)
+
+    def scrapping(kind: str, price: Any) -> list[Move]:
+        return [] if price is None else [Move(f"dispose_{kind}", "disposal", cost(price), kind)]
+
+    capacity = or_endless(problem.capacity, period)
+    workshop = line("remanufacture", problem.remanufacture_lead_time, capacity)
+    supply = 0.0 if costs.manufacture is None else math.inf
+    supplier = line("manufacture", problem.manufacture_lead_time, supply)
+    # Where there are no normal cores and so no costs for them, any that allow thresholds serve.
+    normal_making = _given(costs.remanufacture_normal, costs.remanufacture_buyback)
+    normal_stocking = _given(costs.stock_normal, costs.stock_buyback)
     cores = [
-        CoreStock("buyback", cost("stock_buyback"), cost("buyback_price")),
-        CoreStock("normal", cost("stock_normal"), cost("normal_price")),
+        CoreStock("buyback", cost(costs.stock_buyback), cost(costs.buyback_price)),
+        CoreStock("normal", cost(normal_stocking), cost(costs.normal_price)),
     ]
     moves = [
-        _remanufacturing("buyback", cost("remanufacture_buyback"), workshop),
-        _remanufacturing("normal", cost("remanufacture_normal"), workshop),
-        Move("dispose", "disposal", cost("disposal"), takes="normal"),
-        Move("manufacture", "manufacturing", cost("manufacture"), line=supplier),
+        remanufacturing("buyback", costs.remanufacture_buyback),
+        remanufacturing("normal", normal_making),
+        Move("dispose", "disposal", cost(costs.disposal), "normal"),
+        Move("manufacture", "manufacturing", cost(costs.manufacture), line=supplier),
+        *scrapping("buyback", costs.disposal_buyback),
     ]
-    if problem.costs.disposal_buyback is not None:
-        moves.append(Move("dispose_buyback", "disposal", cost("disposal_buyback"), takes="buyback"))
-    return Plant(cost("holding"), cost("backlog"), tuple(cores), tuple(moves))
+    for grade in problem.cores:
+        cores.append(CoreStock(grade.name, cost(grade.stocking), cost(grade.price)))
+        moves.append(remanufacturing(grade.name, grade.remanufacture))
+        moves += scrapping(grade.name, grade.disposal)
+    return Plant(cost(costs.holding), cost(costs.backlog), tuple(cores), tuple(moves))
 
 
-def _remanufacturing(grade: str, cost: float, line: Line) -> Move:
-    return Move(f"remanufacture_{grade}", "remanufacturing", cost, grade, line)
+def _given(value: Any, otherwise: Any) -> Any:
+    return otherwise if value is None else value
 
 
 def draws_in(problem: Problem, period: int) -> tuple[Draw, ...]:
     """The ways that a period can turn out. Period 1 has no noise unless the plant has a past."""
     outcomes, window = outcomes_in(problem, period), lags(problem)
-    total = sum(outcome.probability for outcome in outcomes)
     has_past = period > 0 or problem.stock.recent is not None
     is_binomial = problem.buyback_returns.law == "binomial"
+    further = [
+        Inflow(
+            in_period(grade.arrivals, period), padded(grade.rates, window) if grade.rates else ()
+        )
+        for grade in problem.cores
+    ]
+    chances = [outcome.probability for outcome in outcomes]
+    if (following := transitions(problem)) is not None:
+        first = following[problem.stock.last_outcome or 0]
+        # No outcome is dropped, since another start could lead to it.
+        chances = np.maximum(first @ matrix_power(following[1:], period), 1e-100).tolist()
     return tuple(
         Draw(
-            each.probability / total,
+            chance / sum(chances),
             each.demand,
             (
                 Inflow(each.noise if has_past else 0.0, padded(each.rates, window), is_binomial),
                 Inflow(each.normal_returns),
+                *further,
             ),
         )
-        for each in outcomes
-        if each.probability > 0
+        for chance, each in zip(chances, outcomes, strict=True)
+        if chance > 0
     )
+
+
+def transitions(problem: Problem) -> Floats | None:
+    """The chances of each draw, in a row for each last outcome from 1, and row 0 for none known.
+
+    It is None where outcomes have no memory.
+    """
+    if not (problem.outcomes and problem.outcomes[0].next):
+        return None
+    first = [outcome.probability for outcome in problem.outcomes]
+    rows = np.array([first, *(outcome.next for outcome in problem.outcomes)], np.float64)
+    return np.asarray(rows / rows.sum(axis=1, keepdims=True))
 
 
 def opening_stock(problem: Problem) -> tuple[float, ...]:
     """Serviceable stock and each kind of core, as period 1 starts."""
-    return problem.stock.serviceable, problem.stock.buyback, problem.stock.normal
+    stock = problem.stock
+    return stock.serviceable, stock.buyback, stock.normal, *(each.stock for each in problem.cores)
 
 
 def keys_in_use(problem: Problem) -> tuple[str, ...]:
@@ -218,5 +302,12 @@ def keys_in_use(problem: Problem) -> tuple[str, ...]:
         "capacity": problem.capacity is not None,
         'unmet_demand = "lost"': problem.unmet_demand == "lost",
         "costs.disposal_buyback": problem.costs.disposal_buyback is not None,
+        "cores": bool(problem.cores),
+        "yields": min(problem.yields.values(), default=1) < 1,
+        "remanufacture_lead_time": problem.remanufacture_lead_time > 0,
+        "costs.setup_remanufacture": problem.costs.setup_remanufacture != 0,
+        "costs.setup_manufacture": problem.costs.setup_manufacture != 0,
+        "batches": any(r.minimum or r.multiple or r.maximum for _, r in problem.batches),
+        "outcomes.next": any(outcome.next for outcome in problem.outcomes),
     }
     return tuple(key for key, is_used in in_use.items() if is_used)

@@ -36,6 +36,7 @@ class Source(NamedTuple):
     supply: float  # a period
     making: float  # the cost of starting one
     lead_time: int
+    good_share: float
     weight: float  # what starting one comes to, in serviceable units now
     unused: float = 0.0  # what a core that is never used is worth
     stocking: float = 0.0
@@ -107,7 +108,10 @@ class LongRun:
 
     @property
     def opening_stock(self) -> float:
-        return sum(opening_stock(self.problem)) + sum(self.problem.stock.on_order)
+        """In the serviceable units that it can make."""
+        stock = self.problem.stock
+        cores = sum(core.good_share * self.on_hand[core.name] for core in self.cores)
+        return stock.serviceable + sum(stock.on_order) + cores
 
     @cached_property
     def plant(self) -> Plant:
@@ -141,7 +145,9 @@ class LongRun:
     def _source(self, name: str, supply: float, move: Move) -> Source:
         assert move.line
         weight = max(self.problem.discount**move.line.lead_time, 1e-6)
-        return Source(name, supply, move.cost, move.line.lead_time, weight)
+        return Source(
+            name, supply, move.cost, move.line.lead_time, move.good_share, move.good_share * weight
+        )
 
     def for_good(self, cost: float) -> float:
         """A cost that is paid in every period. Five horizons stand for that, so it is finite."""
@@ -163,9 +169,9 @@ class LongRun:
             if not source.supply or (is_core and at_capacity):
                 continue
             taken, dearest = min(source.supply, room) if is_core else source.supply, source
-            if taken > uncovered:
+            if taken * source.good_share > uncovered:
                 return Margin(source, True, tuple(used), at_capacity, uncovered, room)
-            uncovered -= taken
+            uncovered -= taken * source.good_share
             if is_core:
                 if source.supply > room:
                     at_capacity = source

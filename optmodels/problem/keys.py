@@ -3,19 +3,20 @@
 Each period starts with serviceable units (negative means backlog), buyback cores and normal
 cores. Cores are remanufactured and normal ones scrapped. Then demand, buyback returns and normal
 returns arrive, and the period's costs are paid. Buyback returns follow the last K periods' demand
-(Model A) or sales (Model B). A plant may also order new units, have a capacity, and lose the sales
-that it can't meet.
+(Model A), sales (Model B) or shipments (Model C). `optmodels.plant` says what the rest means.
 """
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from optmodels.errors import abridged, require_choice
-from optmodels.problem.laws import Law, NumberOrLaw, require_total_of_one
+from optmodels.problem.checks import check_salvage, check_together
+from optmodels.problem.laws import Law, NumberOrLaw
 from optmodels.problem.schema import (
+    ByName,
     Count,
     FieldError,
     LatestFirst,
@@ -26,17 +27,17 @@ from optmodels.problem.schema import (
     Positive,
     Share,
     SoonestFirst,
+    in_period,
     one_or_by_period,
     with_changes,
 )
 
 MAX_PERIODS = 1000
 MAX_LAGS = 24
-MAX_LEAD_TIME = 52
 ONGOING = "ongoing"
 
-ModelName: TypeAlias = Literal["A", "B"]
-_DRIVERS = {"A": "demand", "B": "sales"}
+ModelName: TypeAlias = Literal["A", "B", "C"]
+DRIVERS: dict[ModelName, str] = {"A": "demand", "B": "sales", "C": "shipments"}
 
 Rates = Annotated[tuple[Share, ...], Field(min_length=1), Listed]
 if TYPE_CHECKING:  # what the validators below accept
@@ -74,15 +75,18 @@ class Costs(Model):
     backlog: Cost | None = None
     buyback_price: Cost  #: b, paid for each buyback core that arrives
     remanufacture_buyback: Cost  #: r0, to make a serviceable unit from a buyback core
-    remanufacture_normal: Cost  #: r1, to make one from a normal core
+    #: r1, to make one from a normal core. A plant with none needs no s1 or u either.
+    remanufacture_normal: Cost | None = None
     stock_buyback: Cost  #: s0, a period, from the period in which the core arrives
-    stock_normal: Cost  #: s1, likewise
-    disposal: SignedCost  #: u, to scrap a normal core; negative if scrap earns money
+    stock_normal: Cost | None = None  #: s1, likewise
+    disposal: SignedCost | None = None  #: u, to scrap a normal core; negative if that earns money
     normal_price: Cost = 0.0  #: c, paid for each normal core that arrives
     #: m, paid when a new unit is ordered; without it there are none
     manufacture: Cost | None = None
     #: To scrap a buyback core, and negative if that earns money; without it none can be scrapped.
     disposal_buyback: SignedCost | None = None
+    setup_remanufacture: Cost = 0.0  #: once, in a period in which any core is started
+    setup_manufacture: Cost = 0.0  #: once, in a period in which any new unit is ordered
 
 
 class BuybackReturns(Model):
@@ -98,7 +102,8 @@ class BuybackReturns(Model):
         BuybackReturns(driven_by='sales', rates=(0.5, 0.2), law='binomial', noise=0.0)
     """
 
-    driven_by: Literal["demand", "sales"]  #: demand is Model A, sales Model B
+    #: Demand is Model A and sales Model B. Shipments, Model C, count a backorder when it is filled.
+    driven_by: Literal["demand", "sales", "shipments"]
     rates: RatesByPeriod = ()  #: σ1 … σK, latest period first; or one such list a period
     #: Binomial returns each unit by chance, and proportional returns exactly the rate's share.
     law: Literal["binomial", "proportional"] = "binomial"
@@ -113,16 +118,21 @@ class Stock(Model):
 
     Example:
         >>> remanopt.Stock(serviceable=-2, buyback=5, normal=4, recent=[7])
-        Stock(serviceable=-2.0, buyback=5.0, normal=4.0, recent=(7.0,), on_order=())
+        Stock(serviceable=-2.0, buyback=5.0, normal=4.0, recent=(7.0,), on_order=(), ...)
     """
 
     serviceable: Number  #: negative for a backlog
     buyback: NonNegative  #: buyback cores
-    normal: NonNegative  #: normal cores
+    normal: NonNegative = 0.0  #: normal cores
     #: Demand or sales before period 1, latest first. Without it period 1 has no buyback returns.
     recent: Annotated[tuple[NonNegative, ...], LatestFirst] | None = None
-    #: New units under way, soonest first. The first arrives in period 1.
+    #: Good units under way, soonest first. The first arrives in period 1.
     on_order: Annotated[tuple[NonNegative, ...], SoonestFirst] = ()
+    last_outcome: Count | None = None  #: of the period before, from 1, where outcomes have a `next`
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain dictionaries and lists in the scenario file's form."""
+        return dict.fromkeys(("serviceable", "buyback", "normal"), 0) | super().to_dict()
 
 
 class Terminal(Model):
@@ -173,6 +183,78 @@ class Outcome(Model):
     normal_returns: OneLaw = 0.0  #: normal cores that arrive
     noise: OneLaw = 0.0  #: buyback returns that the past does not explain
     rates: Rates | None = None  #: `buyback_returns.rates` if left out
+    #: The chance of each outcome in the period after this one. Give it for all of them or none.
+    next: Rates | None = None
+
+
+class Grade(Model):
+    """A further kind of core, beside buyback and normal ones.
+
+    Raises:
+        InputError: A field is missing, unknown or out of range.
+
+    Example:
+        >>> worn = remanopt.Grade(name="worn", stock=2, remanufacture=3, stocking=0.5, disposal=0)
+        >>> list(remanopt.solve(remanopt.load("paper").replace({"cores": [worn]})).decision.moves)
+        [..., 'remanufacture_worn', 'dispose_worn']
+    """
+
+    name: Annotated[str, Field(strict=True, pattern=r"^\w([\w -]{0,38}\w)?$")]  #: as in its moves
+    stock: NonNegative  #: at the start of period 1
+    remanufacture: Cost  #: to start one
+    stocking: Cost  #: a period, from the period in which the core arrives
+    price: Cost = 0.0  #: paid for each that arrives
+    disposal: SignedCost | None = None  #: to scrap one; without it they can't be scrapped
+    arrivals: Laws = 0.0  #: the law of those that come whatever z is, from period 1 on
+    rates: Rates | None = None  #: binomial shares of z, latest period first
+
+
+class Batch(Model):
+    """Rules for a period's total. A total of 0 is always allowed.
+
+    Raises:
+        InputError: A field is unknown or out of range, or no amount meets them all.
+
+    Example:
+        >>> remanopt.Batch(minimum=10, multiple=5)
+        Batch(minimum=10.0, multiple=5.0, maximum=None)
+    """
+
+    minimum: NonNegative = 0.0  #: the least, unless it is 0
+    multiple: Positive | None = None  #: counted from 0
+    maximum: Positive | None = None  #: the most
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        most = self.maximum or math.inf
+        if self.minimum > most:
+            raise FieldError(f"{{field}} is above the maximum, {most:g}; change either", "minimum")
+        multiple = self.multiple
+        if multiple and multiple * max(math.ceil(self.minimum / multiple - 1e-9), 1) > most + 1e-9:
+            span = f"no multiple of {multiple:g} from {self.minimum:g} to {most:g} but 0"
+            raise FieldError(
+                f"{{field}} allows nothing, as there is {span}; change one", "multiple"
+            )
+        return self
+
+
+class Batches(Model):
+    """Batch rules for the cores that are started, of all grades, and for new units.
+
+    Raises:
+        InputError: A field is unknown or out of range.
+
+    Example:
+        >>> remanopt.Batches(manufacture={"minimum": 20}).to_dict()
+        {'manufacture': {'minimum': 20}}
+    """
+
+    remanufacture: Batch = Field(default_factory=Batch)  #: of cores started
+    manufacture: Batch = Field(default_factory=Batch)  #: of new units ordered
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain dictionaries in the scenario file's form, without defaults."""
+        return {key: value for key, value in super().to_dict().items() if value}
 
 
 class Problem(Model):
@@ -211,16 +293,26 @@ class Problem(Model):
     step: Positive | None = None  #: the grid's unit; chosen from the laws if left out
     #: L: a new unit that is ordered in period n arrives in period n + L, before its demand.
     manufacture_lead_time: Count = 0
-    #: The most cores that are remanufactured in a period; a number, or a list with one a period.
+    #: The most cores that are started in a period; a number, or a list with one a period.
     capacity: Cost | None = None
     unmet_demand: Literal["backlog", "lost"] = "backlog"  #: whether it waits or goes elsewhere
     #: The share of demand to meet at once, in place of `costs.backlog`; above 0 and below 1.
     target_fill_rate: Number | None = None
+    cores: tuple[Grade, ...] = ()  #: further kinds of core, up to 8
+    #: By kind of core, the chance that one which is started comes out good; otherwise 1.
+    yields: Annotated[dict[str, Annotated[Share, Field(gt=0)]], AfterValidator(ByName)] = ByName()
+    remanufacture_lead_time: Count = 0  #: as for new units
+    batches: Batches = Field(default_factory=Batches)  #: rules for each period's totals
 
     @property
     def model(self) -> ModelName:
-        """A where returns follow demand, B where they follow sales."""
-        return "A" if self.buyback_returns.driven_by == "demand" else "B"
+        """A where returns follow demand, B where they follow sales, and C for shipments."""
+        return next(m for m, driver in DRIVERS.items() if driver == self.buyback_returns.driven_by)
+
+    @property
+    def _counts_cores(self) -> bool:
+        """Whether anything but buyback returns is binomial, and so needs whole units."""
+        return min(self.yields.values(), default=1) < 1 or any(grade.rates for grade in self.cores)
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A validated copy with other values at dotted keys.
@@ -241,21 +333,21 @@ class Problem(Model):
         return type(self)(**with_changes(self.to_dict(), changes))
 
     def as_model(self, model: ModelName | None) -> Self:
-        """The same plant under Model A or B.
+        """The same plant under Model A, B or C.
 
         Args:
-            model: "A", "B", or None for no change.
+            model: "A", "B", "C", or None for no change.
 
         Returns:
-            A problem whose returns follow demand (A) or sales (B).
+            A problem whose returns follow demand (A), sales (B) or shipments (C).
 
         Raises:
             InputError: There is no such model.
         """
         if model is None or model == self.model:
             return self
-        require_choice("model", model, _DRIVERS)
-        return self.replace({"buyback_returns.driven_by": _DRIVERS[model]})
+        require_choice("model", model, DRIVERS)
+        return self.replace({"buyback_returns.driven_by": DRIVERS[model]})
 
     def to_dict(self) -> dict[str, Any]:
         """Plain dictionaries and lists in the scenario file's form, without defaults."""
@@ -279,90 +371,23 @@ class Problem(Model):
         if not 1 <= self.periods <= MAX_PERIODS:
             span = f"from 1 to {MAX_PERIODS:,}, not {self.periods:,}"
             raise FieldError(f"{{field}} must be {span}", "periods")
-        self._check_service()
-        self._check_draws()
+        check_together(self)
         for field, values in lists_by_period(self):
             if len(values) != self.periods:
                 counts = f"{len(values)} entries for {self.periods} periods"
                 raise FieldError(f"{{field}} has {counts}; give one value, or one a period", field)
         if lags(self) > MAX_LAGS:
             limit = f"{lags(self)} lags and the limit is {MAX_LAGS}; use longer periods"
-            raise FieldError(f"{{field}} has {limit}", "buyback_returns.rates")
-        if self.step and self.buyback_returns.law == "binomial" and not self.step.is_integer():
-            fix = 'round it, or set buyback_returns.law = "proportional"'
-            raise FieldError(f"{{field}} must be whole with binomial returns; {fix}", "step")
-        if self.unmet_demand == "lost" and self.stock.serviceable < 0:
-            fix = 'set it to 0, or set unmet_demand = "backlog"'
-            raise FieldError(
-                f"{{field}} is a backlog, but sales are lost; {fix}", "stock.serviceable"
-            )
-        self._check_orders()
-        if self.costs.manufacture is not None:
-            self._check_salvage()
+            raise FieldError(f"{{field}} has {limit}", _longest_rates(self))
+        check_salvage(self)
         return self
 
-    def _check_service(self) -> None:
-        target = self.target_fill_rate
-        if target is None and self.costs.backlog is None:
-            fix = "give it, or set a target_fill_rate such as 0.98 above the first table"
-            raise FieldError(f"missing {{field}}; {fix}", "costs.backlog")
-        if target is not None and not 0 < target < 1:
-            example = (
-                f"{target / 100:g} for {target:g}%" if 1 < target < 100 else "a share like 0.98"
-            )
-            raise FieldError(
-                f"{{field}} must be above 0 and below 1, not {target:g}; give {example}",
-                "target_fill_rate",
-            )
 
-    def _check_orders(self) -> None:
-        lead_time, orders = self.manufacture_lead_time, len(self.stock.on_order)
-        for field, is_given in ("manufacture_lead_time", lead_time), ("stock.on_order", orders):
-            if is_given and self.costs.manufacture is None:
-                fix = "set costs.manufacture to their cost, or leave it out"
-                raise FieldError(f"{{field}} is about new units, and there are none; {fix}", field)
-        if lead_time > MAX_LEAD_TIME:
-            limit = f"{lead_time:,} and the limit is {MAX_LEAD_TIME}; use longer periods"
-            raise FieldError(f"{{field}} is {limit}", "manufacture_lead_time")
-        if orders > lead_time:
-            raise FieldError(
-                f"{{field}} has {orders} {'entry' if orders == 1 else 'entries'} and "
-                f"manufacture_lead_time is {lead_time}; give at most one for each period of it",
-                "stock.on_order",
-            )
-
-    def _check_salvage(self) -> None:
-        """A new unit that is only held to the end must not earn money."""
-        held = self.terminal.holding
-        for arrival in reversed(range(self.manufacture_lead_time, self.periods)):
-            held = in_period(self.costs.holding, arrival) + self.discount * held
-            ordered = arrival - self.manufacture_lead_time
-            price = in_period(self.costs.manufacture, ordered)
-            gain = -price - self.discount**self.manufacture_lead_time * held
-            if gain > 1e-13 * price:
-                raise FieldError(
-                    f"{{field}} repays making new units without end, as each that is ordered in "
-                    f"period {ordered + 1} gains {gain:.6g}; lower the salvage value, or raise "
-                    "costs.manufacture",
-                    "terminal.holding",
-                )
-
-    def _check_draws(self) -> None:
-        returns = self.buyback_returns
-        if not returns.rates and not (self.outcomes and all(o.rates for o in self.outcomes)):
-            raise FieldError("missing {field}; give a list such as [0.8]", "buyback_returns.rates")
-        if not self.outcomes:
-            if self.demand == ():
-                raise FieldError("missing {field}; give a number or a law", "demand")
-            return
-        require_total_of_one(tuple(o.probability for o in self.outcomes), "outcomes' probabilities")
-        separate = {
-            "demand": self.demand != (),
-            "normal_returns": self.normal_returns != 0,
-            "buyback_returns.noise": returns.noise != 0,
-        }
-        if given := [field for field, is_given in separate.items() if is_given]:
-            raise FieldError("outcomes replace {field}; keep one or the other", *given)
+def _longest_rates(problem: Problem) -> str:
+    for number, grade in enumerate(problem.cores, start=1):
+        if any((grade.rates or ())[MAX_LAGS:]):
+            return f"cores[{number}].rates"
+    return "buyback_returns.rates"
 
 
 def lists_by_period(problem: Problem) -> Iterator[tuple[str, tuple[Any, ...]]]:
@@ -374,15 +399,12 @@ def lists_by_period(problem: Problem) -> Iterator[tuple[str, tuple[Any, ...]]]:
         **({} if problem.outcomes else {"demand": problem.demand}),
         **{f"costs.{name}": value for name, value in problem.costs},
     }
+    for number, grade in enumerate(problem.cores, start=1):
+        fields |= {f"cores[{number}].{name}": value for name, value in grade if name != "rates"}
     yield from ((field, value) for field, value in fields.items() if isinstance(value, tuple))
     rates = tuple(problem.buyback_returns.rates)
     if rates and isinstance(rates[0], tuple):
         yield "buyback_returns.rates", rates
-
-
-def in_period(value: Any, period: int) -> Any:
-    """A cost or law in one period, counted from 0."""
-    return value[period] if isinstance(value, tuple) else value
 
 
 def or_endless(value: Cost | None, period: int) -> float:
@@ -416,4 +438,5 @@ def lags(problem: Problem) -> int:
     rates = tuple(problem.buyback_returns.rates)
     lists = [each for each in rates if isinstance(each, tuple)] or [rates]
     lists += [outcome.rates or () for outcome in problem.outcomes]
+    lists += [grade.rates or () for grade in problem.cores]
     return max((lag for each in lists for lag, rate in enumerate(each, start=1) if rate), default=1)

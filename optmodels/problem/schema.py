@@ -29,6 +29,9 @@ _REQUIREMENTS = {
     "less_than_equal": "at most {le:g}",
     "literal_error": "{expected}",
     "model_type": "a table of keys and values",
+    "dict_type": "a table of keys and values",
+    "string_type": "text",
+    "string_pattern_mismatch": "up to 40 letters, digits, spaces, _ or -",
     "tuple_type": "a list",
     "too_short": "a list with at least one entry",
 }
@@ -85,6 +88,8 @@ class Model(BaseModel):
 def _plain(value: Any) -> Any:
     if isinstance(value, Model):
         return value.to_dict()
+    if isinstance(value, ByName):
+        return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value
@@ -135,6 +140,26 @@ def one_or_by_period(depth: int = 0) -> WrapValidator:
         return _each(value, check) if isinstance(probe, list | tuple) else check(value)
 
     return WrapValidator(validate)
+
+
+def in_period(value: Any, period: int) -> Any:
+    """A cost or law in one period, counted from 0."""
+    return value[period] if isinstance(value, tuple) else value
+
+
+class ByName(dict[str, float]):
+    """Numbers by name that can't be changed, so that a problem stays immutable."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[type[Self], tuple[dict[str, float]]]:
+        return type(self), (dict(self),)
+
+    def _refuse(self, *_: Any, **__: Any) -> Any:
+        raise TypeError("a problem can't be changed; use its replace method")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
 
 def with_changes(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def _by_path(grid: Grid, n: int, visit: Visit) -> Iterator[tuple[tuple[str, str]
     yield ("", "Demand"), draws.demand.mean
     yield ("", "Lost sales" if grid.loses_sales else "Backlog"), visit.expected.unmet
     kinds = [core.name.capitalize() for core in plant.cores]
-    for kind, arrived in zip(kinds, draws.mean_arrivals(visit.recent), strict=True):
+    for kind, arrived in zip(kinds, visit.expected.arrivals, strict=True):
         yield ("Cores returned", kind), arrived
     for kind, stock in zip(["Serviceable", *kinds], visit.stock, strict=False):
         yield ("Stock at the start", kind), stock

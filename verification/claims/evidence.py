@@ -81,7 +81,12 @@ class Evidence:
                 "verify is about a finite horizon with stated costs; "
                 'leave out terminal = "ongoing" and target_fill_rate'
             )
-        self.grid = replace(discretise(problem), step=1.0, follows_sales=False)
+        costs = problem.costs
+        if None in (costs.remanufacture_normal, costs.stock_normal, costs.disposal):
+            raise InputError("verify needs the costs of normal cores, even where there are none")
+        self.grid = replace(
+            discretise(problem), step=1.0, follows_sales=False, counts_backlog=False
+        )
         METHODS["verify"].require(self.grid)
         self.sales_grid = replace(self.grid, follows_sales=True)
         self._solved: dict[tuple[int, tuple[int, ...]], PeriodObjectives] = {}
@@ -272,7 +277,9 @@ class Evidence:
                     stock, np.array([buyback, normal, scrap, 0 * scrap])
                 )
                 draws = rng.random((4 + len(recent), 1))
-                stock, recent = moved_on(grid, decided, recent, draw(grid, n, recent, draws))
+                stock, recent = moved_on(
+                    grid, decided, recent, draw(grid, n, decided, recent, draws)
+                )
 
     def _is_quick(self, point: Point) -> bool:
         return complete_work(self.grid.restarted(point.period - 1, point.state)) <= _MOST_WORK // 4

@@ -1,8 +1,10 @@
 """The states that each period's table holds."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import accumulate
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +17,15 @@ from optmodels.chance.returns import ReturnsLaw
 from optmodels.grid.form import Draws, Grid
 from optmodels.plant.description import Plant
 
+LEVEL = 1  # the axis of serviceable stock
+
 
 class Box(NamedTuple):
-    """The range of each stock, by axis, from when this period's units have come until demand."""
+    """The range of each stock, by axis, from when this period's units have come until demand.
+
+    The axes are the backlog as the period started, which only Model C needs; serviceable stock;
+    what is under way; and the cores.
+    """
 
     lows: Ints
     highs: Ints
@@ -36,18 +44,26 @@ class Box(NamedTuple):
 
 
 def rows_by_axis(plant: Plant) -> list[int]:
-    """A table has serviceable stock first, then what is under way, and then the cores."""
+    """The plant's stocks in the order of a table's axes, from `LEVEL` on."""
     rows = range(plant.due_rows.stop)
     return [0, *rows[plant.due_rows], *rows[plant.core_rows]]
 
 
-def recent_ranges(grid: Grid, period: int) -> tuple[range, ...]:
+def first_core_axis(grid: Grid) -> int:
+    return LEVEL + 1 + grid.lead_time
+
+
+def recent_ranges(grid: Grid, period: int, boxes: Sequence[Box] = ()) -> tuple[range, ...]:
     """The values of each lag of z that get a table. One that brings no more cores has just 0."""
     coming = [each.draws.driving_lags for each in grid.periods[period:][: len(grid.recent)]]
-    return tuple(
-        values if any(lag + wait in lags for wait, lags in enumerate(coming)) else range(1)
-        for lag, values in enumerate(grid.recent_ranges(period))
-    )
+    ranges = []
+    for lag, values in enumerate(grid.recent_ranges(period)):
+        if not any(lag + wait in lags for wait, lags in enumerate(coming)):
+            values = range(1)
+        elif boxes and lag < period:  # a whole backlog may have shipped
+            values = range(values.stop + boxes[period - 1 - lag].highs[0])
+        ranges.append(values)
+    return tuple(ranges)
 
 
 def reachable(grid: Grid) -> tuple[list[Box], float]:
@@ -72,14 +88,16 @@ def reachable(grid: Grid) -> tuple[list[Box], float]:
 
     cores = []
     for kind, on_hand in enumerate(most[plant.core_rows]):
-        unprompted = totals([period.draws.unprompted_of(kind) for period in periods])
+        unprompted = totals([_unprompted(period.draws, kind) for period in periods])
         cores.append(on_hand + unprompted)
         if law := _highest_rates(grid, kind):
-            driven = totals([_ever_returned(period.draws, law) for period in periods])
+            driven = totals(
+                [_ever_returned(period.draws, law, grid.counts_backlog) for period in periods]
+            )
             cores[-1] += np.append(0, driven[:-1]) + _from_before_the_start(grid, law)
     all_cores = np.sum(cores, axis=0)
 
-    demanded = totals([period.draws.demand for period in periods])
+    demanded = totals([period.draws.ceiling(attrgetter("demand")) for period in periods])
     lows = least[0] + opening(least).cumsum()[: len(periods)] - demanded
     if grid.loses_sales:
         lows = np.maximum(lows, 0)
@@ -92,7 +110,7 @@ def reachable(grid: Grid) -> tuple[list[Box], float]:
         if 0 <= started <= by:
             units += int(min(all_cores[started], periods[started].capacity))
         if 0 <= ordered <= by and (limit := limits[ordered]) is not None:
-            units += max(limit - lows[ordered], 0)
+            units += int(min(max(limit - lows[ordered], 0), supplier.maximum))
         return units
 
     boxes = []
@@ -103,10 +121,20 @@ def reachable(grid: Grid) -> tuple[list[Box], float]:
             top += all_cores[n - workshop.lead_time]
         coming = range(n + 1, n + 1 + plant.lead_time)
         due = [opening(most)[t] + made(t, n) for t in coming]
-        low = [lows[n], *opening(least)[coming], *[0] * len(cores)]
-        high = [max(top, 0) if grid.has_new_units else top, *due, *(each[n] for each in cores)]
+        waiting = max(opening(least)[n] - lows[n], 0) if grid.model == "C" else 0
+        low = [0, lows[n], *opening(least)[coming], *[0] * len(cores)]
+        high = [
+            waiting,
+            max(top, 0) if grid.has_new_units else top,
+            *due,
+            *(each[n] for each in cores),
+        ]
         boxes.append(Box(np.array(low), np.array(high)))
     return boxes, sum(trims) * len(periods) * grid.tail
+
+
+def _unprompted(draws: Draws, kind: int) -> Pmf:
+    return draws.ceiling(lambda branch: branch.arrivals[kind].unprompted)
 
 
 def _highest_rates(grid: Grid, kind: int) -> ReturnsLaw | None:
@@ -120,17 +148,19 @@ def _highest_rates(grid: Grid, kind: int) -> ReturnsLaw | None:
 
 
 @lru_cache(maxsize=256)
-def _ever_returned(draws: Draws, law: ReturnsLaw) -> Pmf:
+def _ever_returned(draws: Draws, law: ReturnsLaw, can_ship_later: bool) -> Pmf:
     """A law that is above that of all the cores that one period's demand brings back."""
-    lags, demands = len(law.rates), draws.demand.support()
-    if law.binomial:
+    lags, demands = len(law.rates), draws.ceiling(attrgetter("demand")).support()
+    if law.binomial and (law.step == 1 or not can_ship_later):
         return Pmf.mixture((chance, law.given((units,) * lags)) for units, chance in demands)
-    # Each period's returns may be rounded up, by less than one step.
-    return Pmf.mixture((p, Pmf.point(law.most((d,) * lags) + (lags > 1))) for d, p in demands)
+    # A period's returns are rounded as a whole, by less than a step, whichever demand they follow.
+    rounding = int(lags > 1 or can_ship_later)
+    return Pmf.mixture((p, Pmf.point(law.most((d,) * lags) + rounding)) for d, p in demands)
 
 
 def _from_before_the_start(grid: Grid, law: ReturnsLaw) -> list[int]:
-    """The most cores that the opening z has brought, as each period starts."""
+    """The most cores that the opening z and backlog have brought, as each period starts."""
     recent = [math.ceil(z) for z in grid.recent]
     shifted = ((*[0] * wait, *recent)[: len(recent)] for wait in range(len(grid.periods) - 1))
-    return [0, *accumulate(map(law.most, shifted))]
+    waiting = math.ceil(max(-grid.stock[0], 0)) if grid.counts_backlog else 0
+    return list(accumulate(map(law.most, shifted), initial=law.most((waiting,) * len(recent))))

@@ -1,17 +1,20 @@
 """From the cost after a decision to the least cost before it, and the moves that attain that."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from dp.exact.general import kernels
-from dp.exact.general.box import rows_by_axis
+from dp.exact.general.box import LEVEL, rows_by_axis
 from dp.exact.general.kernels import Direction, Table
 from optmodels.arrays import Floats, Ints
+from optmodels.chance.pmf import Pmf
 from optmodels.errors import LimitError
-from optmodels.plant.description import Line, Plant
+from optmodels.grid.form import Grid
+from optmodels.plant.description import Line, Move, Plant
 from optmodels.subproblem.thresholds import Ties
 
 _NO_CODES = np.empty(0, np.int64)
@@ -21,10 +24,14 @@ _NO_CODES = np.empty(0, np.int64)
 class Decider:
     """One period's decision, in every state of a table."""
 
-    plant: Plant
+    grid: Grid
+    period: int
     shape: tuple[int, ...]
     ties: Ties = "smallest"
-    tolerance: float = 0.0
+
+    @property
+    def plant(self) -> Plant:
+        return self.grid.periods[self.period].plant
 
     def least(self, after: Floats) -> Floats:
         """V, which may overwrite Q."""
@@ -38,39 +45,106 @@ class Decider:
 
     def most(self, line: Line) -> int:
         """The most that a line's moves can add up to within the table."""
-        ways = [self._direction(k) for k in self.plant.on(line)]
+        ways = [self._directions[k] for k in self.plant.on(line)]
         cores = sum(way.lowered - 1 if way.down else math.inf for way in ways)
         return int(min(cores, ways[0].raised - 1))
 
+    def uncertain_choices(self) -> int:
+        """At most how many ways there are to start the cores that can fail."""
+        room = self.plant.lines[0].maximum + 1
+        return math.prod(int(min(self._directions[k].lowered, room)) for k in self.plant.uncertain)
+
     def _best(self, table: Table) -> Table:
-        for line in (*self.plant.lines, None):
-            if line is None or line.maximum >= self.most(line):
-                for k in self.plant.on(line):
-                    self._improve(table, table, k)
+        if not self.plant.uncertain:
+            return self._with_sure_moves(table, 0)
+        best = _nothing_like(table)
+        for amounts, expected in self._after_yields(table.values.reshape(self.shape), {}):
+            after = Table(expected.ravel().copy(), np.zeros_like(table.codes))
+            cost = sum(self._cost(k) * amount for k, amount in amounts.items())
+            code = sum(self._weight(k, best) * amount for k, amount in amounts.items())
+            self._keep_lower(best, self._with_sure_moves(after, sum(amounts.values())), cost, code)
+        return best
+
+    def _after_yields(
+        self, values: Floats, started: dict[int, int]
+    ) -> Iterator[tuple[dict[int, int], Floats]]:
+        """Each choice of amounts for the moves that can fail, and Q's mean over their yields.
+
+        The other moves are chosen before the yields are seen, so they come after this mean.
+        """
+        if len(started) == len(self.plant.uncertain):
+            yield started, values
+            return
+        k = self.plant.uncertain[len(started)]
+        way, law = self._directions[k], self.grid.yield_law(self.plant.moves[k])
+        room = self.plant.lines[0].maximum - sum(started.values())
+        expected = values
+        for amount in range(int(min(way.lowered - 1, way.raised - 1, room)) + 1):
+            if amount:
+                # In single units, one more core is one more trial.
+                source, more = (expected, 1) if law.unit_by_unit else (values, amount)
+                expected = _expectation(source, way, more, law.given((more,)))
+            yield from self._after_yields(expected, started | {k: amount})
+
+    def _with_sure_moves(self, table: Table, started: int) -> Table:
+        """Given so many cores started already. It may overwrite the table."""
+        workshop, supplier = self.plant.lines
+        for line, total in (workshop, started), (supplier, 0):
+            moves = [k for k in self.plant.on(line) if k not in self.plant.uncertain]
+            if self.goes_unit_by_unit(line):
+                table = self._one_unit_at_a_time(table, line, moves, total)
+            elif line.setup:
+                copy = Table(table.values.copy(), table.codes.copy())
+                running = self._running_minimum(copy, moves)
+                table = _nothing_like(table) if total else table
+                self._keep_lower(table, running, line.setup)
             else:
-                self._one_unit_at_a_time(table, line)
+                self._running_minimum(table, moves)
+        return self._running_minimum(table, self.plant.on(None))
+
+    def goes_unit_by_unit(self, line: Line) -> bool:
+        """Whether the line's rules depend on how large its total is."""
+        return line.has_batches or line.maximum < self.most(line)
+
+    def _running_minimum(self, table: Table, moves: list[int]) -> Table:
+        for k in moves:
+            self._improve(table, table, k)
         return table
 
-    def _one_unit_at_a_time(self, best: Table, line: Line) -> None:
-        exactly = best  # the least cost with a given total on the line
-        for _ in range(int(line.maximum)):
-            fewer = exactly
-            exactly = Table(np.full_like(best.values, np.inf), np.zeros_like(best.codes))
-            for k in self.plant.on(line):
-                self._improve(exactly, fewer, k)
-            self._keep_lower(best, exactly)
+    def _one_unit_at_a_time(
+        self, table: Table, line: Line, moves: list[int], started: int
+    ) -> Table:
+        best, exactly = _nothing_like(table), table  # the least cost with a given total on the line
+        last = int(min(line.maximum, self.most(line))) if moves else started
+        for total in range(started, last + 1):
+            if total > started:
+                fewer, exactly = exactly, _nothing_like(table)
+                for k in moves:
+                    self._improve(exactly, fewer, k)
+            if line.allows(total):
+                self._keep_lower(best, exactly, line.setup if total else 0.0)
+        return best
 
     def _improve(self, best: Table, after: Table, k: int) -> None:
-        move, code = self.plant.moves[k], self._code.weights[k] if len(best.codes) else 0
-        cost = move.cost - move.credit
-        kernels.improve(best, after, self._direction(k), cost, code, self.tolerance)
+        way, code = self._directions[k], self._weight(k, best)
+        kernels.improve(best, after, way, self._cost(k), code, self.grid.tie_tolerance)
 
-    def _keep_lower(self, best: Table, other: Table) -> None:
+    def _keep_lower(self, best: Table, other: Table, cost: float, code: int = 0) -> None:
         in_place = Direction(1, 1, 1, 1, len(best.values), 0, 0)
-        kernels.improve(best, other, in_place, 0.0, 0, self.tolerance)
+        kernels.improve(best, other, in_place, float(cost), code, self.grid.tie_tolerance)
 
-    def _direction(self, k: int) -> Direction:
-        move, shape, axis_of = self.plant.moves[k], self.shape, rows_by_axis(self.plant).index
+    def _cost(self, k: int) -> float:
+        return self.plant.moves[k].cost - self.plant.moves[k].credit
+
+    def _weight(self, k: int, table: Table) -> int:
+        return self._code.weights[k] if len(table.codes) else 0
+
+    @cached_property
+    def _directions(self) -> list[Direction]:
+        return [self._direction_of(move) for move in self.plant.moves]
+
+    def _direction_of(self, move: Move) -> Direction:
+        shape, axis_of = self.shape, [*[None] * LEVEL, *rows_by_axis(self.plant)].index
         source, destination = self.plant.takes_from(move), self.plant.gives_to(move)
         outer = raised = 1
         if destination is not None:
@@ -93,9 +167,24 @@ class Decider:
             (making, sign, self.most(workshop)),
         ]
         for moves, own_sign in (making[1:], 1), (self.plant.on(None), -sign):
-            digits += [([k], own_sign, self._direction(k).lowered - 1) for k in moves]
+            digits += [([k], own_sign, self._directions[k].lowered - 1) for k in moves]
         matrix = [[own_sign * (k in moves) for k in range(count)] for moves, own_sign, _ in digits]
         return _Code(np.array(matrix), tuple(most + 1 for *_, most in digits))
+
+
+def _nothing_like(table: Table) -> Table:
+    """A table in which no decision is possible yet."""
+    return Table(np.full_like(table.values, np.inf), np.zeros_like(table.codes))
+
+
+def _expectation(values: Floats, way: Direction, amount: int, good: Pmf) -> Floats:
+    """The table's mean once so many cores are used up, given the law of the good units."""
+    table, raised = values.reshape(way[:5]), way.raised - amount
+    result = np.full_like(table, np.inf)
+    result[:, :raised, :, amount:] = sum(
+        chance * table[:, made : made + raised, :, :-amount] for made, chance in good.support()
+    )
+    return result.reshape(values.shape)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from dp.exact.accuracy import with_second_solve
 from dp.exact.admission import Needs, admitted, capped
-from dp.exact.general.box import Box, reachable, recent_ranges, rows_by_axis
+from dp.exact.general.box import LEVEL, Box, first_core_axis, reachable, recent_ranges, rows_by_axis
 from dp.exact.general.decision import Decider
 from dp.exact.general.stage import Stage, step_back
 from dp.policies.interface import Optimum, Policy
@@ -50,18 +50,21 @@ class GeneralPolicy(Policy):
     def look_ahead(self, period: int, stock: Ints, recent: Ints) -> tuple[Ints, Floats]:
         """The best moves and V for columns of states. V is infinite where there is no table."""
         stage, plant = self.stages[period], self.grid.periods[period].plant
-        states = plant.received(stock)[rows_by_axis(plant)]
+        waiting = np.maximum(-stock[0], 0) if self.grid.model == "C" else np.zeros_like(stock[0])
+        states = np.vstack([waiting, plant.received(stock)[rows_by_axis(plant)]])
+        last = np.zeros_like(waiting) if self.grid.last_outcome is None else stock[-1]
         recent = np.where([[values == range(1)] for values in stage.ranges], 0, recent)
         lows, highs = stage.box
         is_known = within(recent, stage.ranges) & ((lows <= states.T) & (highs >= states.T)).all(1)
         moves = np.zeros((len(plant.moves), len(is_known)), np.int64)
         costs = np.full(len(is_known), np.inf)
-        pasts, which = distinct(recent)
+        pasts, which = distinct(np.vstack([last, recent]))
         for number in np.unique(which[is_known]):
             columns = np.flatnonzero(is_known & (which == number))
             box = _around(states[:, columns], stage)
-            decider = Decider(plant, box.shape, self.settings.ties, self.grid.tie_tolerance)
-            after = stage.after_decision(box, tuple(pasts[:, number].tolist()))
+            decider = Decider(self.grid, period, box.shape, self.settings.ties)
+            last_outcome, *z = pasts[:, number].tolist()
+            after = stage.after_decision(box, tuple(z), last_outcome)
             positions = states[:, columns] - box.lows[:, None]
             moves[:, columns], costs[columns] = decider.moves(after, positions)
         return moves, costs
@@ -73,12 +76,12 @@ class GeneralPolicy(Policy):
 
 def _around(states: Ints, stage: Stage) -> Box:
     """The part of the period's box that holds these states and every decision from them."""
-    lows, highs, cores = states.min(axis=1), states.max(axis=1), 1 + stage.grid.lead_time
+    lows, highs, cores = states.min(axis=1), states.max(axis=1), first_core_axis(stage.grid)
     lows[cores:] = 0
     plant = stage.grid.periods[stage.period].plant
     for move in plant.moves:
         if move.line and move.line.maximum:
-            axis = rows_by_axis(plant).index(plant.gives_to(move) or 0)
+            axis = LEVEL + rows_by_axis(plant).index(plant.gives_to(move) or 0)
             highs[axis] = stage.box.highs[axis]
     return Box(lows, highs)
 
@@ -87,10 +90,10 @@ def solve_general(grid: Grid, settings: Settings) -> Optimum:
     """The optimal policy and cost of any plant, with no assumption on the costs."""
     with admitted(general_needs(grid), grid, settings, "the general solver"):
         boxes, escape = reachable(grid)
-        stages = [Stage(grid, len(boxes) - 1, boxes[-1], {})]
+        stages = [Stage(grid, len(boxes) - 1, boxes, {})]
         weights = _seconds_by_period(grid, boxes)[::-1]
-        for box in track(boxes[-2::-1], "General solver", weights=weights):
-            stages.append(step_back(stages[-1], box))
+        for _ in track(weights, "General solver", weights=weights):
+            stages.append(step_back(stages[-1]))
     policy = GeneralPolicy(grid, tuple(reversed(stages)), settings)
     chances, starts = zip(*grid.starts, strict=True)
     cost = float(np.dot(chances, policy.look_ahead(0, *as_columns(*starts))[1]))
@@ -103,14 +106,15 @@ def general_needs(grid: Grid) -> Needs:
     if tables > _MOST_TABLES or (tables > 1 and demand > _MOST_DEMAND_WITH_RETURNS):
         return Needs(math.inf, math.inf)
     boxes, escape = reachable(grid)
-    stored, working, cores = 0, 3 * boxes[0].size, 1 + grid.lead_time
+    stored, working, cores = 0, 3 * boxes[0].size, first_core_axis(grid)
+    copies = 5 + 3 * len(grid.plant.uncertain)  # of a period's table, while it decides
     for n, (box, following) in enumerate(pairwise(boxes)):
         if grid.periods[n].discount:
             size = math.prod(box.shape[:cores] + following.shape[cores:])
             future = len(grid.periods[n].draws.branches) * size
-            stored += future * math.prod(map(len, recent_ranges(grid, n + 1)[1:]))
+            stored += future * math.prod(map(len, recent_ranges(grid, n + 1, boxes)[1:]))
             links = 6 * _link_count(grid, n, box)
-            working = max(working, future + 2 * size + 4 * following.size + links)
+            working = max(working, future + 2 * size + copies * following.size + links)
     seconds = with_second_solve(sum(_seconds_by_period(grid, boxes)), grid, escape)
     return Needs(capped(8 * (stored + working)), seconds)
 
@@ -121,25 +125,36 @@ def _tables(grid: Grid, period: int) -> int:
 
 def _link_count(grid: Grid, period: int, box: Box) -> int:
     demands = sum(len(b.demand.probabilities) for b in grid.periods[period].draws.branches)
-    return demands * math.prod(box.shape[: 1 + min(grid.lead_time, 1)])
+    return demands * math.prod(box.shape[: LEVEL + 1 + min(grid.lead_time, 1)])
 
 
 def _seconds_by_period(grid: Grid, boxes: list[Box]) -> list[float]:
     """The time to find each period's future, for all but the last period."""
 
     def back_from(n: int) -> float:
-        period, box, ranges = grid.periods[n], boxes[n], recent_ranges(grid, n)
-        usual, decider = tuple(lag[-1] // 2 for lag in ranges), Decider(period.plant, box.shape)
+        period, box, ranges = grid.periods[n], boxes[n], recent_ranges(grid, n, boxes)
+        usual, decider = tuple(lag[-1] // 2 for lag in ranges), Decider(grid, n, box.shape)
         arrivals = [each for branch in period.draws.branches for each in branch.arrivals]
-        passes = 3 + len(period.plant.moves) + sum(law.width(usual) for _, law in arrivals if law)
+        passes = len(period.plant.moves)
         for line in period.plant.lines:
-            if line.maximum < decider.most(line):
-                passes += int(line.maximum) * (2 + len(period.plant.on(line)))
-        links, cores = _link_count(grid, n - 1, boxes[n - 1]), box.shape[1 + grid.lead_time :]
+            if decider.goes_unit_by_unit(line):
+                passes += int(min(line.maximum, decider.most(line))) * (
+                    2 + len(period.plant.on(line))
+                )
+            elif line.setup:
+                passes += 2
+        choices = decider.uncertain_choices()
+        if period.plant.uncertain:
+            passes = choices * (passes + 8)
+        passes += 3 + sum(law.width(usual) for _, law in arrivals if law)
+        tables = len(ranges[0]) * max(len(period.draws.by_last_outcome) - 1, 1)
+        links, cores = _link_count(grid, n - 1, boxes[n - 1]), box.shape[first_core_axis(grid) :]
         taps = sum(len(law.probabilities) for law, _ in arrivals)
-        by_shelf = links * math.prod(boxes[n - 1].shape[2 : 1 + grid.lead_time] + cores)
-        cells = len(ranges[0]) * passes * box.size + taps * box.size + by_shelf
-        a_history = rates.GENERAL_CELL * capped(cells) + rates.GENERAL_TABLE * len(ranges[0])
+        by_shelf = links * math.prod(boxes[n - 1].shape[LEVEL + 2 : first_core_axis(grid)] + cores)
+        cells = tables * passes * box.size + taps * box.size + by_shelf
+        a_history = rates.GENERAL_CELL * capped(cells) + rates.GENERAL_TABLE * tables * (
+            1 + capped(choices) / 8
+        )
         return math.prod(map(len, ranges[1:])) * a_history + rates.GENERAL_LINK * capped(links)
 
     return [back_from(n + 1) if each.discount else 0.0 for n, each in enumerate(grid.periods[:-1])]

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dp.exact.general import kernels
-from dp.exact.general.box import Box, recent_ranges
+from dp.exact.general.box import LEVEL, Box, first_core_axis, recent_ranges
 from dp.exact.general.decision import Decider
-from dp.pricing.period import account, after_demand
+from dp.pricing.period import account, after_demand, backlog_filled
 from dp.runtime.progress import track
 from optmodels.arrays import Floats, Ints
 from optmodels.chance.pmf import Pmf
@@ -31,44 +31,72 @@ class Stage:
 
     grid: Grid
     period: int
-    box: Box
+    boxes: list[Box]  # of every period
     future: dict[Recent, list[Floats]]
+
+    @property
+    def box(self) -> Box:
+        return self.boxes[self.period]
 
     @cached_property
     def ranges(self) -> tuple[range, ...]:
-        return recent_ranges(self.grid, self.period)
+        return recent_ranges(self.grid, self.period, self.boxes)
 
     @cached_property
     def _kept_lags(self) -> list[bool]:
-        later = recent_ranges(self.grid, self.period + 1)[1:]
+        later = recent_ranges(self.grid, self.period + 1, self.boxes)[1:]
         return [values != range(1) for values in later]
 
-    def after_decision(self, box: Box, recent: Recent) -> Floats:
+    def after_decision(self, box: Box, recent: Recent, last_outcome: int) -> Floats:
         """Q, on a part of the period's box."""
-        period, first_core = self.grid.periods[self.period], 1 + self.grid.lead_time
-        stock = np.zeros((self.grid.rows, box.shape[0]), np.int64)
-        stock[0] = np.arange(box.lows[0], box.highs[0] + 1)
+        period, first_core = self.grid.periods[self.period], first_core_axis(self.grid)
+        waiting, level = _values_on(box, LEVEL + 1)
+        stock = np.zeros((self.grid.rows, len(level)), np.int64)
+        stock[-1], stock[0] = last_outcome, level
         idle = np.zeros((len(period.plant.moves), 1), np.int64)
-        by_level = account(self.grid, self.period, stock, idle, np.array(recent)[:, None]).costs
+        z = np.broadcast_to(np.array(recent)[:, None], (len(recent), len(level)))
+        by_level = account(
+            self.grid, self.period, stock, idle, z, _filled(self.grid, waiting, level)
+        ).costs
         cores = np.ix_(*map(np.arange, box.shape[first_core:]))
         by_cores = sum(
             (core.stocking - core.credit) * kept
             for core, kept in zip(period.plant.cores, cores, strict=True)
         )
         costs = np.empty(box.shape)
-        np.add(by_level.sum(axis=0).reshape(-1, *[1] * (costs.ndim - 1)), by_cores, out=costs)
+        np.add(
+            by_level.sum(axis=0).reshape(*box.shape[: LEVEL + 1], *[1] * (costs.ndim - LEVEL - 1)),
+            by_cores,
+            out=costs,
+        )
         if self.future:
             kept = zip(recent, self._kept_lags, strict=False)
             tables = self.future[tuple(z if is_kept else 0 for z, is_kept in kept)]
-            for table, branch in zip(tables, period.draws.branches, strict=True):
+            branches = period.draws.by_last_outcome[last_outcome].branches
+            for table, branch in zip(tables, branches, strict=True):
+                if not branch.probability:
+                    continue
                 laws = [law.given(recent) if law else None for _, law in branch.arrivals]
                 part = table[box.inside(self.box)[:first_core]]
                 _add_arrivals(costs, part, laws, branch.probability)
         return costs
 
-    def costs_to_go(self, recent: Recent) -> Floats:
-        decider = Decider(self.grid.periods[self.period].plant, self.box.shape)
-        return decider.least(self.after_decision(self.box, recent))
+    @cached_property
+    def decider(self) -> Decider:
+        return Decider(self.grid, self.period, self.box.shape)
+
+    def costs_to_go(self, recent: Recent, last_outcome: int) -> Floats:
+        return self.decider.least(self.after_decision(self.box, recent, last_outcome))
+
+
+def _values_on(box: Box, axes: int) -> Ints:
+    """Every combination of values on a box's first axes, as columns."""
+    return np.asarray(np.indices(box.shape[:axes]).reshape(axes, -1) + box.lows[:axes, None])
+
+
+def _filled(grid: Grid, waiting: Ints, level: Ints) -> Ints:
+    """No decision deepens a backlog, so a negative count is of a state that is never used."""
+    return np.maximum(backlog_filled(grid, -waiting[None], level[None]), 0)
 
 
 def _add_arrivals(out: Floats, table: Floats, laws: list[Pmf | None], weight: float) -> None:
@@ -95,40 +123,49 @@ def _add_arrivals(out: Floats, table: Floats, laws: list[Pmf | None], weight: fl
 
 
 class _Links(NamedTuple):
-    """Where demand leads from each shelf: a value of serviceable stock and of the next arrival."""
+    """Where demand leads from each shelf: a value of the axes up to that of the next arrival."""
 
     shelves: Ints
-    levels: Ints  # positions along the next period's first axis
+    levels: Ints  # positions on the next period's axes up to `LEVEL`
     chances: Floats
 
 
-def step_back(stage: Stage, box: Box) -> Stage:
-    """The previous period, whose states are `box`."""
+def step_back(stage: Stage) -> Stage:
+    """The previous period."""
     grid, period = stage.grid, stage.grid.periods[stage.period - 1]
-    earlier = Stage(grid, stage.period - 1, box, {})
+    earlier = Stage(grid, stage.period - 1, stage.boxes, {})
+    box = earlier.box
     if not period.discount:
         return earlier
-    shelf_axes, first_core = 1 + min(grid.lead_time, 1), 1 + grid.lead_time
+    shelf_axes, first_core = LEVEL + 1 + min(grid.lead_time, 1), first_core_axis(grid)
     # What was due later moves up by a period, and nothing new is under way before a decision.
     lows, highs = stage.box.lows.copy(), stage.box.highs.copy()
     if grid.lead_time:
-        highs[1:first_core] = *box.highs[2:first_core], lows[grid.lead_time]
+        highs[LEVEL + 1 : first_core] = *box.highs[shelf_axes:first_core], lows[first_core - 1]
     entered = Box(lows, highs)
     shape = box.shape[:first_core] + entered.shape[first_core:]
     branches = period.draws.branches
     links, overflows = zip(*(_links(stage, box, each.demand) for each in branches), strict=True)
+
+    # The branches that lead to each last outcome.
+    outcomes = {0: list(range(len(branches)))}
+    if grid.last_outcome is not None:
+        outcomes = {k + 1: [k] for k in outcomes[0]}
 
     histories = list(product(*stage.ranges[1:]))
     for older in track(histories, "Histories") if len(histories) > 1 else histories:
         sold = np.zeros(
             (len(branches), math.prod(shape[:shelf_axes]), math.prod(shape[shelf_axes:]))
         )
-        for latest in sorted(set().union(*links)):
-            values = stage.costs_to_go((latest, *older))[entered.inside(stage.box)]
-            values = np.ascontiguousarray(values).reshape(len(values), -1)
-            for table, by_latest in zip(sold, links, strict=True):
-                if link := by_latest.get(latest):
-                    kernels.add_rows(table, link.shelves, values, link.levels, link.chances)
+        for last_outcome, alike in outcomes.items():
+            for latest in sorted(set().union(*(links[k] for k in alike))):
+                values = stage.costs_to_go((latest, *older), last_outcome)[
+                    entered.inside(stage.box)
+                ]
+                values = np.ascontiguousarray(values).reshape(-1, sold.shape[2])
+                for k in alike:
+                    if link := links[k].get(latest):
+                        kernels.add_rows(sold[k], link.shelves, values, link.levels, link.chances)
         earlier.future[older] = [np.zeros(shape) for _ in branches]
         for k, branch in enumerate(branches):
             sold[k, overflows[k]] = np.inf
@@ -143,16 +180,20 @@ def _links(stage: Stage, box: Box, demand: Pmf) -> tuple[dict[int, _Links], Ints
 
     No optimal policy goes there. Below the box is too rare to matter, and costs nothing.
     """
-    axes = 1 + min(stage.grid.lead_time, 1)
-    level, *arriving = np.indices(box.shape[:axes]).reshape(axes, -1) + box.lows[:axes, None]
+    grid, (waitings, levels) = stage.grid, stage.box.shape[: LEVEL + 1]
+    waiting, level, *arriving = _values_on(box, LEVEL + 1 + min(grid.lead_time, 1))
+    filled = _filled(grid, waiting, level)
     parts: dict[int, list[_Links]] = defaultdict(list)
     overflows = np.zeros(len(level), bool)
     for units, chance in demand.support():
         demands, no_lags = np.full(len(level), units), np.empty((0, len(level)), np.int64)
-        (left,), (latest,) = after_demand(stage.grid, level[None], no_lags, demands)
-        position = left + sum(arriving) - stage.box.lows[0]
-        overflows |= position >= stage.box.shape[0]
-        is_inside = (position >= 0) & (position < stage.box.shape[0])
+        (left,), (latest,) = after_demand(grid, level[None], no_lags, demands, filled)
+        position = left + sum(arriving) - stage.box.lows[LEVEL]
+        overflows |= position >= levels
+        is_inside = (position >= 0) & (position < levels)
+        if grid.model == "C":
+            is_inside &= -left < waitings
+            position += levels * np.maximum(-left, 0)
         latest = np.minimum(latest, stage.ranges[0][-1])
         for z in np.unique(latest[is_inside]).tolist():
             shelves = np.flatnonzero(is_inside & (latest == z))

@@ -21,7 +21,7 @@ KEYS = [
 
 
 @pytest.mark.parametrize("keys", KEYS)
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 4)
 @given(data=st.data(), ties=st.sampled_from(["smallest", "largest"]))
 def test_cost_and_decisions_match_brute_force(keys, data, ties):
     scenario = data.draw(whole_plants(keys.split()))

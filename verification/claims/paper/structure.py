@@ -44,7 +44,7 @@ def proposition_1(e: Evidence) -> Iterator[Check]:
     for which, point in enumerate(e.sales_points):
         stock, recent = (np.repeat(column, _DRAWS, axis=1) for column in as_columns(point.state))
         uniforms = e.random(5, which).random((4 + len(recent), _DRAWS))
-        drawn = draw(e.grid, point.period - 1, recent, uniforms)
+        drawn = draw(e.grid, point.period - 1, stock, recent, uniforms)
         _, (demand, *_) = moved_on(e.grid, stock, recent, drawn)
         (left, *_), (sales, *_) = moved_on(e.sales_grid, stock, recent, drawn)
         yield at_most(max(-sales.min(), (sales - demand).max()), 0, f"stray sales in {point}")
