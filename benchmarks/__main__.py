@@ -6,6 +6,7 @@ from benchmarks import (
     advice,
     commands,
     extensions,
+    general,
     kernels,
     peers,
     plants,
@@ -20,7 +21,7 @@ ALL = (
     *(peers.tree, peers.quantecon, peers.stockpyl, kernels.model_a, kernels.model_b),
     *(kernels.new_units, commands.sweep, commands.start_up, release.release, scaling.scaling),
     *(extensions.extensions, tuned.tuned, plants.plants, windows.windows, windows.agreement),
-    *(advice.ongoing, advice.targets, advice.monthly, rates.rates),
+    *(advice.ongoing, advice.targets, advice.monthly, rates.rates, general.general),
 )
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in ALL}
 

@@ -62,6 +62,9 @@ def _about_the_horizon(run: LongRun, decision: Decision) -> Iterator[str]:
             f"{_DRIVES}: making a unit takes {counted(wait, 'period')}, so none can arrive "
             f"before it. Raise periods to {2 * wait + 2} or more{also}."
         )
+    if source and problem.periods - wait < (cycle := _periods_a_lot(run, source)):
+        cure = f"Raise periods to {math.ceil(wait + 2 * cycle)} or more."
+        yield f"{_DRIVES}: an economic lot or a batch lasts about {cycle:.0f} periods. {cure}"
     if not problem.terminal.ongoing:
         if source and _gives_up(run, source, wait):
             yield (
@@ -99,6 +102,18 @@ def _source_for_today(run: LongRun) -> Source | None:
         return margin.dearest
     on_hand = [core for core in run.cores if run.on_hand[core.name]] or run.cores[:1]
     return max(on_hand, key=lambda core: core.cost)
+
+
+def _periods_a_lot(run: LongRun, source: Source) -> float:
+    """How long a lot lasts, where the end of the horizon would cut it short."""
+    workshop, supplier = run.plant.lines
+    line, use = (supplier, run.margin.uncovered) if source.name == NEW else (workshop, run.demand)
+    holding = run.plant.holding + (1 - run.problem.discount) * source.cost
+    if use <= 0 or holding <= 0:
+        return 0.0
+    lot = min(math.sqrt(2 * line.setup * use / holding), line.maximum)
+    # An ongoing plant gets back the cost of a batch that it must take, but not a set-up.
+    return (lot if run.problem.terminal.ongoing else max(lot, line.smallest)) / use
 
 
 def _gives_up(run: LongRun, source: Source, wait: int) -> bool:

@@ -18,6 +18,7 @@ from optmodels.grid.form import Draws, Grid
 from optmodels.plant.description import Plant
 
 LEVEL = 1  # the axis of serviceable stock
+_MOST_BINOMIALS = 200  # past so many, every unit is taken to come back, which is quicker to count
 
 
 class Box(NamedTuple):
@@ -151,7 +152,8 @@ def _highest_rates(grid: Grid, kind: int) -> ReturnsLaw | None:
 def _ever_returned(draws: Draws, law: ReturnsLaw, can_ship_later: bool) -> Pmf:
     """A law that is above that of all the cores that one period's demand brings back."""
     lags, demands = len(law.rates), draws.ceiling(attrgetter("demand")).support()
-    if law.binomial and (law.step == 1 or not can_ship_later):
+    is_quick = len(demands) <= _MOST_BINOMIALS
+    if law.binomial and is_quick and (law.step == 1 or not can_ship_later):
         return Pmf.mixture((chance, law.given((units,) * lags)) for units, chance in demands)
     # A period's returns are rounded as a whole, by less than a step, whichever demand they follow.
     rounding = int(lags > 1 or can_ship_later)

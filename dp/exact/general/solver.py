@@ -113,8 +113,10 @@ def general_needs(grid: Grid) -> Needs:
             size = math.prod(box.shape[:cores] + following.shape[cores:])
             future = len(grid.periods[n].draws.branches) * size
             stored += future * math.prod(map(len, recent_ranges(grid, n + 1, boxes)[1:]))
-            links = 6 * _link_count(grid, n, box)
+            links = 12 * _link_count(grid, n, box)
             working = max(working, future + 2 * size + copies * following.size + links)
+        else:  # the policy still decides on the next period's table
+            working = max(working, 2 * copies * following.size)
     seconds = with_second_solve(sum(_seconds_by_period(grid, boxes)), grid, escape)
     return Needs(capped(8 * (stored + working)), seconds)
 

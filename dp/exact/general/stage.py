@@ -1,7 +1,6 @@
 """One period of the general solver: its expected costs, and the step back to the period before."""
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -182,21 +181,25 @@ def _links(stage: Stage, box: Box, demand: Pmf) -> tuple[dict[int, _Links], Ints
     """
     grid, (waitings, levels) = stage.grid, stage.box.shape[: LEVEL + 1]
     waiting, level, *arriving = _values_on(box, LEVEL + 1 + min(grid.lead_time, 1))
-    filled = _filled(grid, waiting, level)
-    parts: dict[int, list[_Links]] = defaultdict(list)
-    overflows = np.zeros(len(level), bool)
-    for units, chance in demand.support():
-        demands, no_lags = np.full(len(level), units), np.empty((0, len(level)), np.int64)
-        (left,), (latest,) = after_demand(grid, level[None], no_lags, demands, filled)
-        position = left + sum(arriving) - stage.box.lows[LEVEL]
-        overflows |= position >= levels
-        is_inside = (position >= 0) & (position < levels)
-        if grid.model == "C":
-            is_inside &= -left < waitings
-            position += levels * np.maximum(-left, 0)
-        latest = np.minimum(latest, stage.ranges[0][-1])
-        for z in np.unique(latest[is_inside]).tolist():
-            shelves = np.flatnonzero(is_inside & (latest == z))
-            parts[z].append(_Links(shelves, position[shelves], np.full(len(shelves), chance)))
-    links = {z: _Links(*map(np.concatenate, zip(*each, strict=True))) for z, each in parts.items()}
-    return links, np.flatnonzero(overflows)
+    filled, possible = _filled(grid, waiting, level), np.flatnonzero(demand.probabilities)
+    shelves, which = np.tile(np.arange(len(level)), len(possible)), possible.repeat(len(level))
+    no_lags = np.empty((0, len(shelves)), np.int64)
+    (left,), (latest,) = after_demand(
+        grid, level[None, shelves], no_lags, demand.low + which, filled[shelves]
+    )
+    position = left - stage.box.lows[LEVEL] + (arriving[0][shelves] if arriving else 0)
+    overflows = np.unique(shelves[position >= levels])
+    is_inside = (position >= 0) & (position < levels)
+    if grid.model == "C":
+        is_inside &= -left < waitings
+        position += levels * np.maximum(-left, 0)
+    inside = np.flatnonzero(is_inside)
+    latest = np.minimum(latest[inside], stage.ranges[0][-1])
+    counts = np.bincount(latest)
+    groups = np.split(inside[np.argsort(latest, kind="stable")], np.cumsum(counts)[:-1])
+    links = {
+        z: _Links(shelves[group], position[group], demand.probabilities[which[group]])
+        for z, group in enumerate(groups)
+        if len(group)
+    }
+    return links, overflows
