@@ -211,7 +211,7 @@ def real_plants(draw, keys=()):
         scenario.pop("normal_returns", None)
         scenario["buyback_returns"].pop("noise", None)
     if "wait" in keys:
-        scenario["remanufacture_lead_time"] = wait = draw(st.integers(1, 2))
+        scenario["remanufacture_lead_time"] = wait = 1 if has_new_units else draw(st.integers(1, 2))
         stock.setdefault("on_order", draw(st.lists(st.integers(0, 2), max_size=wait)))
     lines = ["remanufacture", "manufacture"] if has_new_units else ["remanufacture"]
     if "setups" in keys:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from dp.exact.admission import Needs
@@ -111,6 +112,7 @@ METHODS = {
 }
 
 
+@lru_cache(maxsize=4)
 def exact_method(grid: Grid) -> str:
     """The fastest exact method that takes the plant."""
     return next(name for name, each in METHODS.items() if each.solver and not each.why_not(grid))

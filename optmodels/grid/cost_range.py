@@ -2,6 +2,8 @@
 
 from statistics import median_low
 
+import numpy as np
+
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid
 from optmodels.problem.keys import Problem
@@ -19,9 +21,9 @@ def require_cost_range(problem: Problem, grid: Grid) -> None:
 
 def about_cost_range(problem: Problem, grid: Grid) -> list[str]:
     apart, tie = _apart(problem, grid, _NOTICEABLE), grid.tie_tolerance / grid.step
-    return [f"{apart}, so costs within {tie:.1g} a unit of each other count as equal."] * bool(
-        apart
-    )
+    if not apart:
+        return []
+    return [f"{apart}, so costs within {tie:.1g} a unit of each other count as equal."]
 
 
 def _apart(problem: Problem, grid: Grid, share: float) -> str:
@@ -30,8 +32,11 @@ def _apart(problem: Problem, grid: Grid, share: float) -> str:
         f"{table}.{name}": max(map(abs, value)) if isinstance(value, tuple) else abs(value)
         for table in ("costs", "terminal")
         for name, value in vars(getattr(problem, table)).items()
-        if value and not name.startswith("setup")
+        if value
     }
+    for grade in problem.cores:
+        own = np.hstack([grade.remanufacture, grade.stocking, grade.price, grade.disposal or 0])
+        sizes[f"a cost of {grade.name} cores"] = float(np.abs(own).max())
     ordinary = median_low([size for size in sizes.values() if size] or [0.0])
     if grid.tie_tolerance / grid.step <= share * ordinary:
         return ""

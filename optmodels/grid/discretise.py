@@ -71,7 +71,9 @@ def discretise(problem: Problem, tail: float = DEFAULT_TAIL) -> Grid:
     periods = tuple(period(min(n, like) if is_steady else n) for n in range(problem.periods))
 
     def in_steps(units: tuple[float, ...]) -> tuple[float, ...]:
-        return tuple(snap(np.array(units) / step).tolist()) if units else ()
+        if step == 1 and all(map(float.is_integer, units)):
+            return units
+        return tuple(snap(np.array(units) / step).tolist())
 
     stock, window = in_steps(opening_stock(problem)), lags(problem)
     recent = in_steps(padded(problem.stock.recent, window))

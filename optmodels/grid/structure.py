@@ -1,5 +1,7 @@
 """The conditions under which Model A's optimal policy has thresholds."""
 
+from functools import lru_cache
+
 from optmodels.grid.form import Grid
 
 
@@ -20,6 +22,7 @@ def why_no_thresholds(grid: Grid) -> str | None:
     return broken and f"these costs allow no thresholds: {broken}"
 
 
+@lru_cache(maxsize=4)  # each method that is considered asks
 def broken_inequality(grid: Grid) -> str | None:
     """The first condition on the costs that fails, in the scenario's words."""
     return _broken_by_cores(grid) or _broken_by_new_units(grid) or broken_convexity(grid)

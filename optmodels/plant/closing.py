@@ -38,7 +38,7 @@ def closing_values(problem: Problem) -> ClosingValues:
     if problem.terminal.ongoing:
         return ongoing_values(problem)
     backlog = problem.terminal.backlog if problem.unmet_demand == "backlog" else 0.0
-    nothing = {core.name: 0.0 for core in describe(problem, 0).cores}
+    nothing = dict.fromkeys(["buyback", "normal", *(grade.name for grade in problem.cores)], 0.0)
     return ClosingValues(0.0 - problem.terminal.holding, backlog, nothing, nothing)
 
 

@@ -59,7 +59,7 @@ class Line(NamedTuple):
 
     def in_steps(self, step: float) -> "Line":
         """The totals that are whole steps, and that keep the rules."""
-        maximum = float(np.floor(self.maximum / step + 1e-9))
+        maximum = (self.maximum / step + 1e-9) // 1 if self.maximum < math.inf else math.inf
         minimum = math.ceil(self.minimum / step - 1e-9)
         multiple = (
             Fraction(self.multiple / step).limit_denominator(1000).numerator if self.multiple else 0
