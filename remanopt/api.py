@@ -171,7 +171,8 @@ def evaluate(
         policy: A standard policy's name, a solution's `policy`, or a function of (period, stock,
             recent) that returns (buyback cores to remanufacture, normal ones, normal ones to
             scrap). A function must not be random. To order new units it returns a fourth number
-            or a `Decision`; those under way are in `stock.on_order`.
+            or a `Decision`; those under way are in `stock.on_order`. For any other move it
+            returns a mapping of moves by name, and `stock.cores` has every grade.
         within: Refuse an evaluation that would take over so many seconds. As in `compare`, it is
             also the time for finding a policy such as "tuned".
         seed: The seed for finding such a policy.

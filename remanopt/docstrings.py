@@ -10,7 +10,8 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 _SHARED = {
     "scenario": "A `Problem`, the path of a scenario file, or a built-in name.",
-    "model": '"A" or "B", to override whether the scenario\'s returns follow demand or sales.',
+    "model": '"A", "B" or "C", for returns that follow demand, sales or shipments, whatever the '
+    "scenario says.",
     "ties": 'Among equally good decisions, "smallest" remanufactures least and scraps most, and '
     '"largest" does the opposite.',
     "max_memory": 'The most memory to plan for, such as "500MB". A bare number is in GB.',

@@ -11,7 +11,8 @@ from dp.pricing.simulation import Estimate
 from dp.solution import Solution
 from optmodels.display import counted, shown, significant
 from optmodels.grid.structure import listed
-from optmodels.problem.keys import ModelName, Problem
+from optmodels.problem.checks import has_normal_cores
+from optmodels.problem.keys import Batch, ModelName, Problem
 
 MODELS: dict[ModelName, str] = {
     "A": "Model A, returns follow demand",
@@ -52,10 +53,35 @@ def estimate(mean: float, ci95: tuple[float, float]) -> str:
     return f"{mean:.{decimals}f} ± {margin:.{decimals}f}"
 
 
-def instruction(decision: Decision, may_order: bool = False) -> str:
+# Names that are spoken with a vowel first: aged and unsorted but not used, and R2 or OEM by letter.
+_VOWEL_FIRST = re.compile(
+    r"[AEFHILMNORSX](?![a-z]|[A-Z]{3})|8|1[18](?!\d)|(?!U(?![a-z]|[A-Z]{3}))"
+    r"(?i:(?!eu|one\b|us[aeu]|uti|uni[^dmn]|u\b)[aeiou]|hour)"
+)
+
+
+def one_core(kind: str) -> str:
+    """As in "a worn core" and "an aged core"."""
+    return f"{'an' if _VOWEL_FIRST.match(kind) else 'a'} {kind} core"
+
+
+def capitalised(name: str) -> str:
+    """The rest stays as the user wrote it."""
+    return name[:1].upper() + name[1:]
+
+
+def kinds_of_core(problem: Problem) -> list[str]:
+    """Those that the plant has, and so is told about."""
+    normal = ["normal"] if has_normal_cores(problem) else []
+    return ["buyback", *normal, *(grade.name for grade in problem.cores)]
+
+
+def instruction(decision: Decision, may_order: bool = False, has_normal: bool = True) -> str:
     """The paper's moves are given even where they are 0, and further ones only if they are made."""
     units = partial(counted, thousands="")  # as the report's explorer writes them
-    made = {"buyback": decision.remanufacture_buyback, "normal": decision.remanufacture_normal}
+    made = {"buyback": decision.remanufacture_buyback}
+    if has_normal:
+        made["normal"] = decision.remanufacture_normal
     scrapped = {"normal": decision.dispose} if decision.dispose else {}
     for name, amount in decision.moves.items():
         verb, _, grade = name.partition("_")
@@ -66,7 +92,7 @@ def instruction(decision: Decision, may_order: bool = False) -> str:
         return listed([units(amount, f"{grade} core") for grade, amount in amounts.items()])
 
     parts = [f"remanufacture {cores(made)}"]
-    if scrapped or not may_order:
+    if scrapped or (has_normal and not may_order):
         parts.append(f"scrap {cores(scrapped or {'normal': 0})}")
     if may_order:
         parts.append(f"order {units(decision.manufacture, 'new unit')}")
@@ -74,7 +100,8 @@ def instruction(decision: Decision, may_order: bool = False) -> str:
 
 
 def now(solution: Solution) -> str:
-    return f"Now: {instruction(solution.decision, solution.policy.grid.has_new_units)}."
+    may_order, has_normal = solution.policy.grid.has_new_units, has_normal_cores(solution._problem)
+    return f"Now: {instruction(solution.decision, may_order, has_normal)}."
 
 
 def about_plant(problem: Problem) -> Iterator[str]:
@@ -88,14 +115,48 @@ def about_plant(problem: Problem) -> Iterator[str]:
         lead_time = problem.manufacture_lead_time
         when = f"{counted(lead_time, 'period')} after the order" if lead_time else "at once"
         yield f"New units cost {span(price)} each, and arrive {when}."
+    if lead_time := problem.remanufacture_lead_time:
+        yield f"Remanufacturing takes {counted(lead_time, 'period')}."
     if any(orders := problem.stock.on_order):
-        yield f"On order, from period 1 on: {', '.join(map(quantity, orders))}."
+        state = "Under way" if problem.remanufacture_lead_time else "On order"
+        yield f"{state}, from period 1 on: {', '.join(map(quantity, orders))}."
     if problem.capacity is not None:
         yield f"The capacity is {span(problem.capacity)} cores a period."
+    if rules := _batch_rules(problem.batches.remanufacture):
+        yield f"The cores started in a period, if any, must number {rules}."
+    if rules := _batch_rules(problem.batches.manufacture):
+        yield f"An order of new units must be {rules}."
+    if setup := problem.costs.setup_remanufacture:
+        yield f"A set-up costs {span(setup)} in each period in which cores are started."
+    if setup := problem.costs.setup_manufacture:
+        yield f"Placing an order costs {span(setup)}."
+    if (disposal := problem.costs.disposal_buyback) is not None:
+        yield f"Scrapping a buyback core costs {span(disposal)}."
+    for grade in problem.cores:
+        scrap = (
+            "can't be scrapped" if grade.disposal is None else f"{span(grade.disposal)} to scrap"
+        )
+        core = capitalised(one_core(grade.name))
+        yield f"{core} costs {span(grade.remanufacture)} to remanufacture, and {scrap}."
+    if shares := [
+        f"{quantity(100 * share)}% of {kind} cores"
+        for kind in kinds_of_core(problem)
+        if (share := problem.yields.get(kind, 1)) < 1
+    ]:
+        yield f"Of those started, {listed(shares)} come out good."
+    if any(outcome.next for outcome in problem.outcomes):
+        last = problem.stock.last_outcome
+        known = f", which was outcome {last}" if last else ""
+        yield f"The chances of each period's outcome depend on the last{known}."
     if problem.unmet_demand == "lost":
         is_priced = problem.costs.backlog is not None and not problem.target_fill_rate
         penalty = f", at {span(problem.costs.backlog or 0)} a unit" if is_priced else ""
         yield f"Unmet demand is lost{penalty}."
+
+
+def _batch_rules(batch: Batch) -> str:
+    rules = {"at least": batch.minimum, "at most": batch.maximum, "a multiple of": batch.multiple}
+    return listed([f"{words} {quantity(amount)}" for words, amount in rules.items() if amount])
 
 
 def shortage(comparison: Comparison) -> str:
@@ -107,10 +168,9 @@ def shortage(comparison: Comparison) -> str:
 def component_names(comparison: Comparison) -> dict[str, str]:
     """The words for each kind of cost that was simulated, by its key."""
     runs = (cost.simulation for cost in comparison.policies.values() if cost.simulation)
+    words = {"backlog": shortage(comparison), "setups": "set-up"}
     return {
-        part: shortage(comparison) if part == "backlog" else part.replace("_", " ")
-        for run in runs
-        for part in run.components
+        part: words.get(part, part.replace("_", " ")) for run in runs for part in run.components
     }
 
 
@@ -149,7 +209,8 @@ def covered(solution: Solution) -> Iterator[str]:
     unit, backlog = (shown(values[name]) for name in ("serviceable", "backlog"))
     owed = "" if solution.policy.grid.loses_sales else f", and a backlog costs {backlog}"
     if horizon["ongoing"]:
-        cores = listed([f"a {kind} core {shown(worth)}" for kind, worth in values["cores"].items()])
+        kinds = kinds_of_core(solution._problem)
+        cores = listed([f"{one_core(kind)} {shown(values['cores'][kind])}" for kind in kinds])
         yield f"{start}, less the value of closing stock."
         yield (f"A closing unit is worth {unit} (the cost of {values['basis']}), {cores}{owed}.")
     elif values["serviceable"] or values["backlog"]:

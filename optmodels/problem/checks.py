@@ -31,6 +31,11 @@ _TAKEN = (
     "path",
     "period",
     "manufacture",
+    "failed",
+    "shipments",
+    "expected_cost",
+    "discount_factor",
+    "cls",
 )
 
 
@@ -103,7 +108,8 @@ def _grades(problem: "Problem") -> None:
     names = ["buyback", "normal"]
     for number, grade in enumerate(problem.cores, start=1):
         if grade.name.lower() in (*map(str.lower, names), *_TAKEN):
-            fault = f"is {grade.name!r}, which is taken; give each grade a name of its own"
+            clash = "is reserved" if grade.name.lower() in _TAKEN else "names another kind of core"
+            fault = f"is {grade.name!r}, which {clash}; give each grade a name of its own"
             raise FieldError(f"{{field}} {fault}", f"cores[{number}].name")
         names.append(grade.name)
     for name in problem.yields:
@@ -113,11 +119,16 @@ def _grades(problem: "Problem") -> None:
             )
 
 
-def _normal_cores(problem: "Problem") -> None:
+def has_normal_cores(problem: "Problem") -> bool:
+    """Whether any are in stock or can arrive."""
     laws = [problem.normal_returns, *(outcome.normal_returns for outcome in problem.outcomes)]
     arrive = any(each != 0 for law in laws for each in (law if isinstance(law, tuple) else [law]))
+    return arrive or problem.stock.normal > 0
+
+
+def _normal_cores(problem: "Problem") -> None:
     missing = [f"costs.{name}" for name in _NORMAL_COSTS if getattr(problem.costs, name) is None]
-    if missing and (arrive or problem.stock.normal):
+    if missing and has_normal_cores(problem):
         raise FieldError("missing {field}, since the plant has normal cores", *missing)
 
 

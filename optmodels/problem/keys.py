@@ -35,6 +35,7 @@ from optmodels.problem.schema import (
 MAX_PERIODS = 1000
 MAX_LAGS = 24
 ONGOING = "ongoing"
+_GRADE_NAME = r"^[^\W_]([\w -]{0,38}\w)?$"
 
 ModelName: TypeAlias = Literal["A", "B", "C"]
 DRIVERS: dict[ModelName, str] = {"A": "demand", "B": "sales", "C": "shipments"}
@@ -124,7 +125,7 @@ class Stock(Model):
     serviceable: Number  #: negative for a backlog
     buyback: NonNegative  #: buyback cores
     normal: NonNegative = 0.0  #: normal cores
-    #: Demand or sales before period 1, latest first. Without it period 1 has no buyback returns.
+    #: z before period 1, latest first. Without it period 1 has no buyback returns.
     recent: Annotated[tuple[NonNegative, ...], LatestFirst] | None = None
     #: Good units under way, soonest first. The first arrives in period 1.
     on_order: Annotated[tuple[NonNegative, ...], SoonestFirst] = ()
@@ -199,7 +200,7 @@ class Grade(Model):
         [..., 'remanufacture_worn', 'dispose_worn']
     """
 
-    name: Annotated[str, Field(strict=True, pattern=r"^\w([\w -]{0,38}\w)?$")]  #: as in its moves
+    name: Annotated[str, Field(strict=True, pattern=_GRADE_NAME)]  #: as in its moves
     stock: NonNegative  #: at the start of period 1
     remanufacture: Cost  #: to start one
     stocking: Cost  #: a period, from the period in which the core arrives
@@ -318,7 +319,8 @@ class Problem(Model):
         """A validated copy with other values at dotted keys.
 
         Args:
-            changes: The new values, as in `{"costs.backlog": 4}`.
+            changes: The new values, as in `{"costs.backlog": 4}`. A further grade goes by its
+                name, as in `{"cores.worn.stock": 12}`.
 
         Returns:
             The changed problem.

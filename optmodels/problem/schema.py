@@ -31,7 +31,7 @@ _REQUIREMENTS = {
     "model_type": "a table of keys and values",
     "dict_type": "a table of keys and values",
     "string_type": "text",
-    "string_pattern_mismatch": "up to 40 letters, digits, spaces, _ or -",
+    "string_pattern_mismatch": "up to 40 letters and digits, with any spaces, _ or - between them",
     "tuple_type": "a list",
     "too_short": "a list with at least one entry",
 }
@@ -175,6 +175,8 @@ def _replaced(fields: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]
     if not rest:
         return {**fields, head: value}
     table = fields.get(head, {})
+    if head == "cores":
+        return {**fields, head: _with_grade_changed(fields.get(head, ()), rest, value)}
     starts_a_law = rest == "kind" and not (
         isinstance(table, Mapping) and table.get("kind") == value
     )
@@ -183,6 +185,22 @@ def _replaced(fields: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]
     if not isinstance(table, Mapping):
         raise InputError(f"cannot set {rest} in {head}, which is not a table; set {head} itself")
     return {**fields, head: _replaced(table, rest, value)}
+
+
+def _with_grade_changed(grades: Any, key: str, value: Any) -> list[Any]:
+    """`key` is a grade's name and one of its keys, as in worn.stock."""
+    name, _, rest = key.partition(".")
+    tables = [_plain(grade) for grade in grades] if isinstance(grades, list | tuple) else []
+    names = [table.get("name") if isinstance(table, Mapping) else None for table in tables]
+    if name not in names or not rest:
+        known = ", ".join(map(str, names)) or "it has none"
+        raise InputError(
+            f"cannot set cores.{key}; write cores.NAME.stock or the like, "
+            f"where NAME is one of the plant's further grades ({known})"
+        )
+    position = names.index(name)
+    tables[position] = _replaced(tables[position], rest, value)
+    return tables
 
 
 Listed = BeforeValidator(native)

@@ -36,8 +36,8 @@ _PASSED_ON = {
         ModelName | None,
         typer.Option(
             case_sensitive=False,
-            metavar="A|B",
-            help="Returns follow demand (A) or sales (B), whatever the scenario says.",
+            metavar="A|B|C",
+            help="Returns follow demand (A), sales (B) or shipments (C), despite the scenario.",
         ),
     ],
     "method": Annotated[Method, typer.Option(help="auto is exact wherever that fits.")],

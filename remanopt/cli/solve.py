@@ -12,6 +12,8 @@ import remanopt
 from dp.policies.thresholds import ThresholdPolicy
 from dp.solution import Solution
 from optmodels.arrays import Floats
+from optmodels.problem.checks import has_normal_cores
+from optmodels.problem.keys import DRIVERS
 from remanopt import wording
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_notes, print_table
@@ -84,14 +86,17 @@ def _print_thresholds(solution: Solution, policy: ThresholdPolicy) -> None:
             f"\nFor comparison, the feasible policy, which the {solution.policy_name} one replaces:"
         )
     else:
-        print("\nModel B's optimum has no thresholds. Model A's make the feasible policy:")
-    rows = []
+        model = f"Model {solution.model}"
+        print(f"\n{model}'s optimum has no thresholds. Model A's make the feasible policy:")
+    rows, has_normal = [], has_normal_cores(solution._problem)
     periods = range(len(policy.tables))
-    for cells, alike in groupby(periods, lambda period: _cells(policy, period)):
+    for cells, alike in groupby(periods, lambda period: _cells(policy, period, has_normal)):
         first, *rest = (period + 1 for period in alike)
         rows.append([f"{first}-{rest[-1]}" if rest else str(first), *cells])
-    driver = "sales" if solution.model == "B" else "demand"
-    header = ["Period", f"Last {driver}", "Buyback up to", "Normal up to", "Scrap down to"]
+    driver = DRIVERS[solution.model]
+    header = ["Period", f"Last {driver}", "Buyback up to"]
+    if has_normal:
+        header += ["Normal up to", "Scrap down to"]
     may_order = policy.grid.has_new_units
     if may_order:
         header.append("Order up to")
@@ -101,17 +106,20 @@ def _print_thresholds(solution: Solution, policy: ThresholdPolicy) -> None:
         print(
             f"a / b / c: the levels after low, typical and high {driver}, as under Last {driver}."
         )
-    print("Remanufacture each kind of core until serviceable stock reaches its level.")
-    if may_order:
-        print("Scrap normal cores until all stock together is down to the scrap level.")
-        print("Order new units until all stock together is up to the last level.")
+    if has_normal:
+        level = "scrap" if may_order else "last"
+        print("Remanufacture each kind of core until serviceable stock reaches its level.")
+        print(f"Scrap normal cores until all stock together is down to the {level} level.")
     else:
-        print("Scrap normal cores until all stock together is down to the last level.")
+        print("Remanufacture cores until serviceable stock reaches the buyback level.")
+    if may_order:
+        print("Order new units until all stock together is up to the last level.")
     if len(policy.grid.recent) > 1:
-        print(f"Earlier {driver} is taken as typical; --output writes every case.")
+        verb = "is" if driver == "demand" else "are"
+        print(f"Earlier {driver} {verb} taken as typical; --output writes every case.")
 
 
-def _cells(policy: ThresholdPolicy, period: int) -> tuple[str, ...]:
+def _cells(policy: ThresholdPolicy, period: int, has_normal: bool) -> tuple[str, ...]:
     """A period's thresholds for a low, a middling and a high latest z."""
     grid = policy.grid
 
@@ -123,11 +131,11 @@ def _cells(policy: ThresholdPolicy, period: int) -> tuple[str, ...]:
     latest = sorted({grid.likely_recent(period, chance)[0] for chance in (0.05, 0.5, 0.95)})
     _, *older = grid.likely_recent(period)
     xi0, xi1, eta2, *xi2 = zip(*(policy.levels(period, (z, *older)) for z in latest), strict=True)
+    of_normal = shown(xi1, "use none", "use all"), shown(eta2, "scrap all", "keep all")
     return (
         shown(latest),
         shown(xi0, "use none", "use all"),
-        shown(xi1, "use none", "use all"),
-        shown(eta2, "scrap all", "keep all"),
+        *(of_normal if has_normal else ()),
         *(shown(levels, "order none") for levels in xi2),
     )
 

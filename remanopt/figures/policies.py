@@ -22,11 +22,14 @@ from optmodels.arrays import Floats
 from optmodels.errors import InputError, require_choice
 from optmodels.grid.form import State
 from optmodels.grid.structure import why_no_thresholds
+from optmodels.problem.checks import has_normal_cores
+from optmodels.problem.keys import DRIVERS
 from remanopt import memory, wording
 from remanopt.docstrings import with_shared_arguments
-from remanopt.figures.style import COLOURS, DASHES, legend, styled
+from remanopt.figures.style import COLOURS, DASHES, GREY, legend, styled
 
 _LEVELS = ("ξ0: buyback up to", "ξ1: normal up to", "η2: scrap down to", "ξ2: order up to")
+_OF_NORMAL_CORES = (1, 2)  # among those levels
 _FAR_WORSE = 3  # times the shortest bar
 _SUPPLYING = [0, 1, 3]  # the moves that give a serviceable unit
 
@@ -39,10 +42,12 @@ def _tabled(solution: Solution) -> ThresholdPolicy:
 
 
 def _draw_levels(
-    ax: Axes, along: Sequence[float], levels: list[tuple[float, ...]], step: float
+    ax: Axes, along: Sequence[float], levels: list[tuple[float, ...]], solution: Solution
 ) -> Axes:
     """An infinite threshold is a triangle on the edge that it points past."""
-    for i, row in enumerate(step * np.array(levels).T):
+    for i, row in enumerate(solution.step * np.array(levels).T):
+        if i in _OF_NORMAL_CORES and not has_normal_cores(solution._problem):
+            continue
         finite = np.where(np.isfinite(row), row, np.nan)
         marker = "os^D"[i] if len(along) < 40 else ""
         style = {"linestyle": DASHES[i], "marker": marker, "markersize": max(7 - 2 * i, 3)}
@@ -85,7 +90,7 @@ def thresholds_by_period(solution: Solution, ax: Axes | None = None) -> Axes:
     ax = styled(
         ax, "Thresholds by period, for a typical z", "Period", "Echelon stock", whole_x=True
     )
-    return _draw_levels(ax, [n + 1 for n in periods], levels, solution.step)
+    return _draw_levels(ax, [n + 1 for n in periods], levels, solution)
 
 
 @with_shared_arguments
@@ -113,9 +118,9 @@ def thresholds_by_recent(
     _, *older = policy.grid.likely_recent(n)
     latest = [z for z in policy.tables[n].ranges[0] if z <= most or not n]
     levels = [policy.levels(n, (z, *older)) for z in latest]
-    x = f"z, last period's {'sales' if solution.model == 'B' else 'demand'}"
+    x = f"z, last period's {DRIVERS[solution.model]}"
     ax = styled(ax, f"Thresholds in period {period}", x, "Echelon stock", whole_x=True)
-    return _draw_levels(ax, [z * solution.step for z in latest], levels, solution.step)
+    return _draw_levels(ax, [z * solution.step for z in latest], levels, solution)
 
 
 @with_shared_arguments
@@ -139,8 +144,8 @@ def departures(
         recent: Past sales, latest first, padded with zeros.
 
     Raises:
-        InputError: The solution is Model A's or has a lead time, or the period or state is not
-            valid.
+        InputError: The solution is not Model B's or has a lead time, or the period or state is
+            not valid.
         LimitError: Solving from the figure's largest stocks needs more than `max_memory`.
 
     Example:
@@ -213,7 +218,7 @@ def stock_fan(simulation: Simulation, stock: str = "serviceable", ax: Axes | Non
     if lowest.min() < 0:
         unit += " (negative is backlog)"
     ax = styled(ax, f"Simulated {stock} stock", "Start of period", unit, whole_x=True)
-    periods, colour = np.arange(len(median)) + 1, COLOURS[which]
+    periods, colour = np.arange(len(median)) + 1, COLOURS[which % len(COLOURS)]
     ax.fill_between(periods, lowest, highest, color=colour, alpha=0.15, lw=0, label="90% of paths")
     ax.fill_between(periods, low, high, color=colour, alpha=0.35, lw=0, label="half of paths")
     ax.plot(periods, median, ".-", color=colour, label="median")
@@ -244,7 +249,8 @@ def cost_components(comparison: Comparison, ax: Axes | None = None) -> Axes:
         raise InputError("this comparison has no components; compare with simulate=True")
     ax = styled(ax, "Cost by component, simulated", "Expected cost", "Policy")
     gained, spent = np.zeros(len(runs)), np.zeros(len(runs))
-    for (part, name), colour in zip(wording.component_names(comparison).items(), cycle(COLOURS)):
+    names = wording.component_names(comparison)
+    for (part, name), colour in zip(names.items(), cycle((*COLOURS, GREY))):
         costs = np.array([run.components[part].mean for run in runs.values()])
         if costs.any():
             left = np.where(costs < 0, gained, spent)

@@ -1,14 +1,14 @@
 """Scenario files, and the scenarios that are built in."""
 
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from optmodels.errors import InputError, require_choice, suggest
-from optmodels.problem.keys import ModelName, Problem
+from optmodels.problem.keys import Batch, Grade, ModelName, Outcome, Problem, Stock
 from remanopt.files.disk import FilePath, naming, read_bytes
 from remanopt.files.nesting import too_deep
 from remanopt.files.text import decode
@@ -88,11 +88,41 @@ def _load(scenario: Scenario, fill_rate: float | None) -> Problem:
         return scenario.replace(target) if target else scenario
     with naming(scenario):
         fields = read_fields(scenario) | target
-        for table in "buyback_returns", "costs", "stock", "terminal":
-            inside = fields.get(table)
-            for key in Problem.model_fields.keys() & (inside if isinstance(inside, dict) else ()):
-                raise InputError(f"{key} is inside [{table}]; move it above the first table")
+        _check_layout(fields)
         return Problem(**fields)
+
+
+def _check_layout(fields: dict[str, Any]) -> None:
+    """Refuse keys that are in the wrong table, which would otherwise only be called unknown."""
+    for name in "cores", "outcomes":
+        if isinstance(fields.get(name), dict):
+            raise InputError(f"{name} is a list of tables; head each [[{name}]], in two brackets")
+    grades = [grade.get("name") for grade in _tables(fields.get("cores"))]
+    rules = [each for table in _tables(fields.get("batches")) for each in table.items()]
+    plain = "buyback_returns", "costs", "stock", "terminal", "batches"
+    places: list[tuple[str, Any, Collection[Any]]] = [
+        *((f"[{name}]", fields.get(name), ()) for name in plain),
+        *((f"[batches.{line}]", table, ()) for line, table in rules),
+        ("[yields]", fields.get("yields"), grades),
+        ("[[cores]]", fields.get("cores"), Grade.model_fields),
+        ("[[outcomes]]", fields.get("outcomes"), Outcome.model_fields),
+    ]
+    for heading, value, own in places:
+        for key in (key for table in _tables(value) for key in table if key not in own):
+            if heading == "[[cores]]" and key in ("yield", "yields"):
+                raise InputError(f"{key} is inside [[cores]]; give it under [yields], by name")
+            if heading == "[batches]" and key in Batch.model_fields:
+                lines = "[batches.manufacture] or [batches.remanufacture]"
+                raise InputError(f"{key} is inside [batches]; put it under {lines}")
+            if key in Problem.model_fields:
+                raise InputError(f"{key} is inside {heading}; move it above the first table")
+            if heading == "[stock]" and key in grades and key not in Stock.model_fields:
+                raise InputError(f"{key} is inside [stock]; give it as stock in its [[cores]]")
+
+
+def _tables(value: Any) -> list[dict[str, Any]]:
+    entries = value if isinstance(value, list) else [value]
+    return [entry for entry in entries if isinstance(entry, dict)]
 
 
 @contextmanager

@@ -9,6 +9,8 @@ from optmodels.errors import InputError
 from optmodels.problem.keys import Problem
 from remanopt.files.disk import FilePath, write_text
 
+_LISTS_OF_TABLES = ("outcomes", "cores")
+
 
 def save(problem: Problem, path: FilePath, comment: str = "") -> None:
     """Write a problem as a scenario file, whole or not at all.
@@ -48,16 +50,21 @@ def scenario_text(
             table[name] = item.comment(remark) if (remark := remarks.get(prefix + name)) else item
             item.trivia.comment_ws = "  " if remark else ""
         for key, hint in (blanks or {}).items():
-            name = key.rpartition(".")[2]
-            if key == prefix + name and name not in values:
+            head = key.partition(".")[0]
+            home = f"{head}." if _is_table(head, fields.get(head)) else ""
+            if home == prefix and (name := key.removeprefix(home)) not in values:
                 table.add(tomlkit.comment(f"{name} =    # {hint}"))
         return table
 
     fill(document, "", {key: value for key, value in fields.items() if not _is_table(key, value)})
     for key, value in fields.items():
-        if key == "outcomes":
-            document[key] = [fill(tomlkit.table(), "outcomes.", outcome) for outcome in value]
-        elif _is_table(key, value):
+        if not _is_table(key, value):
+            continue
+        if key in _LISTS_OF_TABLES:
+            document[key] = [fill(tomlkit.table(), f"{key}.", entry) for entry in value]
+        elif key == "batches":
+            document[key] = value  # a table for each line
+        else:
             document[key] = fill(tomlkit.table(), f"{key}.", value)
     return as_comments(comment) + tomlkit.dumps(document)
 
@@ -68,7 +75,9 @@ def as_comments(text: str) -> str:
 
 
 def _is_table(key: str, value: Any) -> bool:
-    return key == "outcomes" or (isinstance(value, Mapping) and "kind" not in value)
+    if key in _LISTS_OF_TABLES:
+        return bool(value)
+    return isinstance(value, Mapping) and "kind" not in value
 
 
 def inline(value: Any) -> Any:

@@ -90,7 +90,8 @@ class Fit(Displayed):
     def problem(self, base: Scenario) -> Problem:
         """The base scenario, with the fitted demand, rates, noise and `recent`.
 
-        Unless the base has a `terminal` of its own, the problem gets `terminal="ongoing"`.
+        Unless the base has a `terminal` of its own, the problem gets `terminal="ongoing"`. Unless
+        it has a `driven_by`, returns follow shipments.
 
         Args:
             base: A `Problem`, a scenario file's path or a built-in scenario's name. It gives the
@@ -126,7 +127,7 @@ class Fit(Displayed):
 
         Returns:
             A sentence on each value of the base that was replaced, on `terminal` if it was set to
-            "ongoing", and on any copy.
+            "ongoing", on anything in the base that is at odds with the fit, and on any copy.
 
         Raises:
             InputError: If `problem` refuses the base, if the file can't be written, or if there
@@ -151,9 +152,9 @@ class Fit(Displayed):
         if base is None:
             text, notes = scenario_text(self._fields({}), heading, plan.REMARKS, _blanks()), []
         else:
-            self.problem(base)
+            problem = self.problem(base)
             fields = self._fields(self._base_fields(base))
-            notes = list(plan.replacements(read_fields(base), fields))
+            notes = [*plan.replacements(read_fields(base), fields), *plan.advice(problem)]
             if isinstance(base, Problem):
                 text = scenario_text(fields, heading, plan.REMARKS)
             else:
@@ -205,7 +206,7 @@ class Fit(Displayed):
                 "its outcomes can't take a fitted demand; give a base with separate laws"
             )
         noise = self.noise.to_dict() if isinstance(self.noise, Law) else 0
-        returns = {"driven_by": "sales"} | table("buyback_returns") | {"noise": noise}
+        returns = {"driven_by": "shipments"} | table("buyback_returns") | {"noise": noise}
         fields = {"periods": _USUAL_PERIODS, "discount": 1, "terminal": ONGOING} | base
         if self._choice == "keep" and "demand" not in base:
             raise InputError("there is no demand to keep; give a --base that has one")
@@ -213,8 +214,19 @@ class Fit(Displayed):
             "demand": base["demand"] if self._choice == "keep" else self._demand(fields["periods"]),
             "buyback_returns": returns | {"rates": list(self.rates)},
             "costs": table("costs"),
-            "stock": table("stock") | {"recent": list(self.recent)},
+            "stock": table("stock") | {"recent": self._recent(base)},
         }
+
+    def _recent(self, base: dict[str, Any]) -> list[float]:
+        """As far back as a grade's rates reach too. Before the history, the base's entries stay."""
+        reach = 0
+        with suppress(AttributeError, TypeError):  # which the problem will refuse
+            reach = max((len(grade.get("rates", ())) for grade in base.get("cores", ())), default=0)
+        if reach <= len(self.recent):
+            return list(self.recent)
+        sold = self.history.sales[self.history.whole][::-1][:reach]
+        old = base.get("stock", {}).get("recent")
+        return [*map(_whole, sold), *(old[len(sold) : reach] if isinstance(old, list) else ())]
 
     def to_dict(self) -> dict[str, Any]:
         """What `remanopt fit --json` prints.

@@ -10,6 +10,7 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 from optmodels.display import significant
+from optmodels.problem.keys import Problem
 from remanopt.files.toml import as_comments, inline, scenario_text
 
 FITTED = ("demand", "buyback_returns.rates", "buyback_returns.noise", "stock.recent")
@@ -20,6 +21,7 @@ REMARKS = {
     "terminal": "the plant carries on, so what is left at the end is worth its cost to replace",
     "demand": "fitted to sales, which understate demand where stock ran out",
     "normal_returns": "cores that come in whatever was sold, not counted in the history",
+    "buyback_returns.driven_by": "a unit can come back once it has shipped, even if it was late",
     "buyback_returns.rates": "the share of sales that comes back, 1, 2, ... periods later",
     "buyback_returns.noise": "the returns that the rates leave unexplained",
     "stock.recent": "sales in the last whole periods, latest first",
@@ -27,7 +29,22 @@ REMARKS = {
 OPTIONAL = {
     "target_fill_rate": "such as 0.98; it can stand in place of costs.backlog",
     "manufacture_lead_time": "optional: the periods that a new unit takes to arrive",
+    "remanufacture_lead_time": "optional: the periods that remanufacturing takes",
+    "capacity": "optional: the most cores that can be started in a period",
+    "yields.buyback": "optional: the share of cores started that come out good, such as 0.9",
+    "batches.manufacture.minimum": "optional: the smallest order of new units",
+    "batches.manufacture.multiple": "optional: their pack size",
+    "batches.remanufacture.minimum": "optional: the fewest cores that are started together",
+    "cores": "optional: further grades of core; `remanopt example gearboxes` has one",
     "costs.manufacture": "optional: the cost of a new unit; without it none can be made or bought",
+    "costs.disposal_buyback": "optional: to scrap a buyback core; without it none can be scrapped",
+    "costs.setup_remanufacture": "optional: paid in each period in which cores are started",
+    "costs.setup_manufacture": "optional: paid for each order of new units",
+    **dict.fromkeys(
+        ("costs.remanufacture_normal", "costs.stock_normal", "costs.disposal", "stock.normal"),
+        "only if the plant has normal cores",
+    ),
+    "stock.on_order": "optional: good units under way, soonest first, such as [20, 0]",
 }
 ONGOING_NOTE = (
     'Set terminal = "ongoing": the plant carries on after the last period, so what is left then '
@@ -74,6 +91,22 @@ def replacements(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str
         if before is not None and before != after:
             now = "none, as `solve` chooses one if need be" if after is None else in_brief(after)
             yield f"Replaced {key}: it was {in_brief(before)}, and is now {now}."
+
+
+def advice(problem: Problem) -> Iterator[str]:
+    """On what a fit keeps of the base, though it may not suit the history."""
+    if problem.model == "B" and problem.unmet_demand == "backlog":
+        yield (
+            'Kept driven_by = "sales", under which a backorder never brings a core back, so the '
+            'cost can be far too high. If late deliveries return cores too, set it to "shipments".'
+        )
+    for grade in problem.cores:
+        if any(grade.rates or ()):
+            yield (
+                f"Kept the rates of the grade {grade.name}, which come on top of the fitted ones. "
+                f"If the history's returns include {grade.name} cores, they now count twice; fit "
+                "a history without them, or lower buyback_returns.rates by that grade's."
+            )
 
 
 def in_brief(value: Any) -> str:

@@ -23,7 +23,7 @@ from remanopt.fitting import lag_curve, rates
 from remanopt.fitting.demand import DemandChoice
 from remanopt.fitting.fit import Fit, fit_checked, fittable
 from remanopt.fitting.history import History
-from remanopt.fitting.plan import FITTED
+from remanopt.fitting.plan import FITTED, advice
 from remanopt.sweeps.headers import SKIP, column_names
 from remanopt.sweeps.keys import KEYS
 
@@ -61,7 +61,8 @@ class Products(Displayed, Mapping[str, Fit]):
                 Unless it has a `terminal`, a product without one of its own gets "ongoing".
 
         Returns:
-            A sentence on the `terminal` column, and on any copy.
+            A sentence on the `terminal` column, on anything in the base that is at odds with the
+            fit, and on any copy.
 
         Raises:
             InputError: The base is not valid, or the file can't be read or written.
@@ -73,7 +74,7 @@ class Products(Displayed, Mapping[str, Fit]):
         column, is_ongoing = heading_for(self.column), not first._has_terminal(base)
         earlier = earlier_rows(path, column)
         text = table_text(column, changes, notes, self.skipped, earlier, is_ongoing)
-        said = []
+        said = list(advice(plant)) if plant else []
         if is_ongoing:
             said.append(
                 'The terminal column says "ongoing" unless you gave a product its own: the plant '

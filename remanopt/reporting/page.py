@@ -10,7 +10,9 @@ from dp.methods.workspace import Workspace
 from dp.solution import Solution
 from dp.solve import solve
 from optmodels.errors import InputError
+from optmodels.grid.structure import added_keys
 from optmodels.plain import jsonable
+from optmodels.problem.checks import has_normal_cores
 from optmodels.problem.keys import Problem
 from remanopt import wording
 from remanopt.files.toml import scenario_text
@@ -33,6 +35,8 @@ def render(
     if work.extension:
         no_explorer = "it shows the paper's subproblem, which has no place for an extension"
         plant.append("An extension adds to each period; the scenario file does not show it.")
+    elif not has_normal_cores(problem) and not added_keys(solved.grid):
+        no_explorer = "it shows the paper's subproblem, which has a second kind of core"
     else:
         try:
             explorer = jsonable(explorer_data(solved.grid, settings))
@@ -41,7 +45,7 @@ def render(
     if source is None:
         with suppress(InputError):
             source = scenario_text(problem.to_dict())
-    coming = outlook(solution.policy, settings)
+    coming = outlook(solution.policy, settings, wording.kinds_of_core(problem))
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -52,6 +56,8 @@ def render(
         comparison=comparison,
         wording=wording,
         plant=plant,
+        problem=problem,
+        has_normal=has_normal_cores(problem),
         outlook=coming,
         pictures=pictures(solved, solution, comparison, coming),
         left_out=list(left_out(solved, solution)),

@@ -16,7 +16,9 @@ from dp.runtime.progress import track
 from dp.solution import Solution
 from optmodels.errors import InputError
 from optmodels.grid.structure import added_keys, why_no_thresholds
-from remanopt import figures
+from optmodels.problem.checks import has_normal_cores
+from optmodels.problem.keys import DRIVERS
+from remanopt import figures, wording
 from remanopt.figures.style import DASHES, legend, styled
 from remanopt.reporting.outlook import Outlook
 from verification.theorem_4.explanation import explain
@@ -54,6 +56,11 @@ def left_out(work: Workspace, solution: Solution) -> Iterator[str]:
             "The figures of cases, values and multipliers are left out: they show the paper's "
             f"subproblem, which has no place for {keys}."
         )
+    elif not has_normal_cores(work.problem):
+        yield (
+            "The figures of cases, values and multipliers are left out: they show the paper's "
+            "subproblem, which has a second kind of core."
+        )
     if grid.sales_matter and not work.extension and solution.policy_name != "optimal":
         yield "The optimum is out of reach, so its departures from Model A's policy are not drawn."
 
@@ -66,9 +73,9 @@ def _for_planners(
     followed = comparison.policies.get(solution.policy_name)
     shown = solution.policy_name if followed and followed.simulation else comparison.baseline
     if simulation := comparison.policies[shown].simulation:
-        kinds = {"serviceable": "Units ready to sell", "buyback": "Buyback cores waiting"}
-        if added_keys(work.grid):
-            kinds["normal"] = "Normal cores waiting"
+        cores = wording.kinds_of_core(work.problem) if added_keys(work.grid) else ["buyback"]
+        kinds = {"serviceable": "Units ready to sell"}
+        kinds |= {kind: f"{wording.capitalised(kind)} cores waiting" for kind in cores}
         for kind, words in kinds.items():
             caption = f"{words} under the {shown} policy. The bands show how far chance moves them."
             yield "outlook", partial(figures.stock_fan, simulation, kind), caption
@@ -99,15 +106,16 @@ def _of_theory(work: Workspace, solution: Solution) -> Iterator[Drawing]:
     caption = "How those levels move with z. A larger z means that more cores are on their way."
     yield "theory", partial(figures.thresholds_by_recent, solution, period), caption
     recent = [z * grid.step for z in grid.likely_recent(period - 1)]
-    if solution.policy_name == "optimal" and grid.sales_matter:
+    has_normal = has_normal_cores(problem)
+    if solution.policy_name == "optimal" and grid.sales_matter and has_normal:
         memory = f"{settings.max_memory:.0f}B"
         draw = partial(figures.departures, solution, period, 0, recent, max_memory=memory)
         caption = (
             "Where the optimum supplies more (blue) or less (red) than Model A's thresholds "
-            "would. It allows for returns following sales, and they do not."
+            f"would. It allows for returns following {DRIVERS[problem.model]}, and they do not."
         )
         yield "theory", draw, caption
-    if solution.threshold_policy and not added_keys(grid):
+    if solution.threshold_policy and has_normal and not added_keys(grid):
         result = explain(problem.replace({"stock.recent": recent}), period, "cvxpy", settings)
         captions: dict[Callable[..., Axes], str] = {
             figures.case_map: "What Model A does at each mix of stocks: remanufacturing/scrapping.",

@@ -8,7 +8,15 @@ from functools import cache
 import pandas as pd
 
 from optmodels.errors import InputError
-from remanopt.sweeps.keys import KEYS, as_key, is_table, require_key, resembles_key, suggest_key
+from remanopt.sweeps.keys import (
+    KEYS,
+    as_key,
+    has_any_name,
+    is_table,
+    require_key,
+    resembles_key,
+    suggest_key,
+)
 from remanopt.sweeps.versions import CURRENT, VERSION_1, Version
 
 #: The column whose text, where there is any, says why a row is not to be solved.
@@ -34,8 +42,9 @@ _PLANNING_WORDS = {
     *("cost", "price", "stock", "demand", "return", "rate", "holding", "backlog", "buyback"),
     *("disposal", "discount", "capacity", "lead", "serviceable", "remanufacture", "manufacture"),
     *("shortage", "penalty", "forecast", "sales", "hand", "horizon", "periods"),
-    *("service", "fill", "target"),
+    *("service", "fill", "target", "yield", "setup", "minimum", "multiple"),
 }
+_OTHER_CORES = ("normal_returns", "stock.normal", "cores", "outcomes")
 
 
 def _words(name: str) -> frozenset[str]:
@@ -46,7 +55,8 @@ def _words(name: str) -> frozenset[str]:
 
 @cache
 def _key_by_words(version: Version) -> dict[frozenset[str], str]:
-    names = [(key, key) for key in version.keys if not is_table(key, version.keys)]
+    keys = version.keys
+    names = [(key, key) for key in keys if not is_table(key, keys) and not has_any_name(key)]
     return {_words(name): key for name, key in (*names, *version.plain_names)}
 
 
@@ -63,11 +73,15 @@ def means_key(name: str, version: Version) -> bool:
     return bool(as_key(name, version.keys) or _plain_key(name, version))
 
 
-def column_names(cells: pd.DataFrame, version: Version = CURRENT) -> tuple[list[str], list[str]]:
+def column_names(
+    cells: pd.DataFrame, version: Version = CURRENT, has_one_grade: bool = True
+) -> tuple[list[str], list[str]]:
     """Each column's key, or its own name if it is a label; and notes on how that was decided."""
     exact = [as_key(name, version.keys) or name for name in cells.columns]
     names: list[str] = []
     notes = []
+    keys = (as_key(name, version.keys) or _plain_key(name, version) or "" for name in exact)
+    has_one_grade = has_one_grade and not any(key.startswith(_OTHER_CORES) for key in keys)
     for position, name in enumerate(exact):
         if name == SKIP or as_key(name, version.keys):
             names.append(name)
@@ -75,6 +89,9 @@ def column_names(cells: pd.DataFrame, version: Version = CURRENT) -> tuple[list[
         key = _plain_key(name, version)
         if key and key in exact:
             notes.append(f"The column {name} is only a label, as there is a column {key}.")
+        elif key and _words(name) == {"yield"} and not has_one_grade:
+            fix = f"to use it, head it with the kind of core, such as {key}"
+            notes.append(f"The column {name} is only a label; {fix}.")
         elif key:
             if key in names:
                 first = exact[names.index(key)]

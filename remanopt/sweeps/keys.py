@@ -12,7 +12,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
 
 from optmodels.errors import InputError, suggest
-from optmodels.problem.keys import Problem
+from optmodels.problem.keys import Grade, Problem
 from optmodels.problem.laws import NumberOrLaw
 from optmodels.problem.schema import Model
 from remanopt.files.nesting import too_deep
@@ -56,6 +56,8 @@ def _keys_under(key: str, annotation: Any) -> Iterator[tuple[str, Takes]]:
             yield from _keys_under(f"{key}.{_ANY_NAME}", get_args(form)[1])
         elif hasattr(form, "model_fields"):
             yield from keys_of(form, f"{key}.")
+        elif get_args(form)[:1] == (Grade,):
+            yield from keys_of(Grade, f"{key}.{_ANY_NAME}.")
 
 
 def _forms(annotation: Any) -> list[Any]:
@@ -82,14 +84,23 @@ KEYS = dict(keys_of(Problem))
 
 def as_key(name: str, keys: Collection[str] = KEYS) -> str | None:
     """The key that a name spells, in whatever case. A name that the user chose keeps its case."""
-    table, _, entry = name.rpartition(".")
-    if f"{table.lower()}.{_ANY_NAME}" in keys:
-        return f"{table.lower()}.{entry}"
+    if (general := _for_any_name(name)) in keys:
+        return general.replace(_ANY_NAME, name.split(".")[1])
     return name.lower() if name.lower() in keys else None
 
 
+def _for_any_name(key: str) -> str:
+    """As yields.NAME is for yields.worn, and cores.NAME.stock for cores.worn.stock."""
+    table, *parts = key.lower().split(".")
+    return ".".join([table, _ANY_NAME, *parts[1:]]) if parts else ""
+
+
+def has_any_name(key: str) -> bool:
+    return _ANY_NAME in key.split(".")
+
+
 def takes(key: str) -> Takes:
-    return KEYS[key if key in KEYS else f"{key.rpartition('.')[0]}.{_ANY_NAME}"]
+    return KEYS[key if key in KEYS else _for_any_name(key)]
 
 
 def is_table(key: str, keys: Collection[str]) -> bool:
@@ -103,15 +114,19 @@ def require_key(key: str) -> None:
 
 
 def suggest_key(name: str) -> str:
-    whole = [known for known in KEYS if known.endswith(f".{name.lower()}")]
+    whole = _ending_in(name, KEYS)
     return f"did you mean {whole[0]}?" if whole else suggest(name, KEYS)
+
+
+def _ending_in(name: str, keys: Collection[str]) -> list[str]:
+    return [key for key in keys if key.endswith(f".{name.lower()}") and not has_any_name(key)]
 
 
 def resembles_key(name: str, keys: Collection[str]) -> bool:
     """Whether a column's name was probably meant for one of these keys."""
     lower = name.lower()
     laws = tuple(key.removesuffix(".kind") for key in keys if key.endswith(".kind"))
-    lacks_its_table = any(key.endswith(f".{lower}") for key in keys if not key.startswith(laws))
+    lacks_its_table = any(not key.startswith(laws) for key in _ending_in(name, keys))
     is_misspelt = bool(get_close_matches(lower, keys, cutoff=0.85))
     is_inside_a_table = "." in name and name.partition(".")[0] in keys
     return lacks_its_table or is_misspelt or is_inside_a_table

@@ -13,6 +13,7 @@ import pandas as pd
 from dp.runtime.progress import track
 from optmodels.display import counted
 from optmodels.errors import InputError
+from optmodels.problem.keys import Problem
 from remanopt.files.disk import FilePath, naming
 from remanopt.files.tables.read import read_table
 from remanopt.sweeps.headers import SKIP, has_key, has_plain_key, means_key
@@ -20,6 +21,7 @@ from remanopt.sweeps.results import Results, Study, lacking_columns, stored_rows
 from remanopt.sweeps.variants import crossed, table_variants
 from remanopt.sweeps.versions import CURRENT, VERSION_1, VERSIONS, Version
 from remanopt.sweeps.work import Job, Result, locally, on_cluster
+from remanopt.wording import kinds_of_core
 
 
 def study_of(
@@ -73,7 +75,8 @@ def _study_of_table(
         cells = read_table(table, partial(has_key, version=version), sheet, encoding)
         if not has_key(list(cells.cells.columns), version) and version != VERSION_1:
             cells = read_table(table, partial(has_plain_key, version=version), sheet, encoding)
-        read = table_variants(cells, version)
+        has_one_grade = len(kinds_of_core(Problem(**job.base))) == 1
+        read = table_variants(cells, version, has_one_grade)
     variants = crossed(read.rows, vary)
     each = len(variants) // len(read.rows)
     unsolved = {row * each + k + 1: why for row, why in read.unsolved.items() for k in range(each)}

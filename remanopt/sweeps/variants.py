@@ -25,19 +25,19 @@ class TableVariants(NamedTuple):
     notes: list[str]
 
 
-def table_variants(table: Table, version: Version) -> TableVariants:
+def table_variants(table: Table, version: Version, has_one_grade: bool) -> TableVariants:
     """The keys among a table's columns, and its rows. Other columns are labels."""
     if version == VERSION_1:
         read = TableVariants(*version_1_rows(table), unsolved={}, notes=[])
     else:
-        read = _spreadsheet_variants(table, version)
+        read = _spreadsheet_variants(table, version, has_one_grade)
     if not read.rows:
         raise InputError("there are no rows below the header")
     return read
 
 
-def _spreadsheet_variants(table: Table, version: Version) -> TableVariants:
-    names, notes = column_names(table.cells, version)
+def _spreadsheet_variants(table: Table, version: Version, has_one_grade: bool) -> TableVariants:
+    names, notes = column_names(table.cells, version, has_one_grade)
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two columns are called {twice[0]!r}; rename one")
     if not (keys := [name for name in names if as_key(name, version.keys)]):

@@ -87,10 +87,29 @@ VERSION_2 = VERSION_1.followed_by(
     columns=("gap", "manufacture"),
 )
 VERSION_3 = VERSION_2.followed_by(
-    keys=("target_fill_rate",),
+    keys=(
+        *("target_fill_rate", "remanufacture_lead_time", "stock.last_outcome"),
+        *("costs.disposal_buyback", "costs.setup_remanufacture", "costs.setup_manufacture"),
+        *_table("yields", "NAME"),
+        "batches",
+        *_table("batches.remanufacture", "minimum", "multiple", "maximum"),
+        *_table("batches.manufacture", "minimum", "multiple", "maximum"),
+        "cores",
+        *(f"cores.NAME.{key}" for key in ("name", "stock", "remanufacture", "stocking")),
+        *(f"cores.NAME.{key}" for key in ("price", "disposal", "rates")),
+        *_table("cores.NAME.arrivals", *_LAW),
+    ),
     plain_names=(
         ("service level target", "target_fill_rate"),
         ("service target", "target_fill_rate"),
+        ("minimum order", "batches.manufacture.minimum"),
+        ("minimum order quantity", "batches.manufacture.minimum"),
+        ("moq", "batches.manufacture.minimum"),
+        ("order multiple", "batches.manufacture.multiple"),
+        ("maximum order", "batches.manufacture.maximum"),
+        ("buyback yield", "yields.buyback"),
+        ("normal yield", "yields.normal"),
+        ("yield", "yields.buyback"),  # only where there is no other kind of core
     ),
     columns=(MOVES, "fill_rate", "implied_backlog_cost", "warning"),
 )

@@ -22,7 +22,9 @@ def test_the_coming_periods_by_hand(step):
             "buyback_returns.rates": [0.5],
         }
     )
-    columns = outlook(remanopt.solve(plant).policy, Settings(paths=4000)).columns
+    columns = outlook(
+        remanopt.solve(plant).policy, Settings(paths=4000), ["buyback", "normal"]
+    ).columns
     means = {f"{group} {label}".strip(): each for group, label, each in columns}
     assert means["Stock at the start Serviceable"] == [6, -2, -10]
     assert (means["Demand"][0], means["Backlog"][:2]) == (8, [2, 10])
