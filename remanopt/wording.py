@@ -104,54 +104,58 @@ def now(solution: Solution) -> str:
     return f"Now: {instruction(solution.decision, may_order, has_normal)}."
 
 
+def _span(values: float | Sequence[float]) -> str:
+    each = values if isinstance(values, Sequence) else (values,)
+    return " to ".join(dict.fromkeys(map(quantity, (min(each), max(each)))))
+
+
 def about_plant(problem: Problem) -> Iterator[str]:
     """A sentence on each thing that the plant adds to the paper's."""
-
-    def span(values: float | Sequence[float]) -> str:
-        each = values if isinstance(values, Sequence) else (values,)
-        return " to ".join(dict.fromkeys(map(quantity, (min(each), max(each)))))
-
     if (price := problem.costs.manufacture) is not None:
         lead_time = problem.manufacture_lead_time
         when = f"{counted(lead_time, 'period')} after the order" if lead_time else "at once"
-        yield f"New units cost {span(price)} each, and arrive {when}."
+        yield f"New units cost {_span(price)} each, and arrive {when}."
     if lead_time := problem.remanufacture_lead_time:
         yield f"Remanufacturing takes {counted(lead_time, 'period')}."
     if any(orders := problem.stock.on_order):
         state = "Under way" if problem.remanufacture_lead_time else "On order"
         yield f"{state}, from period 1 on: {', '.join(map(quantity, orders))}."
     if problem.capacity is not None:
-        yield f"The capacity is {span(problem.capacity)} cores a period."
+        yield f"The capacity is {_span(problem.capacity)} cores a period."
     if rules := _batch_rules(problem.batches.remanufacture):
         yield f"The cores started in a period, if any, must number {rules}."
     if rules := _batch_rules(problem.batches.manufacture):
         yield f"An order of new units must be {rules}."
     if setup := problem.costs.setup_remanufacture:
-        yield f"A set-up costs {span(setup)} in each period in which cores are started."
+        yield f"A set-up costs {_span(setup)} in each period in which cores are started."
     if setup := problem.costs.setup_manufacture:
-        yield f"Placing an order costs {span(setup)}."
-    if (disposal := problem.costs.disposal_buyback) is not None:
-        yield f"Scrapping a buyback core costs {span(disposal)}."
-    for grade in problem.cores:
-        scrap = (
-            "can't be scrapped" if grade.disposal is None else f"{span(grade.disposal)} to scrap"
-        )
-        core = capitalised(one_core(grade.name))
-        yield f"{core} costs {span(grade.remanufacture)} to remanufacture, and {scrap}."
-    if shares := [
-        f"{quantity(100 * share)}% of {kind} cores"
-        for kind in kinds_of_core(problem)
-        if (share := problem.yields.get(kind, 1)) < 1
-    ]:
-        yield f"Of those started, {listed(shares)} come out good."
+        yield f"Placing an order costs {_span(setup)}."
+    yield from _about_cores(problem)
     if any(outcome.next for outcome in problem.outcomes):
         last = problem.stock.last_outcome
         known = f", which was outcome {last}" if last else ""
         yield f"The chances of each period's outcome depend on the last{known}."
     if problem.unmet_demand == "lost":
         is_priced = problem.costs.backlog is not None and not problem.target_fill_rate
-        penalty = f", at {span(problem.costs.backlog or 0)} a unit" if is_priced else ""
+        penalty = f", at {_span(problem.costs.backlog or 0)} a unit" if is_priced else ""
         yield f"Unmet demand is lost{penalty}."
+
+
+def _about_cores(problem: Problem) -> Iterator[str]:
+    if (disposal := problem.costs.disposal_buyback) is not None:
+        yield f"Scrapping a buyback core costs {_span(disposal)}."
+    for grade in problem.cores:
+        scrap = (
+            "can't be scrapped" if grade.disposal is None else f"{_span(grade.disposal)} to scrap"
+        )
+        core = capitalised(one_core(grade.name))
+        yield f"{core} costs {_span(grade.remanufacture)} to remanufacture, and {scrap}."
+    if shares := [
+        f"{quantity(100 * share)}% of {kind} cores"
+        for kind in kinds_of_core(problem)
+        if (share := problem.yields.get(kind, 1)) < 1
+    ]:
+        yield f"Of those started, {listed(shares)} come out good."
 
 
 def _batch_rules(batch: Batch) -> str:
