@@ -141,15 +141,20 @@ def about_plant(problem: Problem) -> Iterator[str]:
         yield f"Unmet demand is lost{penalty}."
 
 
+def _scrapping(disposal: float | Sequence[float] | None) -> str:
+    if disposal is None:
+        return "can't be scrapped"
+    if isinstance(disposal, float) and disposal < 0:
+        return f"earns {quantity(-disposal)} as scrap"
+    return f"costs {_span(disposal)} to scrap"
+
+
 def _about_cores(problem: Problem) -> Iterator[str]:
-    if (disposal := problem.costs.disposal_buyback) is not None:
-        yield f"Scrapping a buyback core costs {_span(disposal)}."
+    if problem.costs.disposal_buyback is not None:
+        yield f"A buyback core {_scrapping(problem.costs.disposal_buyback)}."
     for grade in problem.cores:
-        scrap = (
-            "can't be scrapped" if grade.disposal is None else f"{_span(grade.disposal)} to scrap"
-        )
-        core = capitalised(one_core(grade.name))
-        yield f"{core} costs {_span(grade.remanufacture)} to remanufacture, and {scrap}."
+        core, making = capitalised(one_core(grade.name)), _span(grade.remanufacture)
+        yield f"{core} costs {making} to remanufacture, and {_scrapping(grade.disposal)}."
     if shares := [
         f"{quantity(100 * share)}% of {kind} cores"
         for kind in kinds_of_core(problem)

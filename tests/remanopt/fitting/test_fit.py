@@ -42,7 +42,7 @@ def test_from_the_shipped_history_to_a_decision(run):
     run("fit", "history.csv", "--output", "plan.toml")
     assert tomllib.loads(Path("plan.toml").read_text())["costs"] == {}
     status, _, err = run("solve", "plan.toml")
-    assert (status, "missing costs.holding" in err, "stock.normal" in err) == (2, True, True)
+    assert (status, "missing costs.holding" in err, "stock.buyback" in err) == (2, True, True)
 
     run("fit", "history.csv", "--output", "plan.toml", "--base", "engines")
     plan, base = remanopt.load("plan.toml"), remanopt.load("engines")
