@@ -39,7 +39,7 @@ def table(values, probabilities):
         ({"buyback_returns__rates": 0.8}, "buyback_returns.rates must be a list, not 0.8"),
         ({"buyback_returns__rates": [80]}, "buyback_returns.rates[1] must be at most 1, not 80"),
         ({"buyback_returns__rates": [0.01] * 25}, "has 25 lags and the limit is 24"),
-        ({"stock": {"buyback": 1}}, "missing stock.serviceable; give"),
+        ({"stock": {"normal": 1}}, "missing stock.serviceable, stock.buyback"),
         ({"stock": 5}, "stock must be a table of keys and values, not 5"),
         (
             {"outcomes": [{"probability": 1, "demand": 1}]},

@@ -118,7 +118,7 @@ def test_a_blank_plan_can_be_filled_in_with_a_target_in_place_of_a_backlog_cost(
     plan = tmp_path / "plan.toml"
     assert "ongoing" in remanopt.fit(history(), lags=1).save(plan)[0]
     text = plan.read_text().replace("# target_fill_rate = ", "target_fill_rate = 0.98")
-    text = re.sub(r"^# (?!backlog)(\w+) = ", r"\1 = 1", text, flags=re.MULTILINE)
+    text = re.sub(r"^# (?!backlog|cores|on_order)(\w+) = ", r"\1 = 1", text, flags=re.MULTILINE)
     plan.write_text(text)
     problem = remanopt.load(plan)
     assert (problem.target_fill_rate, problem.costs.backlog) == (0.98, None)
