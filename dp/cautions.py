@@ -35,7 +35,7 @@ def _cheap_shortage(run: LongRun) -> str | None:
     penalty = max(in_period(problem.costs.backlog, n) for n in range(problem.periods))
     making = f"costs.manufacture is {shown(source.making)}"
     if source.name != NEW:
-        making = f"a unit from a {source.name} core costs {shown(source.cost)}"
+        making = f"a unit from {source.name} cores costs {shown(source.cost)}"
     outcome = "so the plan leaves demand unmet on purpose"
     if problem.unmet_demand == "lost" and penalty < source.cost:
         return (

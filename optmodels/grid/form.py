@@ -19,6 +19,7 @@ from optmodels.chance.pmf import Pmf
 from optmodels.chance.returns import ReturnsLaw
 from optmodels.grid.costs import UnitCosts
 from optmodels.plant.description import Move, Plant
+from optmodels.problem.keys import ModelName
 
 Amount = TypeVar("Amount", float, Floats)
 
@@ -207,7 +208,7 @@ class Grid:
         return *self.stock, *self.on_order, *self._memory
 
     @property
-    def model(self) -> str:
+    def model(self) -> ModelName:
         """The simplest of A, B and C that gives the same returns."""
         if not self.sales_matter:
             return "A"

@@ -77,7 +77,7 @@ def _replacement(run: LongRun) -> tuple[float, str]:
     if margin.dearest.name == NEW:
         return making, "a new unit"
     spare = " that would otherwise be scrapped" if margin.dearest.can_scrap else ""
-    return making, f"remanufacturing a {margin.dearest.name} core{spare}"
+    return making, f"remanufacturing one more {margin.dearest.name} core{spare}"
 
 
 def _shortage(run: LongRun, making: float) -> float:

@@ -21,7 +21,7 @@ from optmodels.errors import LimitError
 from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid
 from optmodels.plain import plain
-from optmodels.problem.keys import Problem
+from optmodels.problem.keys import DRIVERS, Problem
 from optmodels.subproblem.backends import BackendName, model_class
 from optmodels.subproblem.convex import PiecewiseLinear
 from optmodels.subproblem.description import (
@@ -239,8 +239,9 @@ def _notes(grid: Grid, x: tuple[float, ...], shortfall: str | None) -> Iterator[
         )
     if grid.sales_matter:
         yield (
-            "This plant's returns follow sales (Model B), and Theorem 4 is for returns that follow "
-            "demand. `solve` counts the returns that a sale brings, so its decision can differ."
+            f"This plant's returns follow {DRIVERS[grid.model]} (Model {grid.model}), and "
+            "Theorem 4 is for returns that follow demand. `solve` counts the returns that a sale "
+            "brings, so its decision can differ."
         )
     if not grid.exact:
         yield f"Φ is computed on a grid of step {grid.step:g}, so its figures are approximate."
