@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dp.cuts.policy import CutsPolicy
+from dp.cuts.policy import WHOLE, CutsPolicy
 from dp.cuts.stage import Limits
 from dp.policies.interface import Follower, Policy, in_units
 from dp.policies.states import each_state
@@ -18,7 +18,6 @@ from optmodels.errors import BrokenConstraintError, InputError
 from optmodels.extension.addition import PLANT, Extension
 from optmodels.grid.form import State
 
-_WHOLE = 1e-6  # lots
 _MOST_BRANCHES = 2000
 
 
@@ -64,7 +63,7 @@ class ExtendedPolicy(CutsPolicy):
         return self.given(situation.state, situation.carried)
 
     def choose(self, situation: Situation) -> Choice:
-        stage, given = self.cuts.stages[situation.period], self.start_of(situation)
+        stage, given = self.stage(situation.period, situation.state), self.start_of(situation)
         placed, size = stage.program.extension, self.grid.step * self.lot / stage.unit
         moves, limits = stage.program.moves.tolist(), {}
         if situation.imposed:
@@ -87,15 +86,15 @@ class ExtendedPolicy(CutsPolicy):
 
     def _in_whole_lots(self, situation: Situation, relaxed: Floats, size: float) -> Floats:
         """Rounded to the nearest, or down, where the constraints allow. Else the best they do."""
-        stage, given = self.cuts.stages[situation.period], self.start_of(situation)
+        stage, given = self.stage(situation.period, situation.state), self.start_of(situation)
         moves = stage.program.moves.tolist()
         counted = [stage.program.extension.readings[name] for name in self.extension.counted]
         lots = self.whole(relaxed[moves] / size, situation.period, situation.state)
         rounded = size * np.array([*lots, *np.rint(relaxed[counted] / size)])
-        if np.abs(relaxed[moves + counted] - rounded).max() < _WHOLE * size:
+        if np.abs(relaxed[moves + counted] - rounded).max() < WHOLE * size:
             return relaxed
         fewer = self.whole(
-            np.floor(relaxed[moves] / size + _WHOLE), situation.period, situation.state
+            np.floor(relaxed[moves] / size + WHOLE), situation.period, situation.state
         )
         attempts: list[tuple[Limits, list[int]]] = [
             (_fixed(moves + counted, rounded), []),
@@ -108,13 +107,14 @@ class ExtendedPolicy(CutsPolicy):
                 return found
         broken = stage.breached(given, _fixed(moves, rounded[: len(moves)]))
         step = in_units(self.lot, self.grid.step)
-        raise self._broken(situation, broken, f"decision in whole steps of {step}")
+        batches = " and in batches" if stage.program.totals else ""
+        raise self._broken(situation, broken, f"decision in whole steps of {step}{batches}")
 
     def _branched(
         self, situation: Situation, start: Limits, whole: list[int], size: float
     ) -> Floats | None:
         """Branch and bound on the columns that must be whole, cheapest branch first."""
-        stage, given = self.cuts.stages[situation.period], self.start_of(situation)
+        stage, given = self.stage(situation.period, situation.state), self.start_of(situation)
         branches: list[tuple[float, int, Limits, Floats]] = []
         new = [start]
         for age in range(0, _MOST_BRANCHES, 2):
@@ -125,14 +125,28 @@ class ExtendedPolicy(CutsPolicy):
             if not branches:
                 break
             _, _, limits, columns = heappop(branches)
-            lots = columns / size
-            split = next((c for c in whole if abs(lots[c] - round(lots[c])) > _WHOLE), None)
-            if split is None:
+            fault = next(self._faults(situation, columns / size, whole), None)
+            if fault is None:
                 return columns
+            split, (below, *above) = fault
             lower, upper = limits.get(split, (-math.inf, math.inf))
-            sides = (lower, size * math.floor(lots[split])), (size * math.ceil(lots[split]), upper)
+            sides = [(lower, size * below), *((size * lots, upper) for lots in above)]
             new = [limits | {split: side} for side in sides]
         return None
+
+    def _faults(
+        self, situation: Situation, lots: Floats, whole: list[int]
+    ) -> Iterator[tuple[int, list[int]]]:
+        """The columns that break a batch rule or are not whole, with the nearest that they can be."""
+        totals = self.stage(situation.period, situation.state).program.totals
+        for line in self.grid.periods[situation.period].plant.lines:
+            if line.has_batches:
+                batches = self.batches_around(line, total := lots[totals[line.name]])
+                if total > batches[0] + WHOLE:
+                    yield totals[line.name], batches
+        for column in whole:
+            if abs(lots[column] - round(lots[column])) > WHOLE:
+                yield column, [math.floor(lots[column]), math.ceil(lots[column])]
 
     def _broken(self, situation: Situation, names: list[str], decision: str) -> InputError:
         broken = " and ".join(map(repr, names)) or "the extension's limits"

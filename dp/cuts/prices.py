@@ -41,12 +41,10 @@ def prices_along(followed: ExtendedFollower) -> Prices:
 
 def _leeway(followed: ExtendedFollower, situations: list[Situation]) -> Floats:
     """For each constraint, how far below and above the solver's multiplier others lie."""
-    names, stage = (
-        followed.policy.extension.constraints,
-        followed.policy.cuts.stages[situations[0].period],
-    )
+    names = followed.policy.extension.constraints
     total = np.zeros((len(names), 2))
     for situation, count in Counter(situations).items():
+        stage = followed.policy.stage(situation.period, situation.state)
         ends = stage.multiplier_ranges(followed.policy.start_of(situation), names)
         total += count * (ends - followed.choices[situation].multipliers[:, None])
     return total / len(situations)

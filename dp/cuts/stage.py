@@ -41,9 +41,11 @@ class Plan(NamedTuple):
 
 
 class Stage:
-    def __init__(self, relaxation: Relaxation, period: int) -> None:
+    """A period after one last outcome."""
+
+    def __init__(self, relaxation: Relaxation, period: int, last_outcome: int) -> None:
         self.period, self.unit, self.price = period, relaxation.unit, relaxation.price
-        self.program: PeriodProgram = relaxation.period(period)
+        self.program: PeriodProgram = relaxation.period(period, last_outcome)
         self.given = self.program.given.astype(np.int32)
         self.cuts: list[Cut] = []
         self.tried: list[Floats] = []  # where cuts were sought
@@ -126,13 +128,14 @@ class Stage:
         """A row for each draw."""
         return np.asarray(self.program.maps @ plan + self.program.shifts / self.unit)
 
-    def cut_at(self, plan: Floats, following: "Stage") -> None:
-        """Add the plane that touches the next period's expected value here."""
+    def tangent(self, state: Floats) -> tuple[float, list[float]]:
+        """The value of a state, and its slopes there."""
+        return self.value(state), self.solver.getSolution().col_dual[: len(state)]
+
+    def cut_at(self, plan: Floats, tangents: Sequence[tuple[float, list[float]]]) -> None:
+        """Add the plane that touches the next period's expected value, given each draw's."""
         self.tried.append(plan)
-        values, duals = [], []
-        for state in self.next_states(plan):
-            values.append(following.value(state))
-            duals.append(following.solver.getSolution().col_dual[: len(state)])
+        values, duals = zip(*tangents, strict=True)
         chances = self.program.chances
         value = float(chances @ values)
         slopes = np.einsum("k,ki,kij->j", chances, duals, self.program.maps)

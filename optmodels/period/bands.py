@@ -27,6 +27,7 @@ class Band(NamedTuple):
     demand: float
     unprompted: Floats  # by kind of core
     rates: Floats  # by kind of core and lag
+    outcome: int  # the position of the stated draw that it is a part of
 
 
 class Lag(NamedTuple):
@@ -80,7 +81,7 @@ class Bands(NamedTuple):
 def banded_draws(stated: tuple[Draw, ...], lags: tuple[Lag, ...], most: int) -> list[Band]:
     """About `most` draws, and at least two for each joint outcome that has as many."""
     bands = []
-    for draw in stated:
+    for outcome, draw in enumerate(stated):
         share = max(most // len(stated), 2)
         demands, cores = _shared_out(Bands.of(draw.demand), _cores(draw, lags), share)
         pairs = product(zip(*demands, strict=True), zip(*cores, strict=True))
@@ -89,7 +90,7 @@ def banded_draws(stated: tuple[Draw, ...], lags: tuple[Lag, ...], most: int) -> 
             _, unprompted, shares = np.split(arrivals, [1, 1 + len(draw.inflows)])
             rates = np.zeros((len(draw.inflows), len(lags)))
             rates[driven] = shares.reshape(len(driven), -1)
-            bands.append(Band(p * q * draw.probability, demand, unprompted, rates))
+            bands.append(Band(p * q * draw.probability, demand, unprompted, rates, outcome))
     return bands
 
 

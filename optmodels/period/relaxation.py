@@ -11,13 +11,19 @@ That is all that Model A needs. Model B's sales, min(D, y0⁺), are not convex, 
   that carries it. The relaxed plant feels only some of the trap, since that part may be small.
 
 Lost sales take the first of these steps, in either model. Unmet demand then leaves the backlog.
+So do Model C's shipments, which are demand plus the last backlog less the new one. They need no
+mixture, as the backlog that the plant chose is a state of its own.
+
+Yields are at their mean, which by Jensen's inequality lowers a convex cost. Where outcomes have
+memory, a period has a program for each last outcome. Minimum batches and multiples are dropped, and
+a set-up is spread over the largest batch, if there is one.
 """
 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import cycle
+from itertools import accumulate, cycle
 from operator import mul
 from typing import NamedTuple
 
@@ -29,7 +35,7 @@ from optmodels.linear import Linear, Matrices, Program
 from optmodels.period.bands import Band, Lag, banded_draws, shortfall_lines
 from optmodels.period.extended import NOTHING, Placed, place
 from optmodels.plant.closing import closing_values, valued
-from optmodels.plant.description import Draw, Plant, draws_in, opening_stock
+from optmodels.plant.description import Draw, Plant, draws_in, opening_stock, transitions
 from optmodels.problem.keys import Problem, lags, padded
 from optmodels.problem.laws import atoms
 
@@ -40,7 +46,8 @@ class Layout(NamedTuple):
     """Where a state has its parts. The plant's stocks come first, and an extension's states last.
 
     Between them are two entries about sales, and z. As a period starts those two are the limits on
-    last period's unmet demand. After the decision, the first is the units that demand can take.
+    last period's unmet demand. After the decision, the first is the units that demand can take,
+    and the second any backlog that counts toward z once it ships.
     """
 
     stocks: int
@@ -73,15 +80,20 @@ class Part(NamedTuple):
 
 
 class PeriodProgram(NamedTuple):
-    """A period's LP. The next period starts from maps[k] @ state + shifts[k] with chances[k]."""
+    """A period's LP. The next period starts from maps[k] @ state + shifts[k] with chances[k].
+
+    Its last outcome is then outcomes[k]. Of these four, only the chances vary with this period's.
+    """
 
     matrices: Matrices
     given: Ints  # the columns to fix at the state in which the period starts
     moves: Ints
+    totals: dict[str, int]  # of the moves of each line that has batch rules
     parts: tuple[Part, ...]
     chances: Floats
     maps: Floats
     shifts: Floats
+    outcomes: list[int]
     extension: Placed
 
 
@@ -121,8 +133,25 @@ class Relaxation:
         return self.problem.model != "A" and (brings_cores or has_credit)
 
     @cached_property
+    def counts_backlog(self) -> bool:
+        """Whether a backorder adds to z when it is filled."""
+        return self.problem.model == "C" and self.sales_matter and not self.loses_sales
+
+    @property
+    def opening_outcome(self) -> int:
+        """The last outcome as period 1 starts. It is 0 where none is known or none matters."""
+        return self.problem.stock.last_outcome or 0
+
+    def last_outcomes(self, n: int) -> list[int]:
+        """Those after which period n can be asked for a decision."""
+        if self._transitions is None:
+            return [0]
+        known = range(1, len(self._transitions))
+        return list(known) if n else sorted({self.opening_outcome, *known})
+
+    @cached_property
     def mean_demands(self) -> list[float]:
-        return [sum(d.probability * atoms(d.demand).mean for d in each) for each in self._stated]
+        return [_mean_demand(draws) for draws in self._stated]
 
     @cached_property
     def unit(self) -> float:
@@ -141,12 +170,14 @@ class Relaxation:
         recent = padded(stock.recent, self.layout.lags)
         return self.known_state(stocks, recent, self.carried.values())
 
-    @staticmethod
     def known_state(
-        stock: Sequence[float], recent: Iterable[float], carried: Iterable[float]
+        self, stock: Sequence[float], recent: Iterable[float], carried: Iterable[float]
     ) -> Floats:
         """The state of a true plant, whose last sales are not open to choice."""
-        return np.array([*stock, -max(stock[SERVICEABLE], 0.0), 0.0, *recent, *carried])
+        level, (latest, *older) = stock[SERVICEABLE], recent
+        backlog = max(-level, 0.0) if self.counts_backlog else 0.0
+        limits = backlog - max(level, 0.0), backlog
+        return np.array([*stock, *limits, latest + backlog, *older, *carried])
 
     def trial_plans(self, n: int) -> list[Floats]:
         """Widely spread states after period n's decision, from which to learn the future first."""
@@ -158,7 +189,8 @@ class Relaxation:
         stocks = [(level, 0.0, min(mean, 0.4 * mean + 0.6 * level)) for level in levels]
         stocks += [(ample, k * spread, mean) for k in (1, 2.5, 5)]
         stocks += [(ample + size, 3 * size, mean), (-30 * size, 0.0, 0.0)]
-        if self.sales_matter:  # where the part of the mixture with the backlog tends to go
+        if self.sales_matter and not self.counts_backlog:
+            # Where the part of the mixture with the backlog tends to go.
             stocks += [(-2 * size, 0.0, 3 * size), (-size / 2, 0.0, 3 * size)]
         if self.loses_sales:
             stocks = [each for each in stocks if each[0] >= 0]
@@ -167,12 +199,13 @@ class Relaxation:
         for (level, cores, z), share in zip(stocks, shares, strict=False):
             on_hand = [level, 0.0, *[cores] * (len(self.plants[n].cores) - 1)]
             due, recent = [share * mean] * self.lead_time, [z] * self.layout.lags
-            sales = [max(level, 0.0), 0.0]
+            sales = [max(level, 0.0), max(-level, 0.0) if self.counts_backlog else 0.0]
             plans.append(np.array([*on_hand, *due, *sales, *recent, *self.carried.values()]))
         return plans
 
-    def period(self, n: int) -> PeriodProgram:
+    def period(self, n: int, last_outcome: int = 0) -> PeriodProgram:
         """Period n, counted from 0. Its costs are in its own money."""
+        stated, draws = self._after_outcome(n, last_outcome)
         program, plant, layout = Program(), self.plants[n], self.layout
         given = [program.free() for _ in range(layout.size)]
         unmet = self._unmet(program, n, given)
@@ -180,12 +213,18 @@ class Relaxation:
         recent = [latest - unmet if self.sales_matter else latest, *older]
 
         moves = self._moves(program, n)
-        level, *others = plant.after(np.array(given[: layout.stocks]), np.array(moves))
+        totals = {
+            line.name: program.named(sum((moves[k] for k in plant.on(line)), Linear())).column
+            for line in plant.lines
+            if line.has_batches
+        }
+        good = [amount * move.good_share for amount, move in zip(moves, plant.moves, strict=True)]
+        level, *others = plant.after(*map(np.array, (given[: layout.stocks], moves, good)))
         added = level - given[SERVICEABLE]
         if self.loses_sales:
             level += unmet
         cores = [program.named(kept, 0.0) for kept in others[: len(plant.cores)]]
-        self._charge_cores(program, n, cores, recent)
+        self._charge_cores(program, n, draws, cores, recent)
 
         placed = NOTHING
         if self.extension:
@@ -196,19 +235,34 @@ class Relaxation:
         rest = [*cores, *others[len(cores) :], *recent, *outgoing]
         if self._is_split(n):
             on_hand = unmet - given[layout.least_unmet] + added
-            parts = self._shelf_or_backlog(program, n, level, on_hand, rest)
+            parts = self._shelf_or_backlog(program, n, stated, level, on_hand, rest)
         else:
-            parts = self._whole(program, n, level, rest)
-        chances, maps, shifts = zip(*map(self._transition, self._draws[n]), strict=True)
+            parts = self._whole(program, n, stated, level, unmet, rest)
+        chances, maps, shifts = zip(*map(self._transition, draws), strict=True)
         return PeriodProgram(
             program.matrices(),
             _columns(given),
             _columns(moves),
+            totals,
             parts,
             np.array(chances),
             np.array(maps),
             np.array(shifts),
+            [0 if self._transitions is None else draw.outcome + 1 for draw in draws],
             placed,
+        )
+
+    def _after_outcome(self, n: int, last: int) -> tuple[tuple[Draw, ...], list[Band]]:
+        """Period n's stated draws that can follow a last outcome, and all its bands."""
+        stated, bands = self._stated[n], self._draws[n]
+        if self._transitions is None:
+            return stated, bands
+        chances = self._transitions[last].tolist()
+        pairs = list(zip(stated, chances, strict=True))
+        odds = [chance / draw.probability for draw, chance in pairs]
+        return (
+            tuple(draw._replace(probability=chance) for draw, chance in pairs if chance),
+            [band._replace(probability=band.probability * odds[band.outcome]) for band in bands],
         )
 
     def _moves(self, program: Program, n: int) -> list[Linear]:
@@ -222,12 +276,15 @@ class Relaxation:
         for line in plant.lines:
             if line.maximum < math.inf:
                 program.limit([amounts[k] for k in plant.on(line)], line.maximum)
+            if line.setup and 0 < line.maximum < math.inf:
+                for k in plant.on(line):
+                    program.charge(amounts[k] * (line.setup / line.maximum))
         return amounts
 
     def _charge_cores(
-        self, program: Program, n: int, kept: list[Linear], recent: list[Linear]
+        self, program: Program, n: int, draws: list[Band], kept: list[Linear], recent: list[Linear]
     ) -> None:
-        plant, draws = self.plants[n], self._draws[n]
+        plant = self.plants[n]
         chances = [draw.probability for draw in draws]
         unprompted = np.average([draw.unprompted for draw in draws], 0, chances)
         rates = np.average([draw.rates for draw in draws], 0, chances)
@@ -239,6 +296,10 @@ class Relaxation:
 
     def _unmet(self, program: Program, n: int, given: list[Linear]) -> Linear:
         """Last period's unmet demand, chosen and paid for."""
+        if self.counts_backlog and not n:
+            opening_backlog = given[self.layout.most_unmet]
+            program.charge(opening_backlog * -self.plants[0].sale_credit)  # see `_per_unmet`
+            return opening_backlog
         if not (n and self._chooses_unmet(n - 1)):
             return Linear()
         unmet = program.variable()
@@ -248,17 +309,33 @@ class Relaxation:
         return unmet
 
     def _whole(
-        self, program: Program, n: int, level: Linear, rest: list[Linear]
+        self,
+        program: Program,
+        n: int,
+        stated: tuple[Draw, ...],
+        level: Linear,
+        last_unmet: Linear,
+        rest: list[Linear],
     ) -> tuple[Part, ...]:
         mass, level = program.variable(self.unit, self.unit), program.named(level)
         h, _ = self._holding_and_backlog(n)
-        shortfall = self._shortfall(program, n, level, mass)
-        program.charge(h * (level - self.mean_demands[n]))
+        shortfall = self._shortfall(program, stated, level, mass)
+        program.charge(h * (level - _mean_demand(stated)))
         program.charge((self._per_unmet(n) - self._paid_later(n)) * shortfall)
-        return (self._part(program, n, mass, level, program.named(level), rest),)
+        if self.counts_backlog:
+            sales = [program.named(level + last_unmet, 0.0), program.named(last_unmet, 0.0)]
+        else:
+            sales = [program.named(level), program.variable(0.0, 0.0)]
+        return (self._part(program, n, mass, level, sales, rest),)
 
     def _shelf_or_backlog(
-        self, program: Program, n: int, level: Linear, on_hand: Linear, rest: list[Linear]
+        self,
+        program: Program,
+        n: int,
+        stated: tuple[Draw, ...],
+        level: Linear,
+        on_hand: Linear,
+        rest: list[Linear],
     ) -> tuple[Part, ...]:
         """The mixture of a plant with y0 ≥ 0 and one with y0 ≤ 0."""
         stocked, short = program.variable(), program.variable()
@@ -275,13 +352,15 @@ class Relaxation:
         for z, lag in zip(of_short[self.layout.stocks - 1 :], self._lags(n), strict=False):
             program.at_most(z, short * (lag.most / self.unit))
 
-        (h, p), mean = self._holding_and_backlog(n), self.mean_demands[n]
-        unmet = self._shortfall(program, n, shelf, stocked) + short * (mean / self.unit)
+        (h, p), mean = self._holding_and_backlog(n), _mean_demand(stated)
+        unmet = self._shortfall(program, stated, shelf, stocked) + short * (mean / self.unit)
         program.charge(h * (level - mean) - (h + p) * owing)
         program.charge((self._per_unmet(n) - self._paid_later(n)) * unmet)
+        selling = [program.named(shelf), program.variable(0.0, 0.0)]
+        sold_out = [program.variable(0.0, 0.0), program.variable(0.0, 0.0)]
         return (
-            self._part(program, n, stocked, shelf, program.named(shelf), of_stocked),
-            self._part(program, n, short, owing, program.variable(0.0, 0.0), of_short),
+            self._part(program, n, stocked, shelf, selling, of_stocked),
+            self._part(program, n, short, owing, sold_out, of_short),
         )
 
     def _part(
@@ -290,22 +369,23 @@ class Relaxation:
         n: int,
         mass: Linear,
         level: Linear,
-        shelf: Linear,
+        sales: list[Linear],
         rest: list[Linear],
     ) -> Part:
         columns = [each if len(each.terms) == 1 else program.named(each) for each in rest]
         stocks = self.layout.stocks - 1
-        sales = [shelf, program.variable(0.0, 0.0)]
         state = [level, *columns[:stocks], *sales, *columns[stocks:]]
         future = program.variable(0.0, 0.0)  # until the first cut
         if n + 1 < self.problem.periods:
             program.charge(future * (self.problem.discount * self.price))
         return Part(mass.column, _columns(state), future.column)
 
-    def _shortfall(self, program: Program, n: int, level: Linear, mass: Linear) -> Linear:
+    def _shortfall(
+        self, program: Program, stated: tuple[Draw, ...], level: Linear, mass: Linear
+    ) -> Linear:
         """E(D − y0)⁺ in a part of the mixture, times its share."""
         shortfall = program.variable()
-        lines = shortfall_lines(self._stated[n])
+        lines = shortfall_lines(stated)
         for height, slope in zip(*lines, strict=True):
             program.at_most(mass * (height / self.unit) - level * slope, shortfall)
         return shortfall
@@ -316,12 +396,14 @@ class Relaxation:
         linear[cores, layout.recent] = draw.rates
         shift[SERVICEABLE], shift[cores] = -draw.demand, draw.unprompted
         linear[layout.least_unmet, layout.least_unmet] = -1.0
-        shift[[layout.least_unmet, layout.most_unmet, layout.recent.start]] = draw.demand
+        # Each of these counts all that is asked for: the demand, and any backlog.
+        asked = [layout.least_unmet, layout.most_unmet, layout.recent.start]
+        shift[asked], linear[asked, layout.most_unmet] = draw.demand, 1.0
         linear[layout.recent, layout.recent] = np.eye(layout.lags, k=-1)
         return draw.probability, linear, shift
 
     def _is_split(self, n: int) -> bool:
-        if self.loses_sales:
+        if self.loses_sales or self.counts_backlog:
             return False
         return self._chooses_unmet(n) or bool(self.sales_matter and self.plants[n].sale_credit)
 
@@ -349,6 +431,8 @@ class Relaxation:
     def _per_unmet(self, n: int) -> float:
         """What a unit of period n's demand costs if it is unmet, beside one that is sold."""
         forgone_credit = self.plants[n].sale_credit if self.sales_matter else 0.0
+        if self.counts_backlog and n + 1 < self.problem.periods:  # it adds to the next z instead
+            forgone_credit -= self.problem.discount * self.plants[n + 1].sale_credit
         return sum(self._holding_and_backlog(n)) + forgone_credit
 
     def _holding_and_backlog(self, n: int) -> tuple[float, float]:
@@ -368,9 +452,21 @@ class Relaxation:
             if source < 0:
                 lags.append(Lag(known[~source], math.ceil(known[~source])))
             else:
-                most = max(atoms(each.demand).highest for each in self._stated[source])
-                lags.append(Lag(self.mean_demands[source], math.ceil(most)))
+                lags.append(Lag(self.mean_demands[source], math.ceil(self._most_z[source])))
         return tuple(lags)
+
+    @cached_property
+    def _most_z(self) -> list[float]:
+        """By period. Shipments can take in a backlog of all the demand so far."""
+        highest = [max(atoms(draw.demand).highest for draw in each) for each in self._stated]
+        if self.problem.model != "C" or self.loses_sales:
+            return highest
+        opening_backlog = max(-self.problem.stock.serviceable, 0.0)
+        return [opening_backlog + demand for demand in accumulate(highest)]
+
+    @cached_property
+    def _transitions(self) -> Floats | None:
+        return transitions(self.problem)
 
     @cached_property
     def _penalty(self) -> float:
@@ -388,6 +484,10 @@ class Relaxation:
     def _draws(self) -> list[list[Band]]:
         stated = enumerate(self._stated)
         return [banded_draws(draws, self._lags(n), self.draws_a_period) for n, draws in stated]
+
+
+def _mean_demand(draws: tuple[Draw, ...]) -> float:
+    return sum(draw.probability * atoms(draw.demand).mean for draw in draws)
 
 
 def _columns(variables: list[Linear]) -> Ints:
