@@ -23,6 +23,7 @@ from optmodels.arrays import Floats
 from optmodels.errors import InputError
 from optmodels.extension.addition import Extension
 from optmodels.period.relaxation import Relaxation
+from optmodels.period.split import Split
 from optmodels.problem.keys import Problem
 
 _MOST_DRAWS, _FEWEST_DRAWS = 32, 4  # in one period
@@ -64,11 +65,17 @@ class _Visit(NamedTuple):
     plan: Floats  # after the decision
 
 
-def train(problem: Problem, seed: int, seconds: float, extension: Extension | None = None) -> Cuts:
+def train(
+    problem: Problem,
+    seed: int,
+    seconds: float,
+    extension: Extension | None = None,
+    split: Split | None = None,
+) -> Cuts:
     """Cut for about so many seconds' work, or until the bound settles. Costs must be convex."""
     affordable = seconds / (rates.CUTS_SOLVE * _FEWEST_CUTS * problem.periods)
     draws = int(np.clip(affordable, _FEWEST_DRAWS, _MOST_DRAWS))
-    relaxation = Relaxation(problem, draws, extension)
+    relaxation = Relaxation(problem, draws, extension, split)
     periods = tuple(
         {last: Stage(relaxation, n, last) for last in relaxation.last_outcomes(n)}
         for n in range(problem.periods)

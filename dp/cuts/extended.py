@@ -137,7 +137,7 @@ class ExtendedPolicy(CutsPolicy):
     def _faults(
         self, situation: Situation, lots: Floats, whole: list[int]
     ) -> Iterator[tuple[int, list[int]]]:
-        """The columns that break a batch rule or are not whole, with the nearest that they can be."""
+        """The columns that break a batch rule or are not whole, with their nearest values."""
         totals = self.stage(situation.period, situation.state).program.totals
         for line in self.grid.periods[situation.period].plant.lines:
             if line.has_batches:

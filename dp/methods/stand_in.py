@@ -77,8 +77,17 @@ def _with_steady_order(cuts: Choice, tuned: Policy, run: Callable[[Policy], Simu
 
 
 def needs_cuts_policy(work: Workspace) -> bool:
-    """Whether the plant has something that the tuned policy's form may not suit."""
+    """Whether the plant has something that the tuned policy's form may not suit.
+
+    The cuts policy doesn't plan for set-ups, so it is no rival where there are any.
+    """
+    if _has_setups(work):
+        return False
     return bool(why_no_thresholds(work.grid)) and not broken_convexity(work.grid)
+
+
+def _has_setups(work: Workspace) -> bool:
+    return any(line.setup for period in work.grid.periods for line in period.plant.lines)
 
 
 def _rivals(work: Workspace) -> list[str]:
@@ -119,7 +128,7 @@ def pricing_error(work: Workspace, policy: Policy, paths: int) -> float | None:
 
 
 def lower_bound(work: Workspace) -> float | None:
-    return None if broken_convexity(work.grid) else work.cuts.bound
+    return None if broken_convexity(work.grid) else work.bound.cost
 
 
 def gap(cost: float | None, bound: float | None) -> float | None:
@@ -132,13 +141,18 @@ def about_the_gap(work: Workspace, simulation: Simulation) -> list[str]:
     if broken := broken_convexity(work.grid):
         return [f"There is no lower bound, which needs convex costs: {broken}."]
     cost, top = simulation.cost.mean, simulation.cost.ci95[1]
-    width = top - work.cuts.bound
+    width = top - work.bound.cost
     if width <= max(WIDE_GAP * abs(cost), 1e-5 * work.grid.cost_scale):
         return []
     grid, paths, fill_rate = work.grid, len(simulation.path_costs), simulation.fill_rate.mean
     demand = max(period.draws.demand.mean for period in grid.periods)
     turnover = sum(abs(part.mean) for part in simulation.components.values())
+    has_lots = _has_setups(work) or any(line.has_batches for line in grid.plant.lines)
+    is_blind = _has_setups(work) and _follows_cuts(simulation)
     possible = {
+        "the cuts policy pays for set-ups but doesn't plan for them": is_blind,
+        "the bound is likely the weak side, as it counts only part of what set-ups and batches "
+        "cost": has_lots and not is_blind,
         f"sampling error on {paths:,} paths makes up much of it (raise --paths)": (
             top - cost > width / 4
         ),
@@ -149,15 +163,21 @@ def about_the_gap(work: Workspace, simulation: Simulation) -> list[str]:
             grid.step > 1 and demand < 20
         ),
         f"only {fill_rate:.0%} of demand is met at once, and in a shortage the bound's plant "
-        "keeps more of its sales than a real one can": grid.sales_matter and fill_rate < 0.95,
+        "keeps more of its sales than a real one can": grid.model == "B" and fill_rate < 0.95,
         "the bound was still rising when its time ran out (raise --within)": (
-            not work.cuts.has_settled
+            not work.bound.has_settled
         ),
     }
     reasons = "; ".join(reason for reason, applies in possible.items() if applies)
     return [
         f"The gap is wide: {reasons or 'it is not known whether the policy or the bound is off'}."
     ]
+
+
+def _follows_cuts(simulation: Simulation) -> bool:
+    from dp.cuts.policy import CutsPolicy
+
+    return simulation._run is not None and isinstance(simulation._run.follower.policy, CutsPolicy)
 
 
 def about_the_step(work: Workspace) -> list[str]:

@@ -19,6 +19,7 @@ from optmodels.grid.form import Grid
 from optmodels.problem.keys import Problem
 
 if TYPE_CHECKING:
+    from dp.cuts.bound import Bound
     from dp.cuts.engine import Cuts
 
 #: The seconds that an answer may take where it is not exact, unless `within` says otherwise.
@@ -81,7 +82,8 @@ class Workspace:
     def budget(self) -> Budget:
         scale = (self.settings.within or USUAL_SECONDS) / USUAL_SECONDS
         has_states = bool(self.extension and self.extension.initial)
-        acts_later = has_states or self.problem.manufacture_lead_time > 0
+        lead_time = max(self.problem.manufacture_lead_time, self.problem.remanufacture_lead_time)
+        acts_later = has_states or lead_time > 0
         return Budget(
             tuning=3.5 * min(scale, 8),
             thresholds=3.0 * scale,
@@ -144,3 +146,10 @@ class Workspace:
         from dp.cuts.engine import train  # HiGHS is slow to import, and exact solves don't need it
 
         return train(self.problem, self.settings.seed, self.budget.bounding, self.extension)
+
+    @cached_property
+    def bound(self) -> "Bound":
+        from dp.cuts.bound import best_bound
+
+        seed, seconds = self.settings.seed, self.budget.bounding
+        return best_bound(self.problem, seed, seconds, self.extension, lambda: self.cuts)

@@ -34,6 +34,7 @@ from optmodels.extension.addition import PLANT, Extension
 from optmodels.linear import Linear, Matrices, Program
 from optmodels.period.bands import Band, Lag, banded_draws, shortfall_lines
 from optmodels.period.extended import NOTHING, Placed, place
+from optmodels.period.split import Split
 from optmodels.plant.closing import closing_values, valued
 from optmodels.plant.description import Draw, Plant, draws_in, opening_stock, transitions
 from optmodels.problem.keys import Problem, lags, padded
@@ -104,10 +105,12 @@ class Relaxation:
     problem: Problem
     draws_a_period: int
     extension: Extension | None = None
+    split: Split | None = None  # with one, only the costs that lot sizing leaves are paid
 
     @cached_property
     def plants(self) -> list[Plant]:
-        return [valued(self.problem, n) for n in range(self.problem.periods)]
+        plants = [valued(self.problem, n) for n in range(self.problem.periods)]
+        return [self.split.rest(plants, n) for n in range(len(plants))] if self.split else plants
 
     @cached_property
     def layout(self) -> Layout:

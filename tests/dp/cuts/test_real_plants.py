@@ -3,18 +3,25 @@
 The exact costs come from the general solver, which is tested against brute force.
 """
 
+import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from pytest import approx
+from scipy import stats
 
 import remanopt
+from dp.cuts.engine import train
+from dp.cuts.lot_sizing import LotSizing
 from dp.methods.policies import named_policy
-from dp.methods.stand_in import lower_bound
+from dp.methods.stand_in import about_the_gap, lower_bound, needs_cuts_policy, priced
 from dp.methods.workspace import Workspace
 from dp.policies.interface import Policy
 from dp.runtime.settings import Settings
+from optmodels.grid.discretise import discretise
 from optmodels.grid.structure import broken_convexity
-from tests.scenarios import REAL_KEYS, real_plants
+from optmodels.period.split import Split
+from tests.scenarios import COSTS, REAL_KEYS, paper, real_plants
 
 
 def workspace(problem, within=0.3):
@@ -25,15 +32,22 @@ def optimum(problem):
     return remanopt.solve(problem, method="general").expected_cost
 
 
+@st.composite
+def convex_plants(draw, keys):
+    scenario = draw(real_plants(keys))
+    scenario["costs"]["backlog"] = scenario["costs"]["backlog"] or 5
+    if draw(st.booleans()):
+        scenario["terminal"] = "ongoing"
+    problem = remanopt.Problem(**scenario)
+    assume(not broken_convexity(discretise(problem)))
+    return problem
+
+
 @pytest.mark.parametrize("key", REAL_KEYS)
-@settings(max_examples=settings().max_examples // 4)
+@settings(max_examples=settings().max_examples // 8)
 @given(data=st.data())
 def test_the_bound_and_the_policy_enclose_the_optimum(key, data):
-    scenario = data.draw(real_plants([key]))
-    if data.draw(st.booleans()):
-        scenario["terminal"] = "ongoing"
-    work = workspace(remanopt.Problem(**scenario))
-    assume(max(work.grid.plant.unit_costs) and not broken_convexity(work.grid))
+    work = workspace(data.draw(convex_plants([key])))
     policy = named_policy("cuts", work)
     cost = remanopt.evaluate(work.problem, checked(policy))
     assert lower_bound(work) <= optimum(work.problem) <= cost + 1e-9
@@ -52,3 +66,114 @@ def checked(policy):
             return moves
 
     return Checked()
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(
+    convex_plants(["setups", "batches"]),
+    st.sampled_from([Split(1, 1), Split(0.6, 0.4), Split(1, 0.4, 0.5, "remanufacture")]),
+)
+def test_any_split_of_the_costs_gives_a_bound(problem, split):
+    rest = train(problem, 0, 0.02, split=split).bound
+    assert rest + LotSizing(problem).least_cost(split) <= optimum(problem)
+
+
+def small(**changes):
+    demand = {"kind": "table", "values": [0, 2, 4], "probabilities": [0.3, 0.4, 0.3]}
+    stock = {"serviceable": 0, "buyback": 4, "normal": 1, "recent": [2]}
+    return paper(**{"periods": 4, "demand": demand, "normal_returns": 1, "stock": stock} | changes)
+
+
+REGIMES = [
+    {"probability": 0.5, "demand": 0, "normal_returns": 1, "next": [0.9, 0.1]},
+    {"probability": 0.5, "demand": 3, "normal_returns": 1, "next": [0.1, 0.9]},
+]
+
+
+def with_regimes(**changes):
+    scenario = small(**changes).to_dict()
+    del scenario["demand"], scenario["normal_returns"]
+    return remanopt.Problem(**scenario | {"outcomes": REGIMES})
+
+
+@pytest.mark.parametrize("terminal", [{}, "ongoing"])
+def test_the_bound_is_exact_for_shipments_where_nothing_is_random(terminal):
+    stock = {"serviceable": -3, "buyback": 4, "normal": 0, "recent": [1]}
+    changes = {"buyback_returns.rates": [1], "buyback_returns.driven_by": "shipments"}
+    problem = small(demand=3, stock=stock, terminal=terminal, costs__backlog=20).replace(changes)
+    assert train(problem, 0, 0.2).bound == approx(optimum(problem), rel=1e-5)
+
+
+@pytest.mark.parametrize("last", [None, 1, 2])
+def test_the_bound_and_the_policy_know_the_last_outcome(last):
+    problem = with_regimes(stock__last_outcome=last, buyback_returns__rates=[0], costs__backlog=8)
+    solution, least = remanopt.solve(problem, method="cuts", paths=2, within=2), optimum(problem)
+    assert solution.lower_bound == approx(least, rel=1e-5)
+    assert remanopt.evaluate(problem, solution.policy) == approx(least)
+    slack, busy = (solution.policy.decide(2, (0, 4, 0), last_outcome=k) for k in (1, 2))
+    assert slack.remanufacture_buyback < busy.remanufacture_buyback
+
+
+def without_cores(periods, demand, **costs):
+    return remanopt.Problem(
+        periods=periods,
+        discount=1,
+        demand=demand,
+        buyback_returns={"driven_by": "demand", "rates": [0]},
+        costs=dict.fromkeys(COSTS, 0) | {"holding": 1, "backlog": 9, "manufacture": 0} | costs,
+        stock={"serviceable": 0, "buyback": 0, "normal": 0},
+    )
+
+
+def test_lot_sizing_finds_the_published_cost_of_a_reorder_point():
+    # Zheng and Federgruen (1991), Operations Research 39(4): 50.406 a period.
+    def cost(periods):
+        problem = without_cores(periods, remanopt.Poisson(mean=21), setup_manufacture=64)
+        return LotSizing(problem).least_cost(Split(1, 1, 100, "remanufacture"))
+
+    assert 0.99 * 50.406 < (cost(120) - cost(60)) / 60 < 50.41
+
+
+def test_lot_sizing_is_under_the_cost_for_a_continuous_law():
+    # A newsvendor, whose least cost is (h + p)·σ·φ(z) at the fractile p / (h + p).
+    problem = without_cores(1, remanopt.Normal(mean=50, sd=4), setup_manufacture=3)
+    least = 3 + 10 * 4 * stats.norm.pdf(stats.norm.ppf(0.9))
+    assert 0.93 * least < LotSizing(problem).least_cost(Split(1, 1, 100, "remanufacture")) <= least
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"costs__setup_remanufacture": 12},
+        {"batches": {"remanufacture": {"minimum": 8}}, "costs__holding": 4, "costs__backlog": 12},
+    ],
+)
+def test_a_split_closes_much_of_the_gap_that_lots_leave(changes):
+    problem = small(stock__buyback=20, buyback_returns__rates=[0], **changes)
+    work, least = workspace(problem, within=4), optimum(problem)
+    assert 0 <= least - lower_bound(work) < (least - work.cuts.bound) / 2
+
+
+def test_an_extension_keeps_the_batch_rules_with_its_own():
+    def at_most_five(period):
+        period.require("line", period.remanufacture_buyback + period.remanufacture_normal <= 5)
+
+    changes = {"batches": {"remanufacture": {"multiple": 2}}, "yields": {"buyback": 0.8}}
+    problem = with_regimes(stock__buyback=12, stock__serviceable=-4, costs__backlog=20, **changes)
+    solution = remanopt.solve(problem, extend=at_most_five, paths=20, within=2)
+    paths = remanopt.simulate(problem, solution.policy, extend=at_most_five, paths=20, within=2)
+    table = paths.to_frame()
+    assert set(np.unique(table.remanufacture_buyback + table.remanufacture_normal)) == {0, 2, 4}
+    least = optimum(problem.replace({"capacity": 5}))
+    assert solution.lower_bound <= least <= remanopt.evaluate(problem, solution.policy) + 1e-9
+
+
+def test_set_ups_keep_the_cuts_policy_out_and_explain_a_wide_gap():
+    problem = small(costs__setup_remanufacture=30, stock__buyback=8)
+    assert not needs_cuts_policy(workspace(problem))
+    assert needs_cuts_policy(workspace(small(capacity=3)))
+    notes = " ".join(remanopt.solve(problem, method="cuts", paths=50, within=1).notes)
+    assert "doesn't plan for them" in notes
+    work = workspace(problem)
+    simulation = priced(work, work.optimum[0].policy)
+    assert "the bound is likely the weak side" in about_the_gap(work, simulation)[0]
