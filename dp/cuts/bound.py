@@ -59,7 +59,7 @@ def best_bound(
         for share, values in climbs:
             for value in values:
                 other = Split(**best._asdict() | {share: value})
-                if spent > _ALL_TRIALS * seconds or trial(other) < trial(best):
+                if spent > _ALL_TRIALS * seconds or trial(other) <= trial(best):
                     break
                 best = other
         if trial(best) > trial(None):

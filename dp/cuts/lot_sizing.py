@@ -111,7 +111,7 @@ class LotSizing:
         return np.asarray(following @ [_lowered(row, d.demand, self._width) for row, d in pairs])
 
     def _with_a_lot(self, values: Floats, split: Split, started: int, line: Line) -> Floats:
-        """The least cost from each cell if a line starts something."""
+        """From each cell, a floor under the cost of any lot that is better than none."""
         if not line.maximum:
             return values
         plant, weight, cells = self.plants[started], self.problem.discount**started, values.shape[1]
@@ -120,8 +120,9 @@ class LotSizing:
         bought = values + price * self._lower_edges
         most = math.ceil(min(line.maximum / self._width, cells))
         fewest = min(math.floor(line.smallest / self._width), most) if worst_yield == 1 else 0
-        least = _least_within(bought, fewest, most)
-        least[:, 0] = bought[:, : most + 1].min(axis=1)
+        # A lot that leaves the position in its cell is no better than none.
+        least = _least_within(bought, max(fewest, 1), most)
+        least[:, 0] = bought[:, 1 : most + 1].min(axis=1)
         if worst_yield < 1 and line.smallest >= 1 and line.lead_time == self.lead_time:
             good = ReturnsLaw((worst_yield,), True, 1).given((math.floor(line.smallest),))
             onward, reached = _least_within(bought, 0, cells), np.zeros_like(values)

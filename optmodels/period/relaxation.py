@@ -159,7 +159,10 @@ class Relaxation:
     @cached_property
     def unit(self) -> float:
         """A typical quantity."""
-        return max(self.mean_demands) or 1.0
+        if self._transitions is None:
+            return max(self.mean_demands) or 1.0
+        # An outcome that can't follow from the start still has a program.
+        return max(atoms(draw.demand).mean for each in self._stated for draw in each) or 1.0
 
     @cached_property
     def price(self) -> float:

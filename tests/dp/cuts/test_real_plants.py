@@ -106,7 +106,8 @@ def test_the_bound_is_exact_for_shipments_where_nothing_is_random(terminal):
 
 @pytest.mark.parametrize("last", [None, 1, 2])
 def test_the_bound_and_the_policy_know_the_last_outcome(last):
-    problem = with_regimes(stock__last_outcome=last, buyback_returns__rates=[0], costs__backlog=8)
+    problem = with_regimes(buyback_returns__rates=[0], costs__backlog=8, costs__holding=4)
+    problem = problem.replace({"stock.last_outcome": last})
     solution, least = remanopt.solve(problem, method="cuts", paths=2, within=2), optimum(problem)
     assert solution.lower_bound == approx(least, rel=1e-5)
     assert remanopt.evaluate(problem, solution.policy) == approx(least)
@@ -162,7 +163,7 @@ def test_an_extension_keeps_the_batch_rules_with_its_own():
     problem = with_regimes(stock__buyback=12, stock__serviceable=-4, costs__backlog=20, **changes)
     solution = remanopt.solve(problem, extend=at_most_five, paths=20, within=2)
     paths = remanopt.simulate(problem, solution.policy, extend=at_most_five, paths=20, within=2)
-    table = paths.to_frame()
+    table = paths.paths_frame()
     assert set(np.unique(table.remanufacture_buyback + table.remanufacture_normal)) == {0, 2, 4}
     least = optimum(problem.replace({"capacity": 5}))
     assert solution.lower_bound <= least <= remanopt.evaluate(problem, solution.policy) + 1e-9
