@@ -15,7 +15,8 @@ from optmodels.linear import Linear
 class Period:
     """One period of the plant, to which an extension adds. It is made for you.
 
-    The quantities are native CVXPY or Pyomo variables, in the scenario's units.
+    The quantities are native CVXPY or Pyomo variables, in the scenario's units. A further grade of
+    core has none, so a sum of these leaves it out. `serviceable` counts yields at their mean.
 
     Example:
         >>> def small_line(period):
@@ -27,8 +28,8 @@ class Period:
     """
 
     number: int  #: counted from 1
-    remanufacture_buyback: Any  #: buyback cores made serviceable
-    remanufacture_normal: Any  #: normal cores made serviceable
+    remanufacture_buyback: Any  #: buyback cores started
+    remanufacture_normal: Any  #: normal cores started
     dispose: Any  #: normal cores scrapped
     manufacture: Any  #: new units ordered; always 0 without `costs.manufacture`
     serviceable: Any  #: after the decision and before demand; negative for a backlog
