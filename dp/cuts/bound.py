@@ -6,6 +6,7 @@ shares, so short trials climb one share at a time, and the best split then gets 
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -53,12 +54,12 @@ def best_bound(
 
     if lots.applies:
         line, difference = lots.cheaper_line()
-        best, climbs = _FIRST_SPLIT._replace(line=line), list(_CLIMBS)
+        best, climbs = replace(_FIRST_SPLIT, line=line), list(_CLIMBS)
         if difference:
             climbs.insert(0, ("premium", [difference * each for each in _PREMIUMS]))
         for share, values in climbs:
             for value in values:
-                other = Split(**best._asdict() | {share: value})
+                other = replace(best, **{share: value})  # type: ignore[arg-type]
                 if spent > _ALL_TRIALS * seconds or trial(other) <= trial(best):
                     break
                 best = other

@@ -48,9 +48,9 @@ class LotSizing:
 
     @property
     def applies(self) -> bool:
-        """Whether there are lots to size. With lost sales, a position is too little to wait on."""
+        """Whether there are lots to size, and the position says enough."""
         has_lots = any(line.setup or line.smallest for each in self.plants for line in each.lines)
-        return has_lots and not (self._loses_sales and self.lead_time)
+        return has_lots and not self._loses_sales_while_waiting
 
     def cheaper_line(self) -> tuple[str, float]:
         """The line whose lots cost less, and roughly by how much a unit, at a steady demand."""
@@ -74,6 +74,7 @@ class LotSizing:
 
     def least_cost(self, split: Split) -> float:
         """In the money of period 1."""
+        assert not self._loses_sales_while_waiting
         problem, following = self.problem, transitions(self.problem)
         values = np.zeros((1 if following is None else len(following), len(self._lower_edges)))
         for n in reversed(range(problem.periods - self.lead_time)):
@@ -145,6 +146,11 @@ class LotSizing:
         return self.problem.unmet_demand == "lost"
 
     @property
+    def _loses_sales_while_waiting(self) -> bool:
+        """Then the stock after the lead time is not the position less the demand."""
+        return self._loses_sales and self.lead_time > 0
+
+    @property
     def _opening(self) -> float:
         return self.problem.stock.serviceable + self._due_after(-1)
 
@@ -185,7 +191,8 @@ def _lowered(values: Floats, demand: float | Law, width: float) -> Floats:
         reach = values.take(np.arange(-most - spread, cells), mode="clip")
         cheapest = _least_within(reach, 0, spread)[: cells + most - fewest]
         result += np.convolve(cheapest, chances, "valid")
-        at_the_top += chances @ onward.take(np.arange(fewest, most + 1) + spread, mode="clip")
+        falls = np.arange(fewest, most + 1) + spread
+        at_the_top += float(chances @ onward.take(falls, mode="clip"))
     result[-1] = at_the_top
     return result
 
@@ -201,9 +208,10 @@ def _falls(demand: float | Law, width: float, cells: int) -> list[tuple[int, int
     spreads = np.minimum(np.ceil(high / width), cells).astype(np.int64) - fewest
     wide = spreads > 2  # these are rounded up, to make few groups
     spreads[wide] = 2 ** np.ceil(np.log2(spreads[wide]))
-    groups = []
+    groups: list[tuple[int, int, Floats]] = []
     for spread in np.unique(spreads):
         own = spreads == spread
         least = int(fewest[own].min())
-        groups.append((least, int(spread), np.bincount(fewest[own] - least, chances[own])))
+        by_fall = np.bincount(fewest[own] - least, chances[own]).astype(np.float64)
+        groups.append((least, int(spread), by_fall))
     return groups

@@ -6,13 +6,13 @@ premium taken off. No policy can bring either part below its own least mean, so 
 means add up to a bound, whatever the shares and the premium. This is a Lagrangian decomposition.
 """
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from optmodels.plant.description import Line, Move, Plant
 
 
-class Split(NamedTuple):
+@dataclass(frozen=True)
+class Split:
     """What goes to lot sizing."""
 
     holding: float  # a share of that cost, from 0 to 1

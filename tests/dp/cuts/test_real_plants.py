@@ -3,6 +3,8 @@
 The exact costs come from the general solver, which is tested against brute force.
 """
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -74,8 +76,23 @@ def checked(policy):
     st.sampled_from([Split(1, 1), Split(0.6, 0.4), Split(1, 0.4, 0.5, "remanufacture")]),
 )
 def test_any_split_of_the_costs_gives_a_bound(problem, split):
+    assume(LotSizing(problem).applies)
     rest = train(problem, 0, 0.02, split=split).bound
     assert rest + LotSizing(problem).least_cost(split) <= optimum(problem)
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(real_plants(["setups", "batches"]))
+def test_lot_sizing_is_under_the_optimum_where_it_pays_every_cost(scenario):
+    kept = {name: cost for name, cost in scenario["costs"].items() if name.startswith("setup")}
+    free = dict.fromkeys(scenario["costs"], 0)
+    scenario |= {"costs": free | kept | {"holding": 1, "backlog": 6}, "terminal": {}}
+    scenario["stock"]["buyback"] = 4
+    for grade in scenario.get("cores", []):
+        grade |= {"stocking": 0, "remanufacture": 0, "price": 0}
+    lots = LotSizing(problem := remanopt.Problem(**scenario))
+    assume(lots.applies)
+    assert lots.least_cost(Split(1, 1)) <= optimum(problem) + 1e-9
 
 
 def small(**changes):
@@ -167,6 +184,17 @@ def test_an_extension_keeps_the_batch_rules_with_its_own():
     assert set(np.unique(table.remanufacture_buyback + table.remanufacture_normal)) == {0, 2, 4}
     least = optimum(problem.replace({"capacity": 5}))
     assert solution.lower_bound <= least <= remanopt.evaluate(problem, solution.policy) + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("rules", "allowed"),
+    [({"multiple": 3, "maximum": 14}, {0, 6, 12}), ({"minimum": 5, "maximum": 9}, {0, 6, 8})],
+)
+def test_the_policy_keeps_batch_rules_in_coarse_steps(rules, allowed):
+    problem = paper(step=2, batches={"remanufacture": rules})
+    policy = named_policy("cuts", workspace(problem))
+    stocks = product(range(-12, 12, 2), (0, 3, 5, 20), (0, 3, 4))
+    assert {sum(policy.decide(2, stock, [8])[:2]) for stock in stocks} == allowed
 
 
 def test_set_ups_keep_the_cuts_policy_out_and_explain_a_wide_gap():
