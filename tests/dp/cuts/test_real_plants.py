@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given, reject, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
@@ -77,7 +77,10 @@ def checked(policy):
 )
 def test_any_split_of_the_costs_gives_a_bound(problem, split):
     assume(LotSizing(problem).applies)
-    rest = train(problem, 0, 0.02, split=split).bound
+    try:
+        rest = train(problem, 0, 0.02, split=split).bound
+    except remanopt.InputError:  # what the split leaves is unbounded, so it gives no bound
+        reject()
     assert rest + LotSizing(problem).least_cost(split) <= optimum(problem)
 
 
