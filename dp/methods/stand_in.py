@@ -148,9 +148,9 @@ def about_the_gap(work: Workspace, simulation: Simulation) -> list[str]:
     demand = max(period.draws.demand.mean for period in grid.periods)
     turnover = sum(abs(part.mean) for part in simulation.components.values())
     has_lots = _has_setups(work) or any(line.has_batches for line in grid.plant.lines)
-    is_blind = _has_setups(work) and _follows_cuts(simulation)
+    is_blind = has_lots and _follows_cuts(simulation)
     possible = {
-        "the cuts policy pays for set-ups but doesn't plan for them": is_blind,
+        "the cuts policy doesn't plan ahead for set-ups or batches": is_blind,
         "the bound is likely the weak side, as it counts only part of what set-ups and batches "
         "cost": has_lots and not is_blind,
         f"sampling error on {paths:,} paths makes up much of it (raise --paths)": (

@@ -124,6 +124,14 @@ def test_the_bound_is_exact_for_shipments_where_nothing_is_random(terminal):
     assert train(problem, 0, 0.2).bound == approx(optimum(problem), rel=1e-5)
 
 
+def test_the_bound_counts_the_cores_that_fail():
+    # Half of the 4 cores come out good on average, so of a demand of 9 a mean of 7 goes unmet.
+    costs = dict.fromkeys(COSTS, 0) | {"holding": 1, "backlog": 6}
+    changes = {"yields": {"buyback": 0.5}, "stock__normal": 0}
+    problem = small(periods=1, demand=9, costs=costs, **changes)
+    assert train(problem, 0, 0.1).bound == approx(6 * 7, rel=1e-5)
+
+
 @pytest.mark.parametrize("last", [None, 1, 2])
 def test_the_bound_and_the_policy_know_the_last_outcome(last):
     problem = with_regimes(buyback_returns__rates=[0], costs__backlog=8, costs__holding=4)
@@ -205,7 +213,7 @@ def test_set_ups_keep_the_cuts_policy_out_and_explain_a_wide_gap():
     assert not needs_cuts_policy(workspace(problem))
     assert needs_cuts_policy(workspace(small(capacity=3)))
     notes = " ".join(remanopt.solve(problem, method="cuts", paths=50, within=1).notes)
-    assert "doesn't plan for them" in notes
+    assert "doesn't plan ahead for set-ups" in notes
     work = workspace(problem)
     simulation = priced(work, work.optimum[0].policy)
     assert "the bound is likely the weak side" in about_the_gap(work, simulation)[0]
