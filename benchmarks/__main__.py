@@ -20,8 +20,9 @@ from benchmarks import (
 ALL = (
     *(peers.tree, peers.quantecon, peers.stockpyl, kernels.model_a, kernels.model_b),
     *(kernels.new_units, commands.sweep, commands.start_up, release.release, scaling.scaling),
-    *(extensions.extensions, tuned.tuned, plants.plants, windows.windows, windows.agreement),
-    *(advice.ongoing, advice.targets, advice.monthly, rates.rates, general.general),
+    *(extensions.extensions, tuned.tuned, tuned.mixed, plants.plants, windows.windows),
+    *(windows.agreement, advice.ongoing, advice.targets, advice.monthly, rates.rates),
+    general.general,
 )
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in ALL}
 

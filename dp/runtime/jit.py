@@ -35,6 +35,15 @@ def lean_kernel(function: Callable[P, R]) -> Callable[P, R]:
     return _compiled(function, _nrt=False, forceinline=True)
 
 
+def inner_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """A lean kernel that only other kernels call, and that is kept on disk as a part of them.
+
+    It has no entry from Python, which for a large tuple takes longer to compile than the body.
+    """
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Callable[P, R], njit(**_OPTIONS, **options)(function))
+
+
 def _compiled(function: Callable[P, R], **options: bool) -> Callable[P, R]:
     compiled = njit(**_OPTIONS, **options)(function)
     with suppress(RuntimeError):  # no folder is writable

@@ -110,8 +110,8 @@ def test_with_lots_of_one_the_rule_is_theorem_4():
     stock, recent = rng.integers(0, 15, (3, 500)), rng.integers(0, 9, (1, 500))
     stock[0] -= 5
     rule = tune(paper()).rule
-    rule.intercepts[0], rule.slopes[0] = np.inf, 0
-    rule.intercepts[0, :3], rule.slopes[0, :3, 0] = (12, 9, 25), (0, -1, -2)
+    rule.intercepts[0, 0], rule.slopes[0] = np.inf, 0
+    rule.intercepts[0, 0, :3], rule.slopes[0, :3, 0] = (12, 9, 25), (0, -1, -2)
     x = np.cumsum(stock, axis=0)
     expected = moves(x, target(x, (12, 9 - recent[0], 25 - 2 * recent[0])))
     assert np.array_equal(
