@@ -86,8 +86,18 @@ def tuned() -> Iterator[str]:
 
 
 def mixed_plant(seed: int) -> Problem:
-    """Two to four of `MIXED_KEYS`, and up to 8 periods: as many as are solved in a few seconds."""
+    """As many periods, from 4 to 8, as are solved in seconds. One too large is drawn again."""
     rng = np.random.default_rng([1, seed])
+    while True:
+        plant = _mixed_keys(rng, ("demand", "sales", "shipments")[seed % 3], seed % 2 == 1)
+        for periods in sized(range(8, 3, -1), tiny=range(2, 3)):
+            problem = Problem.model_validate(plant | {"periods": periods})
+            if fast_needs(discretise(problem)).seconds < 2:
+                return problem
+
+
+def _mixed_keys(rng: np.random.Generator, driver: str, is_ongoing: bool) -> dict[str, Any]:
+    """With two to four of `MIXED_KEYS`."""
     keys = set(rng.choice(MIXED_KEYS, rng.integers(2, 5), replace=False))
     mean, making = int(rng.integers(2, 4)), rng.uniform(5, 10)
     costs = {
@@ -100,16 +110,16 @@ def mixed_plant(seed: int) -> Problem:
         "stock_normal": rng.uniform(0.1, 0.3),
         "disposal": rng.uniform(0, 1),
     }
-    driver = ("demand", "sales", "shipments")[seed % 3]
     plant: dict[str, Any] = {
         "discount": rng.choice([0.95, 0.99]),
         "buyback_returns": {"driven_by": driver, "rates": [rng.uniform(0.3, 0.7)]},
         "costs": costs,
         "stock": {"serviceable": mean, "buyback": 2, "normal": 2, "recent": [mean]},
-        "terminal": "ongoing" if seed % 2 else {"holding": -making / 2, "backlog": 25},
+        "terminal": "ongoing" if is_ongoing else {"holding": -making / 2, "backlog": 25},
     }
     lines, kinds = ["remanufacture"], ["buyback", "normal"]
-    if rng.random() < 0.7:
+    # Without new units, closing values can cancel the cost, and a share of that means nothing.
+    if rng.random() < 0.7 or is_ongoing:
         lines.append("manufacture")
         costs["manufacture"] = making + rng.uniform(8, 14)
         plant["manufacture_lead_time"] = int(rng.integers(2))
@@ -144,11 +154,7 @@ def mixed_plant(seed: int) -> Problem:
     if "batches" in keys:
         rules = {"minimum": 3}, {"multiple": 2}, {"multiple": 3}, {"minimum": 2, "maximum": 4}
         plant["batches"] = {line: rules[rng.integers(len(rules))] for line in lines}
-    for periods in sized(range(8, 3, -1), tiny=range(2, 3)):
-        problem = Problem.model_validate(plant | {"periods": periods})
-        if fast_needs(discretise(problem)).seconds < 2:
-            break
-    return problem
+    return plant
 
 
 def _uniform(low: int, high: int) -> dict[str, Any]:

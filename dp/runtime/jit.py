@@ -40,12 +40,13 @@ def inner_kernel(function: Callable[P, R]) -> Callable[P, R]:
 
     It has no entry from Python, which for a large tuple takes longer to compile than the body.
     """
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Callable[P, R], njit(**_OPTIONS, **options)(function))
+    no_entry = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    compiled = njit(**_OPTIONS, **no_entry, _nrt=False, forceinline=True)(function)
+    return cast(Callable[P, R], compiled)
 
 
 def _compiled(function: Callable[P, R], **options: bool) -> Callable[P, R]:
-    compiled = njit(**_OPTIONS, **options)(function)
+    compiled = njit(**_OPTIONS, **options, no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # no folder is writable
         compiled._cache = _ForgivingCache(function)
     return cast(Callable[P, R], compiled)

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from dp.runtime.jit import inner_kernel, kernel
+from dp.runtime.jit import inner_kernel, kernel, lean_kernel
 from optmodels.arrays import Floats, Ints
 
 BLOCK = 256
@@ -48,7 +48,7 @@ class Rule(NamedTuple):
     maximum: Floats  # by period and line
     multiple: Floats  # by line: every total is a multiple of this, which is itself whole lots
     smallest: Floats  # by line: the least total above 0
-    is_batched: Ints  # by line: whether it has a set-up, a minimum or a multiple
+    is_batched: Ints  # by line: whether it needs `_keep_batch_rules`
     lead_time: int  # of remanufacturing
     usable: Floats  # by period: the most good units from cores before an order arrives
 
@@ -138,8 +138,11 @@ def _level(
 def _make(
     rule: Rule, n: int, moves: Ints, stock: Floats, recent: Floats, work: Floats, amounts: Floats
 ) -> None:
-    """Each of a line's moves raises the position to the least level so far, if there is room."""
-    position, ceiling, batch, lot = work[POSITION], work[CEILING], work[BATCH], rule.lot
+    """Each of a line's moves raises the position to the least level so far, if there is room.
+
+    Room is counted in good units, so with yields it is `_keep_batch_rules` that keeps the maximum.
+    """
+    position, ceiling, lot = work[POSITION], work[CEILING], rule.lot
     line = rule.lines[moves[0]]
     columns = len(amounts) + LINE_COLUMNS * line
     largest = min(rule.maximum[n, line], rule.intercepts[0, n, columns + LARGEST])
@@ -148,21 +151,13 @@ def _make(
         intercept, slope, z = _level(rule.intercepts, n, k, rule.slopes[n, k], recent, work)
         source = stock[rule.takes_from[k]] if rule.takes_from[k] > 0 else work[ENDLESS]
         made, good_share, starts_a_unit = amounts[k], rule.yields[k], 1 / rule.yields[k]
-        if k == moves[0]:
-            for i in range(len(position)):
-                ceiling[i] = target = intercept + slope * z[i]
-                wanted = min((target - position[i]) * starts_a_unit, room)
-                made[i] = batch[i] = amount = _lots(wanted, source[i], lot)
-                position[i] += good_share * amount
-                source[i] -= amount
-        else:
-            for i in range(len(position)):
-                ceiling[i] = target = min(ceiling[i], intercept + slope * z[i])
-                wanted = min((target - position[i]) * starts_a_unit, room - batch[i])
-                made[i] = amount = _lots(wanted, source[i], lot)
-                batch[i] += amount
-                position[i] += good_share * amount
-                source[i] -= amount
+        is_first = k == moves[0]
+        for i in range(len(position)):
+            highest = position[i] + room if is_first else ceiling[i]
+            ceiling[i] = target = min(highest, intercept + slope * z[i])
+            made[i] = amount = _lots((target - position[i]) * starts_a_unit, source[i], lot)
+            position[i] += good_share * amount
+            source[i] -= amount
 
 
 @inner_kernel
@@ -174,12 +169,15 @@ def _keep_batch_rules(
     line = rule.lines[moves[0]]
     columns = len(amounts) + LINE_COLUMNS * line
     _fill(spare, 0.0)
+    _fill(batch, 0.0)
     for k in moves:  # undo the moves, and count the whole lots that they could have made
         source = stock[rule.takes_from[k]] if rule.takes_from[k] > 0 else work[ENDLESS]
         made, good_share = amounts[k], rule.yields[k]
         for i in range(len(position)):
             position[i] -= good_share * made[i]
             source[i] += made[i]
+        _add(batch, made)
+        for i in range(len(position)):
             spare[i] += _lots(np.inf, source[i], lot)
     intercept, slope, z = _level(
         rule.intercepts, n, columns + REORDER_POINT, rule.slopes[n, moves[0]], recent, work
@@ -200,34 +198,17 @@ def _keep_batch_rules(
             made[i] = amount = min(made[i] + extra, batch[i])
             spare[i] -= extra
             batch[i] -= amount
-            position[i] += good_share * amount
-            source[i] -= amount
+        for i in range(len(position)):  # a loop over more than five rows would not vectorise
+            position[i] += good_share * made[i]
+            source[i] -= made[i]
 
 
 @inner_kernel
-def _decide(
-    rule: Rule, n: int, stock: Floats, due: Floats, recent: Floats, work: Floats, amounts: Floats
+def _scrap(
+    rule: Rule, n: int, stock: Floats, recent: Floats, work: Floats, amounts: Floats
 ) -> None:
-    """Fill in the amounts, and take their cores from stock. `due` starts with the next period.
-
-    The position is serviceable stock and what is under way; the total has the cores too, at their
-    yields. For the paper's plant and lots of 1, this is Theorem 4's decision.
-    """
-    position, total, lot = work[POSITION], work[TOTAL], rule.lot
-    good_share = rule.core_yields[1]
-    for i in range(len(position)):
-        position[i], total[i] = stock[0, i], stock[0, i] + good_share * stock[1, i]
-    for row in range(2, len(stock)):
-        cores, good_share = stock[row], rule.core_yields[row]
-        for i in range(len(total)):
-            total[i] += good_share * cores[i]
-    for ahead in range(rule.lead_time):
-        _add(position, due[ahead])
-        _add(total, due[ahead])
-    if len(rule.remanufacturing):
-        _make(rule, n, rule.remanufacturing, stock, recent, work, amounts)
-        if rule.is_batched[rule.lines[rule.remanufacturing[0]]]:
-            _keep_batch_rules(rule, n, rule.remanufacturing, stock, recent, work, amounts)
+    """Each move lowers the total to its level, as far as its cores go."""
+    total, lot = work[TOTAL], rule.lot
     for k in rule.scrapping:
         intercept, slope, z = _level(rule.intercepts, n, k, rule.slopes[n, k], recent, work)
         cores, scrapped = stock[rule.takes_from[k]], amounts[k]
@@ -238,23 +219,44 @@ def _decide(
             scrapped[i] = amount = _lots(surplus * cores_a_unit, cores[i], lot)
             total[i] -= good_share * amount
             cores[i] -= amount
-    if len(rule.ordering):
-        usable = rule.usable[n]
-        for i in range(len(total)):
-            position[i] = min(total[i], position[i] + usable)
-        for ahead in range(rule.lead_time, len(due) - 1):  # the last row is still empty
-            _add(position, due[ahead])
-        _make(rule, n, rule.ordering, stock, recent, work, amounts)
-        if rule.is_batched[rule.lines[rule.ordering[0]]]:
-            _keep_batch_rules(rule, n, rule.ordering, stock, recent, work, amounts)
 
 
-@kernel
+@lean_kernel
 def decide(
     rule: Rule, n: int, stock: Floats, due: Floats, recent: Floats, work: Floats, amounts: Floats
 ) -> None:
-    """Period n's amounts for each column of states, in which this period's units have come."""
-    _decide(rule, n, stock, due, recent, work, amounts)
+    """Fill in the amounts, and take their cores from stock. `due` starts with the next period.
+
+    The position is serviceable stock and what is under way; the total has the cores too, at their
+    yields. For the paper's plant and lots of 1, this is Theorem 4's decision.
+    """
+    position, total = work[POSITION], work[TOTAL]
+    good_share = rule.core_yields[1]
+    for i in range(len(position)):
+        position[i], total[i] = stock[0, i], stock[0, i] + good_share * stock[1, i]
+    for row in range(2, len(stock)):
+        cores, good_share = stock[row], rule.core_yields[row]
+        for i in range(len(total)):
+            total[i] += good_share * cores[i]
+    for ahead in range(rule.lead_time):
+        _add(position, due[ahead])
+        _add(total, due[ahead])
+    # A loop, so that the code for a line is compiled once.
+    for is_ordering in range(2):
+        moves = rule.ordering if is_ordering else rule.remanufacturing
+        if is_ordering:
+            _scrap(rule, n, stock, recent, work, amounts)
+        if not len(moves):
+            continue
+        if is_ordering:
+            usable = rule.usable[n]
+            for i in range(len(total)):
+                position[i] = min(total[i], position[i] + usable)
+            for ahead in range(rule.lead_time, len(due) - 1):  # the last row is still empty
+                _add(position, due[ahead])
+        _make(rule, n, moves, stock, recent, work, amounts)
+        if rule.is_batched[rule.lines[moves[0]]]:
+            _keep_batch_rules(rule, n, moves, stock, recent, work, amounts)
 
 
 def work_rows(last_outcomes: Ints) -> Floats:
@@ -407,7 +409,7 @@ def mean_cost(rule: Rule, plant: PlantArrays, sample: Sample) -> float:
             if lead_time:
                 _add(serviceable, arriving[n])
                 _fill(arriving[n + lead_time], 0.0)
-            _decide(rule, n, stock, due, recent, work, amounts)
+            decide(rule, n, stock, due, recent, work, amounts)
             cost += _setup_costs(rule, plant, n, amounts, work[BATCH])
             cost += _complete_moves(rule, plant, n, draws, amounts, serviceable, due)
             cost += _receive_cores(plant, n, draws, stock, recent, work)

@@ -120,7 +120,7 @@ def starting_rules(
     shapes = [plain]
     if not plain.lead_time:
         with suppress(LimitError):
-            forecast = forecast_policy(_coarse(problem, outlook), Settings(ties=ties))
+            forecast = _forecast(_coarse(problem, outlook), ties)
             shapes.insert(0, _from_forecast(plain, forecast, outlook, work))
     if grid.sales_matter and not grid.counts_backlog:
         shapes.append(_serving_late(plain))
@@ -155,6 +155,8 @@ def _idle(outlook: Outlook, arrays: PlantArrays, lot: int) -> Rule:
     head_start = max(arrays.lead_times[ordering].max(initial=0) - lead_time, 0)
     capacity = maximum[:, np.unique(lines[remanufacturing])].sum(axis=1)
     capacity *= outlook.core_yields[1:].mean()
+    is_batched = arrays.setups.any(axis=0) | [line.has_batches for line in plant.lines]
+    is_batched[lines[plant.uncertain]] |= np.isfinite(maximum).any(axis=0)[lines[plant.uncertain]]
     levels = np.full((periods, len(lines) + LINE_COLUMNS * len(plant.lines)), np.inf)
     levels[:, making] = levels[:, len(lines) + SHORTEST_RUN :: LINE_COLUMNS] = -np.inf
     return Rule(
@@ -171,7 +173,7 @@ def _idle(outlook: Outlook, arrays: PlantArrays, lot: int) -> Rule:
         maximum=maximum,
         multiple=multiple,
         smallest=multiple * np.ceil(minimum / multiple),
-        is_batched=arrays.setups.any(axis=0) | [line.has_batches for line in plant.lines],
+        is_batched=is_batched,
         lead_time=lead_time,
         usable=np.array([capacity[n + 1 :][:head_start].sum() for n in range(periods)]),
     )
@@ -207,9 +209,12 @@ def _in_batches(rule: Rule, outlook: Outlook, plant: PlantArrays, scale: float) 
     from_cores = min(outlook.cores.mean(), demand.mean())
     new = max(demand.mean() - from_cores, demand.mean() / 10)
     for moves, flow in (rule.remanufacturing, from_cores), (rule.ordering, new):
-        if not (len(moves) and rule.is_batched[line := rule.lines[moves[0]]]):
+        if not len(moves):
             continue
-        setups, wait = plant.setups[:, line], plant.lead_times[moves[0]]
+        line, wait = rule.lines[moves[0]], plant.lead_times[moves[0]]
+        setups = plant.setups[:, line]
+        if not setups.any() and rule.smallest[line] == rule.lot:
+            continue
         economic = scale * math.sqrt(2 * setups.mean() * flow / max(plant.holding.mean(), 1e-9))
         later = np.array([demand[n + wait + 1 :].sum() for n in range(len(demand))])
         extra = np.clip(min(economic, rule.maximum[:, line].max()) - flow / 2, 0, later / 2)
@@ -295,6 +300,16 @@ def _coarse(problem: Problem, outlook: Outlook) -> Grid:
     steps = np.median(outlook.spreads) / _STEPS_A_SPREAD, outlook.demand.max() / _STEPS_A_DEMAND
     grid, factor = outlook.grid, int(max(steps))
     return discretise(problem.replace({"step": factor * grid.step})) if factor > 1 else grid
+
+
+def _forecast(grid: Grid, ties: Ties) -> ForecastPolicy:
+    """It ignores yields and lost sales, and so may find no end to the stock that is worth holding.
+
+    It would then widen its range for minutes. This memory stops it near 100 periods' demand.
+    """
+    demand = max(period.draws.demand.high for period in grid.periods) + 1
+    memory = min(2**12 * (len(grid.periods) + 8) * demand, Settings().max_memory)
+    return forecast_policy(grid, Settings(ties=ties, max_memory=memory))
 
 
 def _from_forecast(plain: Rule, forecast: ForecastPolicy, outlook: Outlook, work: float) -> Rule:
