@@ -369,6 +369,18 @@ def _meet_demand(plant: PlantArrays, n: int, demand: Sample, stock: Floats, z: F
 
 
 @inner_kernel
+def _note_outcome(regime: Floats, branch: Sample) -> None:
+    for i in range(len(regime)):
+        regime[i] = branch[i] + 1
+
+
+@inner_kernel
+def _note_backlog(owed: Floats, serviceable: Floats) -> None:
+    for i in range(len(owed)):
+        owed[i] = max(-serviceable[i], 0.0)
+
+
+@inner_kernel
 def _ship_backlog(owed: Floats, demand: Sample, left: Floats, z: Floats) -> float:
     """Add to z the part of the opening backlog that has been filled, and give its sum."""
     shipped = 0.0
@@ -402,10 +414,9 @@ def mean_cost(rule: Rule, plant: PlantArrays, sample: Sample) -> float:
         for n in range(periods):
             draws, serviceable = sample[block, n], stock[0]
             recent, due = history[periods - n :], arriving[n + 1 : n + 1 + lead_time]
-            z, owed, regime = history[periods - n - 1], work[OWED], work[REGIME]
+            z, owed = history[periods - n - 1], work[OWED]
             if plant.counts_backlog:
-                for i in range(BLOCK):
-                    owed[i] = max(-serviceable[i], 0.0)
+                _note_backlog(owed, serviceable)
             if lead_time:
                 _add(serviceable, arriving[n])
                 _fill(arriving[n + lead_time], 0.0)
@@ -417,6 +428,5 @@ def mean_cost(rule: Rule, plant: PlantArrays, sample: Sample) -> float:
             if plant.counts_backlog:
                 cost -= plant.sale_credit[n] * _ship_backlog(owed, draws[DEMAND], serviceable, z)
             if len(rule.intercepts) > 1:
-                for i in range(BLOCK):
-                    regime[i] = draws[BRANCH, i] + 1
+                _note_outcome(work[REGIME], draws[BRANCH])
     return cost / (len(sample) * BLOCK)

@@ -84,7 +84,9 @@ def tuned_policy(
     starts = list(starting_rules(problem, outlook, plant, lot, settings.ties, work, is_cautious))
     trials = min(int(runs / blocks), 2 * _TRIALS)
     if is_cautious:
-        rule = _tune_upward(starts[0], outlook, partial(mean_cost, plant=plant, sample=sample), trials)
+        rule = _tune_upward(
+            starts[0], outlook, partial(mean_cost, plant=plant, sample=sample), trials
+        )
     elif is_plain:
         rule = _tune_likeliest(starts, outlook, plant, sample, trials)
     else:

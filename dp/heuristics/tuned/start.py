@@ -54,7 +54,10 @@ class Outlook:
     def _summary(self, draws: Draws) -> tuple[float, float, Floats, float]:
         """Its spread is about the standard deviation of the change in total stock; at least 1."""
         chances = [branch.probability for branch in draws.branches]
-        yields, (rates, variances) = self.core_yields[1:], returns_per_step(self.grid, draws) @ chances
+        yields, (rates, variances) = (
+            self.core_yields[1:],
+            returns_per_step(self.grid, draws) @ chances,
+        )
         unprompted = [draws.unprompted_of(kind) for kind in range(len(self.grid.plant.cores))]
         variance = draws.demand.mean * variances.sum()
         for law in draws.demand, *unprompted:

@@ -1,24 +1,26 @@
 import pickle
-from dataclasses import replace
+from collections import ChainMap
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
 
 import remanopt
+from benchmarks.tuned import mixed_plant
+from dp.heuristics.forecast import forecast_policy
 from dp.heuristics.tuned import tuned_policy
 from dp.heuristics.tuned.kernels import mean_cost
 from dp.heuristics.tuned.paths import as_arrays, draw
 from dp.heuristics.tuned.search import TunedPolicy
+from dp.methods.policies import named_policy
+from dp.methods.workspace import Workspace
 from dp.pricing.evaluation import evaluate
 from dp.pricing.simulation import simulate
 from dp.runtime.settings import Settings
-from optmodels.chance.pmf import Pmf
-from optmodels.chance.returns import ReturnsLaw
 from optmodels.grid.discretise import discretise
-from optmodels.grid.form import Arrivals
-from optmodels.plant.description import CoreStock, Move
 from optmodels.subproblem.thresholds import moves, target
-from tests.scenarios import LARGE, paper
+from tests.brute_force import BruteForce
+from tests.scenarios import LARGE, paper, real_plants
 
 LONG = remanopt.load(LARGE / "long-one-lag.toml")
 SHORT = LONG.replace({"periods": 4})
@@ -53,10 +55,42 @@ PLANTS = {
         }
     ),
 }
+WORN = {"name": "worn", "stock": 30, "remanufacture": 13, "stocking": 0.2, "price": 1}
+REAL_KEYS = {
+    "shipments": {"buyback_returns.driven_by": "shipments", "stock.serviceable": -60},
+    "third grade": {
+        "cores": [WORN | {"disposal": 0.1, "arrivals": 15, "rates": [0.3]}],
+        "costs.disposal_buyback": 0.5,
+    },
+    "yields": {"yields": {"buyback": 0.9, "normal": 0.6}, "capacity": 70},
+    "lead times": {
+        "remanufacture_lead_time": 1,
+        "manufacture_lead_time": 2,
+        "costs.manufacture": 20,
+        "costs.backlog": 40,
+    },
+    "set-ups": {
+        "costs.manufacture": 20,
+        "costs.setup_remanufacture": 90,
+        "costs.setup_manufacture": 60,
+    },
+    "batches": {
+        "costs.manufacture": 20,
+        "batches.remanufacture": {"minimum": 20, "multiple": 6},
+        "batches.manufacture": {"minimum": 25},
+    },
+    "regimes": {
+        "demand": (),
+        "normal_returns": 0,
+        "outcomes": [BUSY | {"next": [0.9, 0.1]}, QUIET | {"next": [0.2, 0.8]}],
+    },
+}
+PLANTS |= {name: SHORT.replace(keys) for name, keys in REAL_KEYS.items()}
+PLANTS["every key"] = SHORT.replace(dict(ChainMap(*REAL_KEYS.values())))
 
 
-def tune(problem, lot=1, seconds=0.1, **settings):
-    return tuned_policy(problem, discretise(problem), lot, Settings(**settings), seconds)
+def tune(problem, lot=1, seconds=0.1, **options):
+    return tuned_policy(problem, discretise(problem), lot, Settings(**options), seconds)
 
 
 @pytest.mark.parametrize("name", PLANTS)
@@ -69,40 +103,66 @@ def test_the_compiled_simulator_agrees_with_the_shared_one(name):
     assert compiled == pytest.approx(shared, rel=0.004)
 
 
-def with_a_third_grade(grid, lead_time):
-    """Poor cores that z also drives, and that can be scrapped. Remanufacturing may take time."""
-    arrivals = Arrivals(Pmf.point(15), ReturnsLaw((0.3,), binomial=True, step=1))
-
-    def changed(period):
-        old = period.plant.lines[0]
-        line = old._replace(lead_time=lead_time)
-        moves = [m._replace(line=line) if m.line == old else m for m in period.plant.moves]
-        moves.append(Move("remanufacture_poor", "remanufacturing", 13, "poor", line))
-        moves.append(Move("dispose_poor", "disposal", 0.1, "poor"))
-        cores = (*period.plant.cores, CoreStock("poor", stocking=0.2, price=1))
-        branches = tuple(replace(branch, further=(arrivals,)) for branch in period.draws.branches)
-        return period._replace(
-            plant=replace(period.plant, cores=cores, moves=tuple(moves)),
-            draws=replace(period.draws, branches=branches),
-        )
-
-    return replace(grid, periods=tuple(map(changed, grid.periods)), stock=(*grid.stock, 30))
+@pytest.mark.parametrize("step", [1, 4])
+def test_every_decision_keeps_the_batch_rules(step):
+    work = Workspace(PLANTS["every key"].replace({"step": step}), Settings(within=1))
+    policy, rng = named_policy("tuned", work), np.random.default_rng(0)
+    stock, recent = rng.integers(0, 60, (work.true_grid.rows, 4000)), rng.integers(0, 99, (2, 4000))
+    stock[0], stock[-1] = rng.integers(-300, 100, 4000), rng.integers(0, 3, 4000)
+    moves = policy.act(0, stock, recent)
+    buyback, normal, scrapped, ordered, scrapped_buyback, worn, scrapped_worn = moves
+    assert (work.lot, moves.min(), (moves % step).max()) == (step, 0, 0)
+    used = [buyback + scrapped_buyback, normal + scrapped, worn + scrapped_worn]
+    assert (used <= stock[1:4]).all()
+    runs = {1: {0, *range(24, 71, 6)}, 4: {0, 24, 36, 48, 60}}[step]
+    assert {0, max(runs)} <= set(buyback + normal + worn) <= runs
+    assert ordered[ordered > 0].min() >= 25
 
 
-@pytest.mark.parametrize("lead_time", [0, 1, 2])
-def test_it_takes_stocks_and_moves_that_it_has_never_heard_of(lead_time):
-    problem = PLANTS["whole plant"].replace(
-        {"capacity": 60, "costs.manufacture": 25, "costs.backlog": 40}
+@settings(max_examples=15, deadline=None)
+@given(real_plants())
+def test_on_any_plant_it_is_feasible_and_so_no_better_than_the_optimum(scenario):
+    problem = remanopt.Problem.model_validate(scenario)
+    policy = tune(problem, seconds=0.03)
+    stock = np.random.default_rng(0).integers(0, 3, (policy.grid.rows, 200))
+    recent = np.ones((len(policy.grid.recent), 200), np.int64)
+    for n, period in enumerate(policy.grid.periods):
+        assert period.plant.broken_rule(stock, policy.act(n, stock, recent), 1) is None
+    least = BruteForce(scenario).optimal_cost()
+    assert evaluate(policy.grid, policy, Settings()).cost >= least - 1e-6
+
+
+def test_it_finds_the_textbook_reorder_point():
+    """Far from the end the optimum is (15, 65), at 50.406 a period."""
+    costs = {"holding": 1, "backlog": 9, "manufacture": 0, "setup_manufacture": 64}
+    costs |= {"buyback_price": 0, "remanufacture_buyback": 0, "stock_buyback": 0}
+    problem = remanopt.Problem(
+        periods=40,
+        discount=1,
+        demand=remanopt.Poisson(mean=21),
+        buyback_returns={"driven_by": "demand", "rates": [0]},
+        costs=costs,
+        stock={"serviceable": 0, "buyback": 0},
     )
-    grid = with_a_third_grade(discretise(problem), lead_time)
-    policy, plant = tuned_policy(problem, grid, 1, Settings(), 0.1), as_arrays(grid)
-    shared = simulate(grid, policy, Settings(paths=20_000)).cost.mean
-    compiled = mean_cost(policy.rule, plant, draw(grid, plant, 200, seed=1))
-    assert compiled == pytest.approx(shared, rel=0.004)
-    only_poor_cores = np.array([[0, 0, 0, 1000, 0, 0]]).T
-    *_, remanufactured, scrapped = policy.act(0, only_poor_cores, np.array([[50]]))[:, 0]
-    assert 0 < remanufactured <= 60
-    assert scrapped > 500
+    policy = tune(problem, seconds=1)
+    assert evaluate(policy.grid, policy, Settings()).cost / 40 == pytest.approx(50.406, rel=0.01)
+    assert policy.decide(10, (25, 0, 0)).manufacture == 0
+    assert policy.decide(10, (5, 0, 0)).manufacture == pytest.approx(60, abs=5)
+
+
+@pytest.mark.parametrize("seed", [9, 13, 15])
+def test_it_is_near_the_optimum_with_set_ups_regimes_yields_batches_and_grades(seed):
+    problem = mixed_plant(seed).replace({"periods": 4})
+    policy = tune(problem, seconds=1)
+    cost = evaluate(policy.grid, policy, Settings()).cost
+    assert cost == pytest.approx(remanopt.solve(problem, method="general").expected_cost, rel=0.015)
+
+
+def test_a_shortage_too_rare_for_its_paths_is_still_guarded_against():
+    problem = remanopt.load("engines").replace({"costs.manufacture": 60, "costs.backlog": 1e7})
+    policy, few = tune(problem, seconds=0.3), Settings(paths=100)
+    forecast = simulate(policy.grid, forecast_policy(policy.grid, few), few).cost.mean
+    assert simulate(policy.grid, policy, few).cost.mean < 1.01 * forecast
 
 
 def test_with_lots_of_one_the_rule_is_theorem_4():
