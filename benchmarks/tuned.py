@@ -166,9 +166,9 @@ def _one_or_none(chance: float) -> dict[str, Any]:
 
 
 def mixed() -> Iterator[str]:
-    """The rule's form was chosen on the first set of plants, so the second is the fair test."""
+    """The rule's form was chosen on the first two sets of plants, so the third is the fair test."""
     yield f"\n| Plant | Periods | Model | Keys | Optimum | tuned |\n|{'---|' * 6}"
-    for first in few([0, MIXED_PLANTS]):
+    for first in few(range(0, 3 * MIXED_PLANTS, MIXED_PLANTS)):
         excesses = []
         for seed in few(range(first, first + MIXED_PLANTS)):
             work = Workspace(problem := mixed_plant(seed), Settings())

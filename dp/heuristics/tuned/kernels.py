@@ -50,6 +50,7 @@ class Rule(NamedTuple):
     smallest: Floats  # by line: the least total above 0
     is_batched: Ints  # by line: whether it needs `_keep_batch_rules`
     lead_time: int  # of remanufacturing
+    order_lead_time: int  # the same, where there are no new units
     usable: Floats  # by period: the most good units from cores before an order arrives
 
 
@@ -221,6 +222,19 @@ def _scrap(
             cores[i] -= amount
 
 
+@inner_kernel
+def _take_stock(rule: Rule, stock: Floats, due: Floats, position: Floats, total: Floats) -> None:
+    good_share = rule.core_yields[1]
+    for i in range(len(position)):
+        position[i], total[i] = stock[0, i], stock[0, i] + good_share * stock[1, i]
+    for row in range(2, len(stock)):
+        cores, good_share = stock[row], rule.core_yields[row]
+        for i in range(len(total)):
+            total[i] += good_share * cores[i]
+    for ahead in range(rule.lead_time):
+        _add(total, due[ahead])
+
+
 @lean_kernel
 def decide(
     rule: Rule, n: int, stock: Floats, due: Floats, recent: Floats, work: Floats, amounts: Floats
@@ -231,32 +245,27 @@ def decide(
     yields. For the paper's plant and lots of 1, this is Theorem 4's decision.
     """
     position, total = work[POSITION], work[TOTAL]
-    good_share = rule.core_yields[1]
-    for i in range(len(position)):
-        position[i], total[i] = stock[0, i], stock[0, i] + good_share * stock[1, i]
-    for row in range(2, len(stock)):
-        cores, good_share = stock[row], rule.core_yields[row]
-        for i in range(len(total)):
-            total[i] += good_share * cores[i]
-    for ahead in range(rule.lead_time):
-        _add(position, due[ahead])
-        _add(total, due[ahead])
-    # A loop, so that the code for a line is compiled once.
-    for is_ordering in range(2):
+    _take_stock(rule, stock, due, position, total)
+    # The quicker line goes first. Each counts only the units that come no later than its own.
+    orders_first, counted = rule.order_lead_time < rule.lead_time, 0
+    for is_ordering in (orders_first, not orders_first):
         moves = rule.ordering if is_ordering else rule.remanufacturing
-        if is_ordering:
-            _scrap(rule, n, stock, recent, work, amounts)
-        if not len(moves):
-            continue
-        if is_ordering:
+        if is_ordering and not orders_first and len(moves):
             usable = rule.usable[n]
             for i in range(len(total)):
                 position[i] = min(total[i], position[i] + usable)
-            for ahead in range(rule.lead_time, len(due) - 1):  # the last row is still empty
-                _add(position, due[ahead])
-        _make(rule, n, moves, stock, recent, work, amounts)
-        if rule.is_batched[rule.lines[moves[0]]]:
+        wait = rule.order_lead_time if is_ordering else rule.lead_time
+        for ahead in range(counted, min(wait, len(due) - 1)):  # the last row is still empty
+            _add(position, due[ahead])
+        counted = wait
+        if len(moves):
+            _make(rule, n, moves, stock, recent, work, amounts)
+        if len(moves) and rule.is_batched[rule.lines[moves[0]]]:
             _keep_batch_rules(rule, n, moves, stock, recent, work, amounts)
+        if not is_ordering:
+            _scrap(rule, n, stock, recent, work, amounts)
+        elif orders_first:
+            _add(total, amounts[moves[0]])
 
 
 def work_rows(last_outcomes: Ints) -> Floats:

@@ -155,10 +155,12 @@ def _idle(outlook: Outlook, arrays: PlantArrays, lot: int) -> Rule:
     making = by_merit[np.isin(lines, np.flatnonzero(maximum.any(axis=0)))[by_merit]]
     remanufacturing, ordering = making[takes[making] > 0], making[takes[making] < 0]
     lead_time = int(arrays.lead_times[remanufacturing].max(initial=0))
-    head_start = max(arrays.lead_times[ordering].max(initial=0) - lead_time, 0)
+    order_lead_time = int(arrays.lead_times[ordering[0]]) if len(ordering) else lead_time
+    head_start = max(order_lead_time - lead_time, 0)
     capacity = maximum[:, np.unique(lines[remanufacturing])].sum(axis=1)
     capacity *= outlook.core_yields[1:].mean()
-    is_batched = arrays.setups.any(axis=0) | [line.has_batches for line in plant.lines]
+    is_batched = np.array([line.has_batches for line in plant.lines])
+    is_batched |= arrays.setups.any(axis=0)
     is_batched[lines[plant.uncertain]] |= np.isfinite(maximum).any(axis=0)[lines[plant.uncertain]]
     levels = np.full((periods, len(lines) + LINE_COLUMNS * len(plant.lines)), np.inf)
     levels[:, making] = levels[:, len(lines) + SHORTEST_RUN :: LINE_COLUMNS] = -np.inf
@@ -178,6 +180,7 @@ def _idle(outlook: Outlook, arrays: PlantArrays, lot: int) -> Rule:
         smallest=multiple * np.ceil(minimum / multiple),
         is_batched=is_batched,
         lead_time=lead_time,
+        order_lead_time=order_lead_time,
         usable=np.array([capacity[n + 1 :][:head_start].sum() for n in range(periods)]),
     )
 
@@ -196,14 +199,18 @@ def _orders_of_merit(rule: Rule, plant: PlantArrays, is_irregular: bool) -> list
     moves, rows = rule.remanufacturing, rule.takes_from[rule.remanufacturing]
     orders = [moves, moves[::-1]] if is_irregular else [moves]
     if len(rule.scrapping) > 1 or len(moves) > 2 or plant.yield_rows.any():
-        disposal = np.full(len(plant.stock), np.inf)
-        disposal[rule.takes_from[rule.scrapping]] = plant.move_costs[0, rule.scrapping]
-        making, stocking = plant.move_costs[0, moves], plant.stocking[:, rows - 1]
-        unused = np.minimum(disposal[rows], stocking.sum(axis=0))
-        for net_cost in making - stocking[0], making - unused, -stocking[0]:
+        making, stocking = plant.move_costs[0, moves], plant.stocking[0, rows - 1]
+        for net_cost in making - stocking, making - _cost_unused(rule, plant, 0), -stocking:
             orders.append(moves[np.argsort(net_cost / rule.yields[moves], kind="stable")])
     distinct = [np.array(order, np.int64) for order in dict.fromkeys(map(tuple, orders))]
     return [(order, _worst_first(rule.scrapping, order, rule.takes_from)) for order in distinct]
+
+
+def _cost_unused(rule: Rule, plant: PlantArrays, n: int) -> Floats:
+    """By remanufacturing move: the cost of scrapping its core, or if less of keeping it."""
+    rows, disposal = rule.takes_from[rule.remanufacturing], np.full(len(plant.stock), np.inf)
+    disposal[rule.takes_from[rule.scrapping]] = plant.move_costs[n, rule.scrapping]
+    return np.asarray(np.minimum(disposal[rows], plant.stocking[n:, rows - 1].sum(axis=0)))
 
 
 def _in_batches(rule: Rule, outlook: Outlook, plant: PlantArrays, scale: float) -> Rule:
@@ -261,6 +268,10 @@ def _plain(outlook: Outlook, plant: PlantArrays, lot: int, safety: float) -> Rul
     levels, periods = rule.intercepts, len(demand)
     for n in range(periods - rule.lead_time):
         levels[n, rule.remanufacturing] = demand[n : n + rule.lead_time + 1].sum()
+    for n in range(periods)[max(periods - rule.lead_time, 0) :]:
+        # These units come after the end, so only their closing value can repay them.
+        pays = plant.move_costs[n, rule.remanufacturing] < _cost_unused(rule, plant, n)
+        levels[n, rule.remanufacturing[pays]] = np.inf
     for k in rule.scrapping:
         stocking = plant.stocking[:, rule.takes_from[k] - 1]
         for n in range(periods):

@@ -150,12 +150,18 @@ def test_it_finds_the_textbook_reorder_point():
     assert policy.decide(10, (5, 0, 0)).manufacture == pytest.approx(60, abs=5)
 
 
-@pytest.mark.parametrize("seed", [9, 13, 15])
+@pytest.mark.parametrize("seed", [9, 13, 15, 51])
 def test_it_is_near_the_optimum_with_set_ups_regimes_yields_batches_and_grades(seed):
     problem = mixed_plant(seed).replace({"periods": 4})
     policy = tune(problem, seconds=1)
     cost = evaluate(policy.grid, policy, Settings()).cost
     assert cost == pytest.approx(remanopt.solve(problem, method="general").expected_cost, rel=0.015)
+
+
+def test_a_quick_order_does_not_count_on_cores_that_come_later():
+    problem = paper(periods=3, demand=4, costs__manufacture=8, costs__backlog=50)
+    policy = tune(problem.replace({"remanufacture_lead_time": 1}))
+    assert policy.decide(1, (0, 9, 0)).manufacture == 4
 
 
 def test_a_shortage_too_rare_for_its_paths_is_still_guarded_against():
