@@ -206,6 +206,12 @@ def _orders_of_merit(rule: Rule, plant: PlantArrays, is_irregular: bool) -> list
     return [(order, _worst_first(rule.scrapping, order, rule.takes_from)) for order in distinct]
 
 
+def _too_late(rule: Rule) -> range:
+    """The periods whose remanufacturing ends after the horizon, so only closing values repay it."""
+    periods = len(rule.slopes)
+    return range(max(periods - rule.lead_time, 0), periods)
+
+
 def _cost_unused(rule: Rule, plant: PlantArrays, n: int) -> Floats:
     """By remanufacturing move: the cost of scrapping its core, or if less of keeping it."""
     rows, disposal = rule.takes_from[rule.remanufacturing], np.full(len(plant.stock), np.inf)
@@ -236,7 +242,11 @@ def _in_batches(rule: Rule, outlook: Outlook, plant: PlantArrays, scale: float) 
         )
         levels[:, moves] += extra[:, None]
         if rule.takes_from[moves[0]] > 0 and setups.any():  # cores may be too few to be worth a run
-            levels[:, line_column(rule, moves[0], SHORTEST_RUN)] = np.maximum(extra / 2, borne)
+            shortest = np.maximum(extra / 2, borne)
+            for n in _too_late(rule):
+                gain = (_cost_unused(rule, plant, n) - plant.move_costs[n, moves]).max()
+                shortest[n] = setups[n] / gain if gain > 0 else np.inf
+            levels[:, line_column(rule, moves[0], SHORTEST_RUN)] = shortest
         levels[:, rule.scrapping] += np.maximum(extra, rule.smallest[line] / 2)[:, None]
         levels[:, line_column(rule, moves[0], LARGEST)] += extra
     return rule._replace(intercepts=levels)
@@ -268,8 +278,7 @@ def _plain(outlook: Outlook, plant: PlantArrays, lot: int, safety: float) -> Rul
     levels, periods = rule.intercepts, len(demand)
     for n in range(periods - rule.lead_time):
         levels[n, rule.remanufacturing] = demand[n : n + rule.lead_time + 1].sum()
-    for n in range(periods)[max(periods - rule.lead_time, 0) :]:
-        # These units come after the end, so only their closing value can repay them.
+    for n in _too_late(rule):
         pays = plant.move_costs[n, rule.remanufacturing] < _cost_unused(rule, plant, n)
         levels[n, rule.remanufacturing[pays]] = np.inf
     for k in rule.scrapping:
