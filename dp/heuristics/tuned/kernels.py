@@ -25,7 +25,8 @@ Scaled: TypeAlias = tuple[float, Floats]  # stands for their product
 
 # The rows in which a decision is worked out. New units draw on ENDLESS, since a branch in a loop
 # over paths would not vectorise.
-POSITION, TOTAL, DOT, LEVEL, CEILING, ENDLESS, REGIME, BATCH, SPARE, OWED = range(WORK_ROWS := 10)
+POSITION, TOTAL, DOT, LEVEL, CEILING = range(5)
+ENDLESS, REGIME, BATCH, SPARE, OWED = range(5, WORK_ROWS := 10)
 
 #: After a column of intercepts for each move, each line has these. It starts at most LARGEST, and
 #: nothing unless the position is under REORDER_POINT and it wants at least SHORTEST_RUN.
