@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pickle import UnpicklingError
+from types import FunctionType, ModuleType
 from typing import Any, ParamSpec, TypeVar, cast
 
 from numba import njit
@@ -32,7 +33,9 @@ def lean_kernel(function: Callable[P, R]) -> Callable[P, R]:
     Counting them is atomic, and on short rows costs more than the arithmetic. It may return a
     slice only to another lean kernel, since any other caller would release it once too often.
     """
-    return _compiled(function, _nrt=False, forceinline=True)
+    # Only kernels call a private one, and its wrapper for Python would take long to compile.
+    is_private = function.__name__.startswith("_")
+    return _compiled(function, _nrt=False, forceinline=True, no_cpython_wrapper=is_private)
 
 
 def inner_kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -50,6 +53,26 @@ def _compiled(function: Callable[P, R], **options: bool) -> Callable[P, R]:
     with suppress(RuntimeError):  # no folder is writable
         compiled._cache = _ForgivingCache(function)
     return cast(Callable[P, R], compiled)
+
+
+def must_compile(function: Any) -> bool:
+    """Whether a kernel's first call will compile it, rather than find it in memory or on disk."""
+    if function.overloads:
+        return False
+    try:
+        return not function._cache._cache_file._load_index()
+    except Exception:  # no folder is writable, or the index is damaged
+        return True
+
+
+def interpreted(kernels: ModuleType) -> ModuleType:
+    """A copy of a module of kernels that runs as plain Python: slow, but ready at once."""
+    copy = ModuleType(kernels.__name__)
+    for name, value in vars(kernels).items():
+        if plain := getattr(value, "py_func", None):
+            value = FunctionType(plain.__code__, vars(copy))
+        setattr(copy, name, value)
+    return copy
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]

@@ -93,7 +93,9 @@ def _sweep(stage: Stage, older: tuple[int, ...], expectation: Expectation) -> No
     for z, later in enumerate(_future_costs_by_z(stage, older, expectation, regions)):
         if later:
             q = stage.post_decision(regions[z], stage.by_level((z, *older)), later)
-            kernels.relax(q, z, regions[z], expectation, workspace, _NO_EDGE)
+            kernels.relax(
+                q, z, regions[z], expectation, workspace, _NO_EDGE, _is_limited(workspace)
+            )
 
 
 def _add_up_window(
@@ -138,7 +140,7 @@ def _sweep_window(
             tops[z] = region.top
             q = stage.post_decision(region, by_level, later, later_totals)
             edge = _edge(stage, totals, region, bound[z], outside)
-            kernels.relax(q, z, region, expectation, workspace, edge)
+            kernels.relax(q, z, region, expectation, workspace, edge, _is_limited(workspace))
 
 
 def _edge(stage: Stage, totals: Totals, region: Region, bound: Floats, outside: Floats) -> Edge:
@@ -192,6 +194,10 @@ def _future_totals_by_z(stage: Stage, totals: Totals, older: tuple[int, ...]) ->
     if stage.binomial_rate is not None:
         return totals.carried(stage.expected_totals((0,)), stage.binomial_rate)
     return (stage.expected_totals((z, *older)) for z in range(len(stage.ranges[0])))
+
+
+def _is_limited(workspace: Floats) -> bool | None:
+    return len(workspace) > 1 or None
 
 
 def _workspace(stage: Stage, regions: list[Region]) -> Floats:

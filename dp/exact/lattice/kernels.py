@@ -279,14 +279,20 @@ def _lower(totals: Floats, v: Floats, price: float) -> None:
 
 @lean_kernel
 def relax(
-    q: PostDecision, z: int, part: Region, past: Expectation, planes: Floats, edge: Edge
+    q: PostDecision,
+    z: int,
+    part: Region,
+    past: Expectation,
+    planes: Floats,
+    edge: Edge,
+    is_limited: bool | None,
 ) -> None:
     """Find V(·, z) on `part` from Q, and add it to last period's expectation row by row.
 
     A move takes away one core, so a row of V needs only the rows for c1 − 1 and for c2 − 1. Hence
     one plane is kept, and overwritten as c2 rises. Its row c1 + 1 holds c1; row 0 stands for
     c1 = −1, which no move can reach. It needs three rows and two columns to spare. A capacity
-    that can bind takes more planes.
+    that can bind takes more planes. Otherwise `is_limited` is None, which skips compiling that.
     """
     costs, low, length = q.costs, part.low, part.top - part.low + 2
     cores, plane = min(part.cores, part.top - low), planes[0]
@@ -303,7 +309,7 @@ def relax(
             by_level, stocking = q.by_level[_by_cores(q, c1 + c2)], costs.s0 * c1 + costs.s1 * c2
             price = edge.buyback * c1 + edge.normal * c2
             order_past = price + edge.order_past
-            if len(planes) > 1:
+            if is_limited is not None:
                 _best_within_capacity(planes, c1, len(v), later, by_level, stocking, q, order_past)
             else:
                 _best_moves(v, plane[c1], later, by_level, stocking, costs)

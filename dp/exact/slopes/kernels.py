@@ -88,7 +88,7 @@ class Edge(NamedTuple):
 
 
 # Which of the Φ each threshold minimises the sum of.
-_XI0, _XI1, _ETA2, _POOLED = (1, 0, 0), (1, 1, 0), (0, 0, 1), (1, 1, 1)
+_XI0, _XI1, _ETA2, _POOLED = (1.0, 0.0, 0.0), (1.0, 1.0, 0.0), (0.0, 0.0, 1.0), (1.0, 1.0, 1.0)
 
 
 @lean_kernel
@@ -138,7 +138,7 @@ def _fill(out: Floats, value: float) -> None:
 
 
 @lean_kernel
-def _first_above(phi: Phi, parts: tuple[int, int, int], floor: float, near: int) -> int:
+def _first_above(phi: Phi, parts: tuple[float, float, float], floor: float, near: int) -> int:
     """The first cell on which a sum of the Φ' is above the floor, likely near a given one."""
     low, high = 0, len(phi.f0)
     while low < high:
@@ -158,7 +158,12 @@ def _first_above(phi: Phi, parts: tuple[int, int, int], floor: float, near: int)
 
 @lean_kernel
 def _level(
-    terms: Terms, limits: Floats, parts: tuple[int, int, int], cell: int, cells: int, origin: int
+    terms: Terms,
+    limits: Floats,
+    parts: tuple[float, float, float],
+    cell: int,
+    cells: int,
+    origin: int,
 ) -> float:
     """The cell that `_first_above` found as a threshold, which the slopes at infinity may move."""
     left = parts[0] * limits[0, 0] + parts[1] * limits[0, 1] + parts[2] * limits[0, 2]
