@@ -138,7 +138,10 @@ class Solution(Displayed):
 
     @cached_property
     def thresholds(self) -> tuple[PeriodThresholds, ...] | None:
-        """Model A's thresholds, or None where there are none or they can't be tabled."""
+        """Model A's thresholds, or None where there are none or they can't be tabled.
+
+        At a high volume the answer needs only part of them, and the first reading finds the rest.
+        """
         if self.threshold_policy is None:
             return None
         step = self.step
@@ -151,7 +154,7 @@ class Solution(Displayed):
                 tuple(in_units(values.start, step) for values in table.ranges),
                 xi2=None if table.xi2 is None else np.round(table.xi2 * step, 12),
             )
-            for period, table in enumerate(self.threshold_policy.tables, start=1)
+            for period, table in enumerate(self.threshold_policy.whole.tables, start=1)
         )
 
     def cost_to_go(self, period: int, stock: Stocks, recent: Sequence[float] = ()) -> float:

@@ -111,7 +111,8 @@ def _optimal(
     # The tree would solve a program in every state, for the decisions that `fast` has in a table.
     followed = None if method == "tree" else optimum.policy
     # Such plants once had a simulated cost and a bound, which programs may still read.
-    has_bound = method == "general" and grid.exact
+    is_partial = isinstance(optimum.policy, ThresholdPolicy) and optimum.policy.complete
+    has_bound = grid.exact and (method == "general" or (is_partial and not work.fits(grid)))
     return Solution(
         decision=optimum.policy.decide_now(),
         expected_cost=optimum.cost,

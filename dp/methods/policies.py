@@ -3,12 +3,13 @@
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
+from dp.exact.slopes.solver import thresholds_alone
 from dp.heuristics.forecast import forecast_policy
 from dp.heuristics.myopic import myopic_thresholds
 from dp.heuristics.tuned import tuned_policy
 from dp.heuristics.unlinked import unlinked_policy
 from dp.methods.fast import fast_optimum
-from dp.methods.table import METHODS, UnsuitedError
+from dp.methods.table import METHODS, UnsuitedError, exact_method
 from dp.methods.workspace import Workspace
 from dp.policies.interface import Policy
 from dp.policies.rescaled import on_grid
@@ -20,7 +21,10 @@ from optmodels.grid.structure import why_no_thresholds
 
 def feasible_policy(grid: Grid, settings: Settings) -> Policy:
     """The paper's π̄: Model A's optimal policy, to be fed with whichever z the plant sees."""
-    return fast_optimum(grid.following_demand(), settings).policy
+    grid = grid.following_demand()
+    if exact_method(grid) == "slopes":
+        return thresholds_alone(grid, settings)
+    return fast_optimum(grid, settings).policy
 
 
 def myopic_policy(grid: Grid, settings: Settings) -> Policy:

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from dp.exact.admission import Needs
 from dp.exact.general.solver import general_needs, solve_general
 from dp.exact.lattice.solver import lattice_needs, solve_lattice
-from dp.exact.slopes.solver import slope_needs, solve_slopes
+from dp.exact.slopes.solver import slope_needs, solve_for_the_answer
 from dp.policies.interface import Optimum
 from dp.runtime.settings import Settings
 from optmodels.errors import InputError
@@ -60,7 +60,7 @@ class Method:
 
 
 def _by_slopes(grid: Grid, settings: Settings) -> Optimum:
-    found = solve_slopes(grid, settings)
+    found = solve_for_the_answer(grid, settings)
     return Optimum(found.policy, found.cost, found.bound)
 
 

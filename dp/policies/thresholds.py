@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice, product
 from typing import Any, NamedTuple, Protocol
 
@@ -67,12 +68,25 @@ class ThresholdPolicy(Policy):
     tables: tuple[ThresholdTable, ...]
     # For a z that the tables don't reach. It must pickle, so it can't be a lambda.
     solver: Callable[[Grid], Solved] | None = None
+    # Where the tables leave out the z that demand can't take, what finds them all.
+    complete: Callable[[], Solved] | None = None
+
+    @cached_property
+    def whole(self) -> "ThresholdPolicy":
+        """The policy with tables for every z from 0 up, which may take a second solve."""
+        if self.complete is None:
+            return self
+        policy = self.complete().policy
+        assert isinstance(policy, ThresholdPolicy)
+        return policy
 
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
         table = self.tables[period]
         tabled = within(recent, table.ranges)
         if tabled.all() or self.solver is None:
             return threshold_moves(stock, table.at(recent))
+        if self.complete:
+            return self.whole.act(period, stock, recent)
         result = blank_moves(stock)
         for z in np.unique(recent[:, ~tabled], axis=1).T:
             group = np.flatnonzero((z == recent.T).all(axis=1))
@@ -88,12 +102,13 @@ class ThresholdPolicy(Policy):
     def levels(self, period: int, recent: tuple[int, ...]) -> tuple[float, ...]:
         """ξ0, ξ1, η2 and any ξ2 in steps, for a period counted from 0 and a tabled z."""
         _, z = as_columns(State((), recent))
-        return tuple(np.asarray(level).item() for level in self.tables[period].at(z))
+        policy = self if within(z, self.tables[period].ranges).all() else self.whole
+        return tuple(np.asarray(level).item() for level in policy.tables[period].at(z))
 
     def rows(self) -> Iterator[ThresholdRow]:
         """Every period's thresholds for every tabled z."""
         step = self.grid.step
-        for period, table in enumerate(self.tables, start=1):
+        for period, table in enumerate(self.whole.tables, start=1):
             for z, *levels in zip(
                 product(*table.ranges), *(a.flat for a in table.by_z), strict=True
             ):

@@ -116,7 +116,7 @@ def thresholds_by_recent(
     n = period_index(policy.grid, period)
     most, *_ = policy.grid.likely_recent(n, 0.9999)
     _, *older = policy.grid.likely_recent(n)
-    latest = [z for z in policy.tables[n].ranges[0] if z <= most or not n]
+    latest = [z for z in policy.whole.tables[n].ranges[0] if z <= most or not n]
     levels = [policy.levels(n, (z, *older)) for z in latest]
     x = f"z, last period's {DRIVERS[solution.model]}"
     ax = styled(ax, f"Thresholds in period {period}", x, "Echelon stock", whole_x=True)

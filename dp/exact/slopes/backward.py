@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,8 @@ class Pass:
     from_above: bool
     floor: float  # see `Terms`
     at_edge: float
+    possible_only: bool = False  # whether to leave out each z that demand can't take
+    kernels: Any = kernels
 
     def terminal(self, rows: Rows) -> Future:
         holding, backlog = self.grid.terminal_holding, self.grid.terminal_backlog
@@ -48,7 +51,7 @@ class Pass:
         older = place(start.recent[1:], rows.ranges[1:])
         parts = before_start.serviceable, *before_start.cores[0, older]
         levels = (level - self.window.low for level in before_demand(start))
-        return float(before_start.anchors[0, older] + sum(map(kernels.rise, parts, levels)))
+        return float(before_start.anchors[0, older] + sum(map(self.kernels.rise, parts, levels)))
 
 
 class _Step:
@@ -74,14 +77,16 @@ class _Step:
         self.phi0 = np.empty(owner.window.size + rows.ranges[0][-1])
         self.thresholds = np.empty((3 if owner.grid.has_new_units else 2, rows.count))
         demand, limits = rows.draws.demand, self.earlier.limits
-        self.xi0 = kernels.open_period(
+        self.xi0 = owner.kernels.open_period(
             self.terms, demand.low, demand.probabilities, later.serviceable, limits, self.phi0
         )
 
     def sweep(self, runs: Runs) -> None:
         rows, room = self.rows.numbering, self.owner.window.size + self.rows.run_length
         phi, near = Phi(self.phi0, np.empty(room), np.empty(room)), np.zeros(4, np.int64)
-        kernels.sweep(self.terms, rows, runs, phi, self.later, self.earlier, self.thresholds, near)
+        self.owner.kernels.sweep(
+            self.terms, rows, runs, phi, self.later, self.earlier, self.thresholds, near
+        )
 
     def close(self) -> tuple[Future, ThresholdTable]:
         periods, rows, p = self.owner.grid.periods, self.rows, self.terms.p
@@ -89,7 +94,7 @@ class _Step:
         arrivals = periods[self.period].arrivals_cost(rows.draws.noise.mean)
         edge = Edge(backlog + arrivals, p - float(self.later.serviceable[0]))
         discount = periods[self.period - 1].discount if self.period else 1.0
-        kernels.close_period(
+        self.owner.kernels.close_period(
             self.terms, rows.numbering, rows.arrivals, self.phi0, edge, discount, self.earlier
         )
         xi1, eta2, *xi2 = self.thresholds.reshape(-1, *rows.shape)

@@ -6,6 +6,7 @@ window's edges, and below its extension by the slopes at infinity, and each peri
 keeps that order. So the two costs bracket the true one.
 """
 
+from itertools import islice
 from typing import NamedTuple
 
 from optmodels.grid.form import Grid, State
@@ -22,12 +23,17 @@ class Window(NamedTuple):
         return self.high - self.low
 
 
-def tabled_ranges(grid: Grid, period: int) -> tuple[range, ...]:
+def tabled_ranges(grid: Grid, period: int, possible_only: bool = False) -> tuple[range, ...]:
     """The z for which a period's thresholds are kept. With one lag they start at 0.
 
     The exception is a `recent` so far above demand that the values between would dwarf the rest.
+    With `possible_only`, each lag starts at the lowest demand instead.
     """
     ranges = grid.recent_ranges(period)
+    if possible_only:
+        sources = (grid.periods[n].draws.demand for n in reversed(range(period)))
+        drawn = tuple(range(law.low, law.high + 1) for law in islice(sources, len(ranges)))
+        return drawn + ranges[len(drawn) :]
     demands = grid.periods[0].draws.demand.high + 1
     if period == 0 and len(ranges) == 1 and ranges[0].stop <= 4 * demands + 20_000:
         return (range(max(ranges[0].stop, demands)),)
@@ -40,10 +46,14 @@ def complete_window(grid: Grid) -> Window:
     return Window(-arrivals - 1, demand + tabled_ranges(grid, 0)[0].stop)
 
 
-def first_window(grid: Grid, complete: Window) -> Window:
+def first_window(grid: Grid, complete: Window, possible_only: bool = False) -> Window:
     """A guess that holds the usual thresholds, or the complete window if that is as cheap."""
     demand = max(period.draws.demand.high for period in grid.periods)
-    return _within(Window(-demand // 2 - 1, 5 * demand // 2 + 1), complete)
+    low = -demand // 2 - 1
+    if possible_only:  # no threshold for a low z is wanted, so a well-stocked plant stays high
+        least = min(period.draws.demand.low for period in grid.periods)
+        low = max(min(3 * least // 4, *before_demand(grid.starts[0][1])) - 1, low)
+    return _within(Window(low, 5 * demand // 2 + 1), complete)
 
 
 def wider(grid: Grid, window: Window, complete: Window) -> Window:
