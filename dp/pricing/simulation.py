@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from dp.policies.interface import Followed, Policy
+from dp.pricing.controls import Controls
 from dp.pricing.paths import Run, path_table, walk
 from dp.pricing.period import components
 from dp.runtime import rates
@@ -194,15 +195,20 @@ def affordable(
     return replace(settings, paths=paths)
 
 
-def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
+def simulate(
+    grid: Grid, policy: Policy, settings: Settings, with_controls: bool = False
+) -> Simulation:
+    """`with_controls` narrows the cost's interval. The cost is then not the paths' plain mean."""
     paths = settings.paths or DEFAULT_PATHS
     settings.require_memory(_bytes_a_path(grid) * paths, "the simulation", "use fewer paths")
     follower, kinds = policy._follower(paths), components(grid)
     if follower.has_charges:
         kinds += ("extension",)
     costs, sales, unmet = np.zeros((len(kinds), paths)), np.zeros(paths), np.zeros(paths)
-    percentiles = []
-    for visit in walk(grid, follower, paths, settings.seed):
+    percentiles, controls = [], Controls(grid, paths) if with_controls else None
+    for n, visit in enumerate(walk(grid, follower, paths, settings.seed)):
+        if controls:
+            controls.add(n, visit)
         percentiles.append(
             np.percentile(visit.stock[: len(grid.stock)], [5, 25, 50, 75, 95], axis=1).T
         )
@@ -215,7 +221,7 @@ def simulate(grid: Grid, policy: Policy, settings: Settings) -> Simulation:
     demand = sum(period.draws.demand.mean for period in grid.periods)
     path_costs = costs.sum(axis=0)
     return Simulation(
-        cost=Estimate.of(path_costs),
+        cost=Estimate.of(controls.adjusted(path_costs) if controls else path_costs),
         components=dict(zip(kinds, map(Estimate.of, costs), strict=True)),
         fill_rate=Estimate.of(sales / demand if demand else np.ones(paths)),
         mean_backlog=Estimate.of(grid.step * unmet / len(grid.periods)),
