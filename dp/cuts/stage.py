@@ -132,13 +132,12 @@ class Stage:
         """The value of a state, and its slopes there."""
         return self.value(state), self.solver.getSolution().col_dual[: len(state)]
 
-    def cut_at(self, plan: Floats, tangents: Sequence[tuple[float, list[float]]]) -> None:
+    def cut_at(self, plan: Floats, values: Floats, duals: Floats) -> None:
         """Add the plane that touches the next period's expected value, given each draw's."""
         self.tried.append(plan)
-        values, duals = zip(*tangents, strict=True)
         chances = self.program.chances
         value = float(chances @ values)
-        slopes = np.einsum("k,ki,kij->j", chances, duals, self.program.maps)
+        slopes = (chances[:, None] * duals).ravel() @ self.program.maps.reshape(-1, len(plan))
         known = max((cut.intercept + cut.slopes @ plan for cut in self.cuts), default=-np.inf)
         if value > known + 1e-7 * (1 + abs(value)):
             cut = Cut(value - float(slopes @ plan), slopes)
