@@ -4,35 +4,44 @@ Each round follows the periods' LPs forward along sampled draws, and goes back o
 states that it met. There it adds planes under each period's future, made from the next period's
 multipliers. Every plane is true, so the first period's value is a lower bound after any round.
 
+A period has hundreds of draws, and a cut solves the next LP for only a few of them. Each draw takes
+the highest of the tangents found so far, as in Higle and Sen's stochastic decomposition.
+
 Where outcomes have memory, a period has a stage for each last outcome. These differ only in the
 chances of their draws, so one set of solves gives a plane to each.
+
+No round depends on how much time there is, so a longer run extends a shorter one.
 """
 
 import math
-from collections import deque
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
+from itertools import count
+from threading import Lock
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from dp.cuts.stage import Plan, Stage
+from dp.cuts.tangents import Tangents
 from dp.runtime import rates
 from dp.runtime.progress import track
-from optmodels.arrays import Floats
+from optmodels.arrays import Floats, Ints
 from optmodels.errors import InputError
 from optmodels.extension.addition import Extension
 from optmodels.period.relaxation import Relaxation
 from optmodels.period.split import Split
 from optmodels.problem.keys import Problem
 
-_MOST_DRAWS, _FEWEST_DRAWS = 32, 4  # in one period
-_FEWEST_CUTS = 40  # that a period should be able to afford; fewer draws make room for them
-_CUTS_A_ROUND, _PATHS_A_CUT = 8, 4
-_PATIENCE, _SETTLED = 4, 1e-5  # stop when so many rounds raise the bound by less than this share
+_DRAWS = 256  # in one period, at most
+_FEWEST_SOLVES, _MOST_SOLVES = 3, 24  # for one cut
+_MOST_CUTS, _PATHS_A_CUT = 8, 2  # in each period of a round
+_SETTLED = 1e-4  # the share of the bound that the last half of the work must gain
+_PATIENCE = 4  # the fewest rounds over which that is judged
 _MOST_ESCAPES = 60
-_FIRST_SHARE, _WALKERS = 0.5, 6  # of the work, and the paths, for a thorough first pass
 _MARGIN = 1e-7  # for the solver's tolerances
+_TICKS = 50  # in which progress is reported
 
 
 #: A period's stages, by last outcome.
@@ -51,6 +60,16 @@ class Cuts:
     @property
     def stages(self) -> list[Stage]:
         return [stage for stages in self.periods for stage in stages.values()]
+
+
+class Checkpoint(NamedTuple):
+    """How training stood after a round."""
+
+    bound: float
+    has_settled: bool
+    work: float  # estimated seconds so far
+    next_work: float  # and once the next round is done
+    cut_counts: tuple[int, ...]  # by stage
 
 
 class _Start(NamedTuple):
@@ -73,47 +92,162 @@ def train(
     split: Split | None = None,
 ) -> Cuts:
     """Cut for about so many seconds' work, or until the bound settles. Costs must be convex."""
-    affordable = seconds / (rates.CUTS_SOLVE * _FEWEST_CUTS * problem.periods)
-    draws = int(np.clip(affordable, _FEWEST_DRAWS, _MOST_DRAWS))
-    relaxation = Relaxation(problem, draws, extension, split)
-    periods = tuple(
-        {last: Stage(relaxation, n, last) for last in relaxation.last_outcomes(n)}
-        for n in range(problem.periods)
-    )
-    start = _Start(relaxation.opening_outcome, relaxation.start / relaxation.unit)
-    first, rng = periods[0][start.last_outcome], np.random.default_rng([seed, 2])
-
-    # Where a decision acts only later, an LP escapes to wherever no cut is yet, and rounds alone
-    # converge slowly.
-    acts_later = relaxation.lead_time or relaxation.carried
-    thorough = int(_FIRST_SHARE * seconds / _seconds_a_cut(periods)) if acts_later else 0
-    _first_cuts(relaxation, periods, start.state, thorough, rng)
-    bounds, has_settled = [first.value(start.state)], False
-    most_rounds = (seconds - _work(periods)) / (_CUTS_A_ROUND * _seconds_a_cut(periods))
-    for _ in track(range(math.ceil(most_rounds)), "Lower bound"):
-        affordable_cuts = int((seconds - _work(periods)) / _seconds_a_cut(periods))
-        if affordable_cuts < 1:
-            break
-        _round(periods, start, rng, min(affordable_cuts, _CUTS_A_ROUND))
-        bounds.append(first.value(start.state))
-        gain = bounds[-1] - bounds[-1 - _PATIENCE] if len(bounds) > _PATIENCE else np.inf
-        if has_settled := gain <= _SETTLED * abs(bounds[-1]):
-            break
-    bound = bounds[-1] - _MARGIN * (abs(bounds[-1]) + len(periods))
-    cuts = Cuts(relaxation, periods, float(relaxation.unit * relaxation.price * bound), has_settled)
-    for stage in cuts.stages:
-        stage.set_strict(True)
-    return cuts
+    training = Training(problem, seed, extension, split)
+    return training.cuts(training.until(seconds))
 
 
-def _work(periods: tuple[Stages, ...]) -> float:
-    return sum(stage.work for stages in periods for stage in stages.values())
+class Training:
+    """Rounds of cuts, each made when it is first needed. Any thread may ask.
+
+    An answer depends only on the question, and not on how far another has taken the rounds.
+    """
+
+    def __init__(
+        self, problem: Problem, seed: int, extension: Extension | None, split: Split | None = None
+    ) -> None:
+        self.relaxation = Relaxation(problem, _DRAWS, extension, split)
+        self._seed = seed
+        self._checkpoints: list[Checkpoint] = []
+        self._cutter: _Cutter | None = None
+        self._lock = Lock()
+
+    def after(self, rounds: int) -> Checkpoint:
+        """Round 0 is the first pass, without which there is no bound."""
+        with self._lock:
+            while len(self._checkpoints) <= rounds:
+                if self._cutter is None:
+                    self._cutter = _Cutter(self.relaxation, self._seed)
+                self._checkpoints.append(self._cutter.advance(self._checkpoints))
+            return self._checkpoints[rounds]
+
+    def until(self, seconds: float, enough: float = math.inf) -> Checkpoint:
+        """Where the bound is enough or has settled, or another round would pass the seconds."""
+        rounds, reached = count(1), self.after(0)
+        for tick in track(range(1, _TICKS + 1), "Lower bound"):
+            while reached.next_work <= seconds * tick / _TICKS:
+                if reached.has_settled or reached.bound >= enough:
+                    return reached
+                reached = self.after(next(rounds))
+        return reached
+
+    def cuts(self, reached: Checkpoint) -> Cuts:
+        """With LPs of their own, so that a policy can solve them while training goes on."""
+        assert self._cutter
+        counts = iter(reached.cut_counts)
+        with self._lock:
+            periods = tuple(
+                {last: _for_deciding(stage, next(counts)) for last, stage in stages.items()}
+                for stages in self._cutter.periods
+            )
+        return Cuts(self.relaxation, periods, reached.bound, reached.has_settled)
 
 
-def _seconds_a_cut(periods: tuple[Stages, ...]) -> float:
-    """For one more cut in every period."""
-    typical = map(_any_of, periods)
-    return sum(s.seconds_a_solve * (len(s.program.chances) + _PATHS_A_CUT + 1) for s in typical)
+def _for_deciding(stage: Stage, cuts: int) -> Stage:
+    twin = copy(stage)  # which leaves out the solver
+    twin.cuts, twin.tried, twin.is_strict = stage.cuts[:cuts], [], True
+    return twin
+
+
+class _Cutter:
+    """The periods' LPs, and the passes over them."""
+
+    def __init__(self, relaxation: Relaxation, seed: int) -> None:
+        self.relaxation, self.rng = relaxation, np.random.default_rng([seed, 2])
+        self.periods = tuple(
+            {last: Stage(relaxation, n, last) for last in relaxation.last_outcomes(n)}
+            for n in range(relaxation.problem.periods)
+        )
+        self.stages = [stage for stages in self.periods for stage in stages.values()]
+        self.tangents = {stage: Tangents(len(stage.given)) for stage in self.stages}
+        self.draws = [_by_outcome(_any_of(stages)) for stages in self.periods]
+        self.start = _Start(relaxation.opening_outcome, relaxation.start / relaxation.unit)
+        self.solves = _FEWEST_SOLVES
+        self.cutting = 0.0  # seconds of work outside the LPs
+
+    @property
+    def work(self) -> float:
+        return self.cutting + sum(stage.work for stage in self.stages)
+
+    def advance(self, earlier: list[Checkpoint]) -> Checkpoint:
+        rounds, before = len(earlier), self.work
+        if not rounds:
+            self._first_cuts()
+        else:
+            self._round(_cuts_in_round(rounds))
+        value = self.periods[0][self.start.last_outcome].value(self.start.state)
+        value -= _MARGIN * (abs(value) + len(self.periods))
+        bound = float(self.relaxation.unit * self.relaxation.price * value)
+        bound, work = max(bound, earlier[-1].bound if earlier else bound), self.work
+
+        long_ago = [each for each in earlier[: 1 - _PATIENCE] if each.work <= work / 2]
+        is_slow = bool(long_ago) and bound - long_ago[-1].bound <= _SETTLED * abs(bound)
+        has_settled, solves = is_slow and self.solves == _MOST_SOLVES, self.solves
+        if is_slow:
+            self.solves = min(2 * solves, _MOST_SOLVES)
+        a_cut = (work - before) / (_cuts_in_round(rounds) if rounds else 8) * self.solves / solves
+        counts = tuple(len(stage.cuts) for stage in self.stages)
+        return Checkpoint(
+            bound, has_settled, work, work + a_cut * _cuts_in_round(rounds + 1), counts
+        )
+
+    def _cut_at(self, n: int, plan: Floats) -> None:
+        states = _any_of(self.periods[n]).next_states(plan)
+        values, slopes = np.empty(len(states)), np.empty(states.shape)
+        for outcome, (draws, weights) in self.draws[n].items():
+            following = self.periods[n + 1][outcome]
+            tangents = self.tangents[following]
+            for draw in draws[_spread_over(weights, self.solves, self.rng)]:
+                tangents.add(states[draw], *following.tangent(states[draw]))
+            values[draws], slopes[draws] = tangents.highest(states[draws])
+            self.cutting += rates.CUTS_PLANE + rates.CUTS_TANGENT * len(draws) * len(tangents)
+        for stage in self.periods[n].values():
+            stage.cut_at(plan, values, slopes)
+
+    def _first_cuts(self) -> None:
+        """Go back over widely spread states, and cut each period until its LPs are bounded.
+
+        Whether one is bounded does not depend on the state, so no later solve is unbounded.
+        """
+        opening = self.start.state
+        for n in track(range(len(self.periods) - 2, -1, -1), "First cuts"):
+            for trial in self.relaxation.trial_plans(n):
+                self._cut_at(n, trial / self.relaxation.unit)
+            for _ in range(_MOST_ESCAPES):
+                stages = self.periods[n].values()
+                if not (plans := [plan for each in stages for plan in each.escape(opening)]):
+                    break
+                for plan in plans:
+                    self._cut_at(n, plan.state)
+            else:
+                raise InputError(
+                    f"the cost is unbounded from period {n + 1} on; "
+                    "limit what can be carried or stocked, or check the costs"
+                )
+
+    def _round(self, cuts: int) -> None:
+        paths = [self._forward_pass() for _ in range(_PATHS_A_CUT * cuts)]
+        for n in reversed(range(len(self.periods) - 1)):
+            stages, visits = self.periods[n], [path[n] for path in paths]
+            # In period 1 there is only the start, so its LP is followed as each cut moves it.
+            chosen = _trial_points(_any_of(stages), visits, cuts, self.rng) if n else visits[:cuts]
+            for (last_outcome, state), _ in chosen:
+                # Solved again, since the cuts added meanwhile may have moved its plan.
+                for plan in stages[last_outcome].plans(state):
+                    self._cut_at(n, plan.state)
+
+    def _forward_pass(self) -> list[_Visit]:
+        visits, start = [], self.start
+        for stages in self.periods[:-1]:
+            stage = stages[start.last_outcome]
+            plan = _one_of(stage.plans(start.state), self.rng)
+            visits.append(_Visit(start, plan))
+            start = _drawn_from(stage, plan, self.rng)
+        return visits
+
+
+def _cuts_in_round(rounds: int) -> int:
+    """Early rounds are short, so that a good bound comes soon."""
+    return min(1 + rounds // 4, _MOST_CUTS)
 
 
 def _any_of(stages: Stages) -> Stage:
@@ -121,57 +255,19 @@ def _any_of(stages: Stages) -> Stage:
     return next(iter(stages.values()))
 
 
-def _cut_at(plan: Floats, stages: Stages, following: Stages) -> None:
-    stage = _any_of(stages)
-    starts = zip(stage.program.outcomes, stage.next_states(plan), strict=True)
-    tangents = [following[outcome].tangent(state) for outcome, state in starts]
-    for each in stages.values():
-        each.cut_at(plan, tangents)
+def _by_outcome(stage: Stage) -> dict[int, tuple[Ints, Floats]]:
+    """The draws that lead to each last outcome, and the weights by which some are picked."""
+    outcomes, weights = np.array(stage.program.outcomes), np.sqrt(stage.program.chances) + 1e-9
+    groups = {int(each): np.flatnonzero(outcomes == each) for each in np.unique(outcomes)}
+    return {outcome: (draws, weights[draws]) for outcome, draws in groups.items()}
 
 
-def _first_cuts(
-    relaxation: Relaxation,
-    periods: tuple[Stages, ...],
-    opening: Floats,
-    thorough: int,
-    rng: np.random.Generator,
-) -> None:
-    """Go back over widely spread states, and cut each period until its LPs are bounded.
-
-    Whether one is bounded does not depend on the state, so no later solve is unbounded. Each
-    period then gets `thorough` more cuts.
-    """
-    start = _Start(min(periods[-1]), opening)
-    walkers = [start] * _WALKERS
-    for n in track(range(len(periods) - 2, -1, -1), "First cuts"):
-        stages, following = periods[n], periods[n + 1]
-        for trial in relaxation.trial_plans(n):
-            _cut_at(trial / relaxation.unit, stages, following)
-        for _ in range(_MOST_ESCAPES):
-            if not (plans := [plan for each in stages.values() for plan in each.escape(opening)]):
-                break
-            for plan in plans:
-                _cut_at(plan.state, stages, following)
-        else:
-            raise InputError(
-                f"the cost is unbounded from period {n + 1} on; "
-                "limit what can be carried or stocked, or check the costs"
-            )
-        if n:
-            walkers = _cut_along([start, *walkers[1:]], stages, following, thorough, rng)
-
-
-def _cut_along(
-    walkers: list[_Start], stages: Stages, following: Stages, cuts: int, rng: np.random.Generator
-) -> list[_Start]:
-    """Cut along paths on which this one period repeats. Their ends suit the period before, too."""
-    waiting = deque(walkers)
-    for _ in range(cuts):
-        last_outcome, state = waiting.popleft()
-        plan = _one_of(stages[last_outcome].plans(state), rng)
-        _cut_at(plan, stages, following)
-        waiting.append(_drawn_from(stages[last_outcome], plan, rng))
-    return list(waiting)
+def _spread_over(weights: Floats, most: int, rng: np.random.Generator) -> Ints:
+    """All positions if there are few, or else a systematic sample."""
+    if len(weights) <= most:
+        return np.arange(len(weights))
+    totals = np.cumsum(weights)
+    return np.searchsorted(totals[:-1], (np.arange(most) + rng.random()) * (totals[-1] / most))
 
 
 def _one_of(plans: list[Plan], rng: np.random.Generator) -> Floats:
@@ -182,32 +278,6 @@ def _drawn_from(stage: Stage, plan: Floats, rng: np.random.Generator) -> _Start:
     """The next start. Rare draws come more often than they should, since shortages start there."""
     draw = _drawn(np.sqrt(stage.program.chances), rng)
     return _Start(stage.program.outcomes[draw], stage.next_states(plan)[draw])
-
-
-def _round(
-    periods: tuple[Stages, ...], start: _Start, rng: np.random.Generator, count: int
-) -> None:
-    paths = [_forward_pass(periods, start, rng) for _ in range(_PATHS_A_CUT * count)]
-    for n in reversed(range(len(periods) - 1)):
-        visits = [path[n] for path in paths]
-        # In period 1 there is only the start, so its LP is followed as each cut moves it.
-        chosen = _trial_points(_any_of(periods[n]), visits, count, rng) if n else visits[:count]
-        for (last_outcome, state), _ in chosen:
-            # Solved again, since the cuts added meanwhile may have moved its plan.
-            for plan in periods[n][last_outcome].plans(state):
-                _cut_at(plan.state, periods[n], periods[n + 1])
-
-
-def _forward_pass(
-    periods: tuple[Stages, ...], start: _Start, rng: np.random.Generator
-) -> list[_Visit]:
-    visits = []
-    for stages in periods[:-1]:
-        stage = stages[start.last_outcome]
-        plan = _one_of(stage.plans(start.state), rng)
-        visits.append(_Visit(start, plan))
-        start = _drawn_from(stage, plan, rng)
-    return visits
 
 
 def _trial_points(

@@ -19,7 +19,7 @@ from optmodels.grid.form import Grid
 from optmodels.problem.keys import Problem
 
 if TYPE_CHECKING:
-    from dp.cuts.bound import Bound
+    from dp.cuts.bound import Bound, Bounding
     from dp.cuts.engine import Cuts
 
 #: The seconds that an answer may take where it is not exact, unless `within` says otherwise.
@@ -142,14 +142,15 @@ class Workspace:
         return replace(self, problem=self.problem.replace({"step": step}), finest=self, policies={})
 
     @cached_property
-    def cuts(self) -> "Cuts":
-        from dp.cuts.engine import train  # HiGHS is slow to import, and exact solves don't need it
+    def bounding(self) -> "Bounding":
+        from dp.cuts.bound import Bounding  # HiGHS is slow to import; exact solves don't need it
 
-        return train(self.problem, self.settings.seed, self.budget.bounding, self.extension)
+        return Bounding(self.problem, self.settings.seed, self.budget.bounding, self.extension)
+
+    @cached_property
+    def cuts(self) -> "Cuts":
+        return self.bounding.cuts()
 
     @cached_property
     def bound(self) -> "Bound":
-        from dp.cuts.bound import best_bound
-
-        seed, seconds = self.settings.seed, self.budget.bounding
-        return best_bound(self.problem, seed, seconds, self.extension, lambda: self.cuts)
+        return self.bounding.raised()

@@ -37,3 +37,5 @@ EVALUATION_STATE = 2.7e-7  # a state that an exact cost reaches
 SIMULATION_STEP = 1e-7  # a unit of the work in one period of one path
 CUTS_SOLVE = 1e-4  # one period's LP, with few cuts
 CUTS_ENTRY = 5e-8  # an entry that its cuts add
+CUTS_PLANE = 2e-4  # making one cut from the tangents
+CUTS_TANGENT = 2e-9  # a draw and a tangent

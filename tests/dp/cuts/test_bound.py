@@ -1,6 +1,7 @@
 """The lower bound and the cuts' policy, against brute force and exact optima."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from hypothesis import assume, given, settings
@@ -9,6 +10,7 @@ from pytest import approx
 from scipy import stats
 
 import remanopt
+from dp.cuts.bound import Bounding
 from dp.cuts.engine import train
 from optmodels.grid.discretise import discretise
 from optmodels.grid.structure import broken_convexity
@@ -120,3 +122,33 @@ def test_the_policy_decides_alike_after_pickling():
     policy = remanopt.solve("paper", method="cuts", decision_only=True, within=3).policy
     state = 3, (1, 6, 9), [7]
     assert pickle.loads(pickle.dumps(policy)).decide(*state) == policy.decide(*state)
+
+
+@pytest.mark.parametrize("setup", [0, 10])
+def test_a_bound_raised_in_steps_is_the_bound_raised_at_once(setup):
+    problem = paper(costs__setup_remanufacture=setup)
+    stepwise = Bounding(problem, 0, 0.5)
+    steps = [stepwise.raised(share).cost for share in (0, 0.1, 0.4, 1)]
+    assert steps == sorted(steps) and steps[0] < steps[-1]
+    assert steps[-1] == Bounding(problem, 0, 0.5).raised().cost
+    assert steps[2] == Bounding(problem, 0, 0.2).raised().cost
+
+
+def test_the_work_stops_once_the_bound_is_enough():
+    first, last = (Bounding(paper(), 0, 1).raised(share).cost for share in (0, 1))
+    enough = (first + last) / 2
+    assert enough <= Bounding(paper(), 0, 1).raised(enough=enough).cost < last
+
+
+def test_cuts_for_a_policy_do_not_depend_on_how_far_another_thread_has_got():
+    def intercepts(cuts):
+        return [cut.intercept for stage in cuts.stages for cut in stage.cuts]
+
+    shared = Bounding(paper(), 0, 0.5)
+    with ThreadPoolExecutor(1) as worker:
+        raising = worker.submit(shared.raised)
+        early = shared.cuts(0.1)
+    assert raising.result() == Bounding(paper(), 0, 0.5).raised()
+    alone = Bounding(paper(), 0, 0.5).cuts(0.1)
+    assert intercepts(early) == intercepts(shared.cuts(0.1)) == intercepts(alone)
+    assert len(intercepts(early)) < len(intercepts(shared.cuts()))
