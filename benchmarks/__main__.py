@@ -22,7 +22,7 @@ ALL = (
     *(kernels.new_units, commands.sweep, commands.start_up, release.release, scaling.scaling),
     *(extensions.extensions, tuned.tuned, tuned.mixed, plants.plants, windows.windows),
     *(windows.agreement, advice.ongoing, advice.targets, advice.monthly, rates.rates),
-    general.general,
+    *(general.general, plants.hard),
 )
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in ALL}
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks.timing import Row, in_turn, require_same, scenario_code, sized
 
 RELEASE = "1872a4c"
-_ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parent.parent
 _SERVER = """
 import sys, remanopt
 from remanopt import load, solve, evaluate, simulate
@@ -29,9 +29,12 @@ def _work() -> Iterator[tuple[str, str, float]]:
     """Each a name, an expression for a number, and how closely the two sides must agree on it."""
     model_a = {"buyback_returns.driven_by": "demand"}
     two_lags = {"periods": 30, "demand.high": 60, "buyback_returns.rates": [0.5, 0.3]}
+    stock = {"serviceable": 10_000, "buyback": 8000, "normal": 5000}
+    tenfold = sized({"demand.mean": 10_000, "normal_returns": 2500, "stock": stock}, tiny={})
     long = {"periods": 60, "discount": 0.99}
     for name, problem, times in (
         ("The slope recursion, high-volume.toml", scenario_code("high-volume"), 1),
+        ("The same at ten times the demand", scenario_code("high-volume", tenfold), 1),
         ("The slope recursion, two lags", scenario_code("paper", model_a | two_lags), 1),
         ("The lattice, mid-volume.toml", scenario_code("mid-volume"), 1),
         ("The lattice, the paper's case over 60 periods", scenario_code("paper", long), 1),
@@ -49,12 +52,12 @@ def _work() -> Iterator[tuple[str, str, float]]:
 
 
 @contextmanager
-def _evaluator(tree: Path, environment: dict[str, str]):
+def _evaluator(tree: Path):
     """A function that evaluates an expression with the remanopt of a source tree."""
     with subprocess.Popen(
         [sys.executable, "-c", _SERVER],
         cwd=tree,
-        env=os.environ | environment | {"PYTHONPATH": str(tree)},
+        env=environment_for(tree),
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
@@ -68,11 +71,11 @@ def _evaluator(tree: Path, environment: dict[str, str]):
 
 
 @contextmanager
-def both_sides(commit: str):
-    """An evaluator for today's code, and one for a release."""
+def source_of(commit: str):
+    """A folder with a release's source."""
     try:
         archive = subprocess.check_output(
-            ["git", "archive", commit], cwd=_ROOT, stderr=subprocess.DEVNULL
+            ["git", "archive", commit], cwd=ROOT, stderr=subprocess.DEVNULL
         )
     except (OSError, subprocess.CalledProcessError) as error:
         raise MissingReleaseError(
@@ -80,10 +83,20 @@ def both_sides(commit: str):
         ) from error
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        # Tiny work is done sooner in plain Python than the release's kernels are compiled.
-        plain = sized({}, tiny={"NUMBA_DISABLE_JIT": "1"})
-        with _evaluator(_ROOT, {}) as today, _evaluator(Path(folder), plain) as released:
-            yield today, released
+        yield Path(folder)
+
+
+def environment_for(tree: Path) -> dict[str, str]:
+    # Tiny work is done sooner in plain Python than a release's kernels are compiled.
+    plain = {} if tree == ROOT else sized({}, tiny={"NUMBA_DISABLE_JIT": "1"})
+    return os.environ | plain | {"PYTHONPATH": str(tree)}
+
+
+@contextmanager
+def both_sides(commit: str):
+    """An evaluator for today's code, and one for a release."""
+    with source_of(commit) as tree, _evaluator(ROOT) as today, _evaluator(tree) as released:
+        yield today, released
 
 
 def release() -> Iterator[Row]:
