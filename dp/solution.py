@@ -19,6 +19,7 @@ from optmodels.display import Displayed, counted, ends, shown
 from optmodels.errors import InputError
 from optmodels.plain import plain
 from optmodels.plant.closing import closing_values
+from optmodels.problem.checks import has_normal_cores
 from optmodels.problem.keys import ModelName, Problem
 
 
@@ -204,6 +205,8 @@ class Solution(Displayed):
     def _summary(self) -> str:
         buyback, normal, scrap = self.decision
         now = f"remanufacture {buyback} buyback and {normal} normal cores, scrap {scrap}"
+        if not has_normal_cores(self._problem):
+            now = f"remanufacture {buyback} buyback cores"
         if self.policy.grid.has_new_units:
             now += f", order {self.decision.manufacture}"
         for move in self.policy.grid.plant.moves[len(self.decision) + 1 :]:
