@@ -1,6 +1,6 @@
 """Policies side by side on one problem."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -11,12 +11,13 @@ from dp.methods.fast import advised
 from dp.methods.policies import POLICIES, named_policy, policy_names, under_extension
 from dp.methods.service_target import with_backlog_cost
 from dp.methods.table import UnsuitedError, exact_method
+from dp.methods.weak_side import reported_bound
 from dp.methods.workspace import Workspace
 from dp.policies.function import RandomPolicyError
 from dp.policies.interface import Policy, in_units
 from dp.policies.rescaled import on_grid
 from dp.pricing.evaluation import evaluate
-from dp.pricing.simulation import Simulation, affordable, simulate
+from dp.pricing.simulation import Estimate, Simulation, affordable, simulate
 from dp.runtime.progress import expecting, offering_within
 from optmodels.display import Displayed, counted, ends, shown
 from optmodels.errors import BrokenConstraintError, InputError, LimitError
@@ -160,7 +161,8 @@ def compare(
                     notes.append(f"The {name} policy knows nothing of the extension: {error}.")
                     del costs[name], policies[name]
         if not has_optimum:
-            bound = stand_in.lower_bound(rest)
+            shown_bound, doubts = reported_bound(rest, _least(costs[name] for name in policies))
+            bound, notes = shown_bound.cost if shown_bound else None, notes + doubts
         elif _is_general(work) and work.has_optimum:
             bound = work.optimum[0].cost - work.optimum[1]
             costs = {name: _with_interval(cost) for name, cost in costs.items()}
@@ -177,6 +179,14 @@ def compare(
         notes.append("Only the cuts policy plans for the extension; the others just pay for it.")
     step = in_units(1, rest.grid.step)
     return Comparison(costs, baseline, work.problem.model, step, tuple(notes), bound)
+
+
+def _least(costs: Iterable[PolicyCost]) -> Estimate:
+    return min(
+        Estimate(cost.expected_cost, cost.ci95 or (cost.expected_cost, cost.expected_cost))
+        for cost in costs
+        if cost.expected_cost is not None
+    )
 
 
 def _worth_comparing(work: Workspace, has_optimum: bool) -> list[str]:

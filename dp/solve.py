@@ -8,12 +8,14 @@ from typing import Literal, TypeAlias, get_args
 
 from dp.exact.accuracy import certified
 from dp.methods import stand_in
+from dp.methods.enough import is_enough_after, priced, raising_the_bound
 from dp.methods.fast import advised, fast_needs, fast_optimum
 from dp.methods.grid_error import optimum_error
 from dp.methods.policies import named_policy
 from dp.methods.service_target import about_the_target, service_for_target, with_backlog_cost
 from dp.methods.steps import has_thresholds
 from dp.methods.table import METHODS, UnsuitedError, exact_method
+from dp.methods.weak_side import about_the_gap, reported_bound
 from dp.methods.workspace import Workspace
 from dp.policies.interface import Optimum, Policy, in_units
 from dp.policies.thresholds import ThresholdPolicy
@@ -171,8 +173,8 @@ def _stand_in(
             name, policy, remarks = stand_in.best_policy(work)
         notes = [*remarks, *_notes(work), *stand_in.about_the_step(work)]
         if refusal:
-            priced = "" if decision_only else ", with a simulated cost"
-            notes.append(f"{refusal.shortfall}, so this is the {name} policy{priced}.")
+            with_cost = "" if decision_only else ", with a simulated cost"
+            notes.append(f"{refusal.shortfall}, so this is the {name} policy{with_cost}.")
         solution = Solution(
             decision=policy.decide_now(),
             expected_cost=None,
@@ -190,17 +192,23 @@ def _stand_in(
         )
         if decision_only:
             return solution
-        simulation, bound = stand_in.priced(work, policy), stand_in.lower_bound(work)
+        with raising_the_bound(work):
+            simulation = priced(work, policy)
+            error = stand_in.pricing_error(work, policy, len(simulation.path_costs))
+        bound, doubts = reported_bound(work, simulation.cost, error)
+        if bound:
+            doubts = about_the_gap(work, name, simulation, bound)
+        least = bound.cost if bound else None
         if work.extension:
             solution = _with_prices(solution, simulation)
         return replace(
             solution,
             expected_cost=simulation.cost.mean,
             ci95=simulation.cost.ci95,
-            lower_bound=bound,
-            gap=stand_in.gap(simulation.cost.mean, bound),
-            error_estimate=stand_in.pricing_error(work, policy, len(simulation.path_costs)),
-            _limits=(*solution._limits, *stand_in.about_the_gap(work, simulation)),
+            lower_bound=least,
+            gap=stand_in.gap(simulation.cost.mean, least),
+            error_estimate=error,
+            _limits=(*solution._limits, *doubts),
             _service=partial(Service, *simulation.fill_rate),
         )
 
@@ -223,6 +231,9 @@ def _with_prices(solution: Solution, simulation: Simulation) -> Solution:
 
 
 def _expected_seconds(work: Workspace, asked: str | None, decision_only: bool) -> float:
+    """The first round of tuning is made here, since most plants need no more."""
+    if asked in (None, "tuned") and is_enough_after(work, 1):
+        return 0.0
     budget = work.budget
     by_cuts = asked == "cuts" or (not asked and stand_in.needs_cuts_policy(work))
     seconds = budget.tuning if asked in (None, "tuned") else 0.0

@@ -20,7 +20,7 @@ from dp.policies.rescaled import on_grid
 from dp.pricing import evaluation, simulation
 from dp.pricing.simulation import Simulation
 from dp.runtime.progress import expecting
-from dp.runtime.settings import Settings
+from dp.runtime.settings import DEFAULT_GAP, Settings
 from dp.solution import Solution
 from dp.solve import Method
 from optmodels.errors import InputError, require_choice
@@ -63,6 +63,7 @@ def solve(
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
     within: float | None = None,
+    gap: float = DEFAULT_GAP,
     paths: int | None = None,
     seed: int = 0,
     extend: Extend | None = None,
@@ -77,7 +78,7 @@ def solve(
             best of its policies, with a simulated cost and a lower bound. "fast" is exact or
             refuses, as are "cvxpy", "pyomo" and "tree", which solve the paper's Model A only.
             "tuned", "cuts" and "forecast" give the policy of that name.
-        decision_only: Leave out simulation, the lower bound and the estimate of the grid's error.
+        decision_only: Leave out the simulated cost, the bound and the estimate of the grid's error.
         extend: A function that adds constraints, costs and states to each `Period` in turn.
             The answer is then the cuts policy, with `prices`.
         solver: For the methods "cvxpy" and "pyomo", an installed LP solver in place of HiGHS.
@@ -97,7 +98,7 @@ def solve(
         >>> round(solution.expected_cost, 4), solution.exact
         (48.3725, True)
     """
-    settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
+    settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within, gap=gap)
     with loaded(scenario, model, fill_rate) as problem:
         work = Workspace(problem, settings, compiled(extend, backend, problem.periods))
         return solving.solve(work, method, decision_only, solver)
@@ -113,6 +114,7 @@ def compare(
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
     within: float | None = None,
+    gap: float = DEFAULT_GAP,
     paths: int | None = None,
     seed: int = 0,
     extend: Extend | None = None,
@@ -143,7 +145,7 @@ def compare(
         >>> comparison.policies["myopic"].extra_cost > 0
         True
     """
-    settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
+    settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within, gap=gap)
     with loaded(scenario, model, fill_rate) as problem:
         work = _workspace(problem, settings, extend, backend)
         if policies is None:
@@ -553,6 +555,7 @@ def sweep(
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
     within: float | None = None,
+    gap: float = DEFAULT_GAP,
     paths: int | None = None,
     seed: int = 0,
 ) -> "pd.DataFrame":
@@ -587,7 +590,7 @@ def sweep(
     from remanopt.sweeps.run import run, study_of
     from remanopt.sweeps.work import Job
 
-    settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
+    settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within, gap=gap)
     require_choice("method", method, get_args(Method))
     if output is not None:
         check_output(output, scenario, table, suffixes=[".csv"])
@@ -610,6 +613,7 @@ def report(
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
     within: float | None = None,
+    gap: float = DEFAULT_GAP,
     paths: int | None = None,
     seed: int = 0,
     extend: Extend | None = None,
@@ -635,7 +639,7 @@ def report(
     """
     from remanopt.reporting.page import render
 
-    settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
+    settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within, gap=gap)
     check_output(output, scenario, suffixes=[".html", ".htm"])
     with loaded(scenario, model, fill_rate) as problem:
         work = _workspace(problem, settings, extend, backend)

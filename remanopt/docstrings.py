@@ -17,6 +17,8 @@ _SHARED = {
     "max_memory": 'The most memory to plan for, such as "500MB". A bare number is in GB.',
     "within": "Ask for the best answer, exact or not, that takes about so many seconds. "
     "It goes by estimated work and not by the clock, so a result can be repeated.",
+    "gap": "Where the answer is not exact, stop once its cost is within this share of the lower "
+    "bound. With 0, work goes on for as long as it helps and `within` allows.",
     "paths": "How many paths to simulate. By default, as time and memory allow.",
     "seed": "The seed of all random draws.",
     "extend": "A function that adds constraints, costs and states to each `Period` in turn.",

@@ -6,8 +6,8 @@ from dataclasses import replace
 from dp.exact.slopes.solver import thresholds_alone
 from dp.heuristics.forecast import forecast_policy
 from dp.heuristics.myopic import myopic_thresholds
-from dp.heuristics.tuned import tuned_policy
 from dp.heuristics.unlinked import unlinked_policy
+from dp.methods.enough import tuned_far_enough
 from dp.methods.fast import fast_optimum
 from dp.methods.table import METHODS, UnsuitedError, exact_method
 from dp.methods.workspace import Workspace
@@ -34,10 +34,6 @@ def myopic_policy(grid: Grid, settings: Settings) -> Policy:
     return replace(myopic_thresholds(blind, settings), grid=grid)
 
 
-def _tuned(work: Workspace) -> Policy:
-    return tuned_policy(work.problem, work.true_grid, work.lot, work.settings, work.budget.tuning)
-
-
 def _cuts(work: Workspace) -> Policy:
     from dp.cuts.extended import ExtendedPolicy  # HiGHS is slow to import
     from dp.cuts.policy import CutsPolicy
@@ -57,7 +53,7 @@ def under_extension(policy: Policy, work: Workspace) -> Policy:
 
 _BUILDERS: dict[str, Callable[[Workspace], Policy]] = {
     "optimal": lambda work: work.optimum[0].policy,
-    "tuned": _tuned,
+    "tuned": tuned_far_enough,
     "cuts": _cuts,
     "feasible": lambda work: feasible_policy(work.grid, work.settings),
     "forecast": lambda work: forecast_policy(work.grid, work.settings),

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dp.heuristics.tuned import tuned_policy
+from dp.methods.enough import BRIEF_TUNING
 from dp.methods.fast import advised, fast_needs
 from dp.methods.policies import named_policy
 from dp.methods.workspace import ServiceTarget, Workspace
@@ -32,7 +33,7 @@ _CLOSE = 0.002
 _TUNING_NOISE = 0.002
 # Two backlog costs this near on the search's scale are one, and whole units explain any jump.
 _NARROW = 0.03
-_QUICK_SECONDS, _BRIEF_SHARE = 0.2, 1 / 12  # an exact trial that needs no go-ahead; of tuning
+_QUICK_SECONDS = 0.2  # an exact trial that needs no go-ahead
 _MOST_TRIALS, _MOST_SLOW_TRIALS = 24, 3
 
 
@@ -136,7 +137,7 @@ def _meeting_target(work: Workspace, method: str) -> Workspace:
 
     def briefly(place: float) -> Trial:
         trial = at(place).for_heuristics
-        seconds = _BRIEF_SHARE * trial.budget.tuning
+        seconds = BRIEF_TUNING * trial.budget.tuning
         policy = tuned_policy(trial.problem, trial.true_grid, trial.lot, trial.settings, seconds)
         return Trial(place, service_for_target(trial, policy), trial)
 

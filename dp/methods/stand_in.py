@@ -7,8 +7,7 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
-import numpy as np
-
+from dp.methods.enough import for_choosing, is_enough_after
 from dp.methods.fast import fast_needs
 from dp.methods.grid_error import implied_error
 from dp.methods.policies import named_policy
@@ -17,14 +16,11 @@ from dp.methods.workspace import Workspace
 from dp.policies.interface import Policy, first_state
 from dp.policies.rescaled import on_grid
 from dp.pricing.simulation import DEFAULT_PATHS, Simulation, affordable, seconds_a_path, simulate
-from optmodels.errors import LimitError
+from optmodels.errors import LimitError, SolverError
 from optmodels.grid.structure import broken_convexity, why_no_thresholds
 
-_MOST_PATHS = 100_000
 _FEWEST_TO_CHOOSE_ON = 1000  # paths
 _SAME_ORDER = 0.02  # two orders within this share of each other are as good as one
-#: A gap above this share of the cost is explained.
-WIDE_GAP = 0.015
 
 
 class Choice(NamedTuple):
@@ -36,14 +32,22 @@ class Choice(NamedTuple):
 def best_policy(work: Workspace) -> Choice:
     """The tuned policy, unless another is clearly better on paths that neither tune nor price."""
     tuned = Choice("tuned", named_policy("tuned", work))
-    rivals = [Choice(name, named_policy(name, work)) for name in _rivals(work)]
+    if is_enough_after(work):
+        return tuned
+    try:
+        return _best_of(work, tuned, _rivals(work))
+    except SolverError:  # in the LPs of the cuts policy
+        return _best_of(work, tuned, [name for name in _rivals(work) if name != "cuts"])
+
+
+def _best_of(work: Workspace, tuned: Choice, names: list[str]) -> Choice:
+    rivals = [Choice(name, named_policy(name, work)) for name in names]
     if not rivals:
         return tuned
-    seed = int(np.random.SeedSequence([work.settings.seed, 1]).generate_state(1)[0])
     by_cuts = rivals[0].name == "cuts"
     seconds = work.budget.simulating / 2 if by_cuts else work.budget.choosing
     policies = [on_grid(each.policy, work.true_grid) for each in (tuned, *rivals)]
-    settings = affordable(replace(work.settings, seed=seed, paths=None), policies, seconds)
+    settings = affordable(for_choosing(work.settings), policies, seconds)
 
     @cache
     def run(policy: Policy) -> Simulation:
@@ -81,17 +85,13 @@ def needs_cuts_policy(work: Workspace) -> bool:
 
     The cuts policy doesn't plan for set-ups, so it is no rival where there are any.
     """
-    if _has_setups(work):
+    if any(line.setup for period in work.grid.periods for line in period.plant.lines):
         return False
     return bool(why_no_thresholds(work.grid)) and not broken_convexity(work.grid)
 
 
-def _has_setups(work: Workspace) -> bool:
-    return any(line.setup for period in work.grid.periods for line in period.plant.lines)
-
-
 def _rivals(work: Workspace) -> list[str]:
-    rivals = ["cuts"] if needs_cuts_policy(work) else []
+    rivals = ["cuts"] if needs_cuts_policy(work) and not work.bound_failures else []
     if fast_needs(work.grid.following_demand()).seconds <= work.budget.thresholds:
         with suppress(LimitError):
             named_policy("feasible", work)
@@ -104,14 +104,6 @@ def _rivals(work: Workspace) -> list[str]:
         if paths * seconds_a_path([named_policy("forecast", work)]) <= work.budget.choosing:
             rivals.append("forecast")
     return rivals
-
-
-def priced(work: Workspace, policy: Policy) -> Simulation:
-    """On the true laws. Sampling error widens the gap, so a quick policy gets extra paths."""
-    policy, seconds = on_grid(policy, work.true_grid), work.budget.simulating
-    extra = int(min(seconds / 4 / seconds_a_path([policy]), _MOST_PATHS))
-    settings = affordable(work.settings, [policy], seconds, max(extra, DEFAULT_PATHS))
-    return simulate(work.true_grid, policy, settings)
 
 
 def pricing_error(work: Workspace, policy: Policy, paths: int) -> float | None:
@@ -127,57 +119,9 @@ def pricing_error(work: Workspace, policy: Policy, paths: int) -> float | None:
     return implied_error(cost, *coarser)
 
 
-def lower_bound(work: Workspace) -> float | None:
-    return None if broken_convexity(work.grid) else work.bound.cost
-
-
 def gap(cost: float | None, bound: float | None) -> float | None:
     """The share of a cost that the bound leaves open."""
     return None if not cost or bound is None else (cost - bound) / abs(cost)
-
-
-def about_the_gap(work: Workspace, simulation: Simulation) -> list[str]:
-    """What is known of why a gap is wide or missing."""
-    if broken := broken_convexity(work.grid):
-        return [f"There is no lower bound, which needs convex costs: {broken}."]
-    cost, top = simulation.cost.mean, simulation.cost.ci95[1]
-    width = top - work.bound.cost
-    if width <= max(WIDE_GAP * abs(cost), 1e-5 * work.grid.cost_scale):
-        return []
-    grid, paths, fill_rate = work.grid, len(simulation.path_costs), simulation.fill_rate.mean
-    demand = max(period.draws.demand.mean for period in grid.periods)
-    turnover = sum(abs(part.mean) for part in simulation.components.values())
-    has_lots = _has_setups(work) or any(line.has_batches for line in grid.plant.lines)
-    is_blind = has_lots and _follows_cuts(simulation)
-    possible = {
-        "the cuts policy doesn't plan ahead for set-ups or batches": is_blind,
-        "the bound is likely the weak side, as it counts only part of what set-ups and batches "
-        "cost": has_lots and not is_blind,
-        f"sampling error on {paths:,} paths makes up much of it (raise --paths)": (
-            top - cost > width / 4
-        ),
-        "the cost is small beside the costs and earnings that make it up": abs(cost) < turnover / 2,
-        "the bound keeps only part of the randomness in returns, and splits units, which both "
-        "matter at a low volume": demand * grid.step < 100,
-        f"decisions are in steps of {grid.step:g}, which the bound ignores (set a finer step)": (
-            grid.step > 1 and demand < 20
-        ),
-        f"only {fill_rate:.0%} of demand is met at once, and in a shortage the bound's plant "
-        "keeps more of its sales than a real one can": grid.model == "B" and fill_rate < 0.95,
-        "the bound was still rising when its time ran out (raise --within)": (
-            not work.bound.has_settled
-        ),
-    }
-    reasons = "; ".join(reason for reason, applies in possible.items() if applies)
-    return [
-        f"The gap is wide: {reasons or 'it is not known whether the policy or the bound is off'}."
-    ]
-
-
-def _follows_cuts(simulation: Simulation) -> bool:
-    from dp.cuts.policy import CutsPolicy
-
-    return simulation._run is not None and isinstance(simulation._run.follower.policy, CutsPolicy)
 
 
 def about_the_step(work: Workspace) -> list[str]:

@@ -11,8 +11,9 @@ from dp.methods.steps import chosen_step
 from dp.methods.table import exact_method
 from dp.policies.interface import Optimum, Policy
 from dp.pricing.service import Service
+from dp.pricing.simulation import Simulation
 from dp.runtime.settings import Settings
-from optmodels.errors import LimitError
+from optmodels.errors import LimitError, SolverError
 from optmodels.extension.addition import Extension
 from optmodels.grid.discretise import discretise, on_true_laws
 from optmodels.grid.form import Grid
@@ -36,6 +37,14 @@ class Budget(NamedTuple):
     bounding: float
 
 
+class Round(NamedTuple):
+    """How a round of work on the tuned policy and the bound came out."""
+
+    policy: Policy
+    rough: Simulation  # by which the policy was judged
+    is_enough: bool
+
+
 class ServiceTarget(NamedTuple):
     """How the search for a target fill rate's backlog cost came out."""
 
@@ -54,6 +63,9 @@ class Workspace:
     policies: dict[str, Policy] = field(default_factory=dict)
     target: ServiceTarget | None = None  # where the backlog cost was found from a target
     meeting_target: dict[str, "Workspace"] = field(default_factory=dict)  # by method
+    rounds: list[Round] = field(default_factory=list, init=False)  # of tuning, so far
+    bounds: dict[float, float] = field(default_factory=dict, init=False)  # by seconds of work
+    bound_failures: list[SolverError] = field(default_factory=list, init=False)
 
     def having_met(self, target: ServiceTarget) -> "Workspace":
         """A copy that keeps all that has been worked out."""

@@ -5,10 +5,13 @@ Progress goes to whoever is listening. Nobody is, by default.
 """
 
 import logging
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
+from threading import Event
 from typing import TypeAlias, TypeVar
 
 from dp.runtime.jit import stopwatch
@@ -75,6 +78,31 @@ def _setting(variable: ContextVar[T], value: T) -> Iterator[None]:
 def reporting_to(listener: Listener | None) -> AbstractContextManager[None]:
     """Send progress to a listener. With None, the work inside makes no estimates known either."""
     return _setting(_listener, listener)
+
+
+@contextmanager
+def meanwhile(work: Callable[[], object]) -> Iterator[None]:
+    """Do other work on a second thread, and wait for it at the end. It shows no progress.
+
+    If the block fails, as on Ctrl-C, that work stops at its next report.
+    """
+    is_abandoned = Event()
+
+    def stop_if_abandoned(*_: object) -> None:
+        if is_abandoned.is_set():
+            raise CancelledError
+
+    def run() -> None:
+        with reporting_to(stop_if_abandoned), _setting(_announced, math.inf), _setting(_pace, None):
+            work()
+
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(copy_context().run, run)
+        try:
+            yield
+            running.result()
+        finally:
+            is_abandoned.set()
 
 
 def offering_within() -> AbstractContextManager[None]:

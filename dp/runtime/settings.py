@@ -11,6 +11,7 @@ from optmodels.inputs import whole
 from optmodels.subproblem.thresholds import Ties
 
 DEFAULT_MEMORY = 4 * 10**9
+DEFAULT_GAP = 0.005
 
 #: Past these, no one could raise a limit far enough, and a figure would mean nothing.
 MOST_BYTES = 1e15
@@ -29,6 +30,7 @@ class Settings:
     seed: int = 0
     share: float | None = None  # of max_memory, where other solves run at the same time
     within: float | None = None  # seconds, by estimated work and never by the clock
+    gap: float = DEFAULT_GAP  # at which work on an answer that is not exact may stop
 
     def __post_init__(self) -> None:
         require_choice("ties", self.ties, get_args(Ties))
@@ -37,6 +39,12 @@ class Settings:
         within: object = self.within
         if within is not None and not (isinstance(within, Real) and 0 < float(within) < math.inf):
             raise InputError(f"--within must be a finite number of seconds above 0, not {within!r}")
+        gap: object = self.gap
+        if isinstance(gap, bool) or not (isinstance(gap, Real) and 0 <= float(gap) < 0.5):
+            raise InputError(
+                f"--gap must be a share of the cost from 0 to below 0.5, such as 0.005 for 0.5%, "
+                f"not {gap!r}"
+            )
         for name, least in ("paths", 2), ("seed", 0):
             value = whole(getattr(self, name))
             is_left_out = value is None and name == "paths"

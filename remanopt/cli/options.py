@@ -30,6 +30,15 @@ Policies = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it as .png, .svg or .pdf.")]
 
+
+def _share(text: str | float) -> float:
+    text = str(text).strip()
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a share, such as 0.005 or 0.5%") from None
+
+
 #: Options that go straight to the function behind a command, by the name of its argument.
 _PASSED_ON = {
     "model": Annotated[
@@ -48,6 +57,14 @@ _PASSED_ON = {
     "within": Annotated[
         float | None,
         typer.Option(metavar="SECONDS", help="The best answer, exact or not, in about this long."),
+    ],
+    "gap": Annotated[
+        float,
+        typer.Option(
+            metavar="SHARE",
+            parser=_share,
+            help="Stop once the cost is this near the lower bound, such as 0.01 or 1%.",
+        ),
     ],
     "fill_rate": Annotated[
         float | None,

@@ -14,6 +14,7 @@ from typing import Any
 
 import pandas as pd
 
+from dp.runtime.settings import DEFAULT_GAP
 from optmodels.errors import InputError
 from optmodels.plant.description import describe
 from remanopt.files.disk import FilePath, write_text
@@ -81,6 +82,8 @@ class Study:
         asked: tuple[Any, ...] = job.base, job.method, job.policies, *options
         if settings.within is not None:
             asked = *asked, settings.within
+        if settings.gap != DEFAULT_GAP:
+            asked = *asked, {"gap": settings.gap}
         if self.unsolved:
             asked = *asked, sorted(self.unsolved)
         return _hashed([asked, self.variants])

@@ -40,6 +40,11 @@ def test_the_bound_and_the_cost_enclose_the_optimum(run):
     assert "so this is the tuned policy, with a simulated cost" in err
 
 
+def test_a_plant_without_normal_cores_is_not_told_of_them():
+    solution = remanopt.solve(paper(normal_returns=0, stock__normal=0))
+    assert repr(solution).startswith("Solution: remanufacture 5 buyback cores\n")
+
+
 def test_an_exact_answer_has_no_gap():
     assert remanopt.solve("paper", within=5).gap == 0
 
@@ -72,13 +77,6 @@ def test_costs_without_thresholds_get_a_policy_and_a_bound():
     solution = remanopt.solve(problem, within=6)
     assert solution.gap < 0.015
     assert "allow no thresholds" in solution.notes[0]
-
-
-def test_a_wide_gap_is_explained():
-    solution = remanopt.solve(LARGE / "small-two-lags.toml", within=1.5)
-    assert solution.lower_bound < 483.8668622859 < solution.ci95[1]
-    assert "The gap is wide" in solution.notes[-1]
-    assert "low volume" in solution.notes[-1]
 
 
 def test_a_refusal_names_a_step_that_works():

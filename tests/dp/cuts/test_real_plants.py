@@ -16,7 +16,7 @@ import remanopt
 from dp.cuts.engine import train
 from dp.cuts.lot_sizing import LotSizing
 from dp.methods.policies import named_policy
-from dp.methods.stand_in import about_the_gap, lower_bound, needs_cuts_policy, priced
+from dp.methods.stand_in import needs_cuts_policy
 from dp.methods.workspace import Workspace
 from dp.policies.interface import Policy
 from dp.runtime.settings import Settings
@@ -52,7 +52,7 @@ def test_the_bound_and_the_policy_enclose_the_optimum(key, data):
     work = workspace(data.draw(convex_plants([key])))
     policy = named_policy("cuts", work)
     cost = remanopt.evaluate(work.problem, checked(policy))
-    assert lower_bound(work) <= optimum(work.problem) <= cost + 1e-9
+    assert work.bound.cost <= optimum(work.problem) <= cost + 1e-9
 
 
 def checked(policy):
@@ -180,7 +180,7 @@ def test_lot_sizing_is_under_the_cost_for_a_continuous_law():
 def test_a_split_closes_much_of_the_gap_that_lots_leave(changes):
     problem = small(stock__buyback=20, buyback_returns__rates=[0], **changes)
     work, least = workspace(problem, within=4), optimum(problem)
-    assert 0 <= least - lower_bound(work) < (least - work.cuts.bound) / 2
+    assert 0 <= least - work.bound.cost < (least - work.cuts.bound) / 2
 
 
 def test_an_extension_keeps_the_batch_rules_with_its_own():
@@ -214,6 +214,3 @@ def test_set_ups_keep_the_cuts_policy_out_and_explain_a_wide_gap():
     assert needs_cuts_policy(workspace(small(capacity=3)))
     notes = " ".join(remanopt.solve(problem, method="cuts", paths=50, within=1).notes)
     assert "doesn't plan ahead for set-ups" in notes
-    work = workspace(problem)
-    simulation = priced(work, work.optimum[0].policy)
-    assert "the bound is likely the weak side" in about_the_gap(work, simulation)[0]
