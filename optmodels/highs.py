@@ -1,6 +1,8 @@
 """HiGHS, set up the same way wherever it is used."""
 
+from collections.abc import Callable
 from threading import Thread
+from typing import Any
 
 import highspy
 import numpy as np
@@ -12,10 +14,38 @@ from optmodels.errors import SolverError
 # At the default of 1e-7, slopes that differ by less are taken in the wrong order.
 TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
+#: HiGHS drops matrix entries of this size or less. It is the lowest setting that it allows.
+SMALLEST_ENTRY = 1e-12
+
 _INFINITE = {
     highspy.HighsModelStatus.kUnbounded: -np.inf,
     highspy.HighsModelStatus.kInfeasible: np.inf,
 }
+
+
+def _checked(name: str) -> Callable[..., Any]:
+    method = getattr(highspy.Highs, name)
+
+    def call(solver: highspy.Highs, *arguments: Any) -> Any:
+        status = method(solver, *arguments)
+        if status != highspy.HighsStatus.kOk:
+            raise SolverError("HiGHS", f"{status.name.removeprefix('k').lower()} in {name}")
+        return status
+
+    return call
+
+
+#: HiGHS says only in a call's status that it dropped an entry, or ignored the call. This raises.
+_CheckedHighs = type(
+    "_CheckedHighs",
+    (highspy.Highs,),
+    {
+        name: _checked(name)
+        for name in dir(highspy.Highs)
+        if name.startswith(("addRow", "addCol", "change", "delete", "pass", "setOptionValue"))
+        or name == "clearSolver"
+    },
+)
 
 
 def linear_program(
@@ -32,8 +62,9 @@ def linear_program(
     lp.row_lower_, lp.row_upper_ = (np.broadcast_to(s, lp.num_row_).tolist() for s in row_bounds)
     lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
     lp.a_matrix_.value_ = matrix.data.astype(float)
-    solver = highspy.Highs()
-    for option, value in {"output_flag": False, **TOLERANCES}.items():
+    solver: highspy.Highs = _CheckedHighs()
+    options = {"output_flag": False, "small_matrix_value": SMALLEST_ENTRY, **TOLERANCES}
+    for option, value in options.items():
         solver.setOptionValue(option, value)
     solver.passModel(lp)
     return solver

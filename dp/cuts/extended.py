@@ -14,11 +14,12 @@ from dp.cuts.stage import Limits
 from dp.policies.interface import Follower, Policy, in_units
 from dp.policies.states import each_state
 from optmodels.arrays import Floats, Ints
-from optmodels.errors import BrokenConstraintError, InputError
+from optmodels.errors import BrokenConstraintError, InputError, SolverError
 from optmodels.extension.addition import PLANT, Extension
 from optmodels.grid.form import State
 
 _MOST_BRANCHES = 2000
+_ROUNDING = 2e-8  # of a typical quantity, by which the solver may miss a row
 
 
 class Situation(NamedTuple):
@@ -60,29 +61,69 @@ class ExtendedPolicy(CutsPolicy):
         return ExtendedFollower(self, start)
 
     def start_of(self, situation: Situation) -> Floats:
-        return self.given(situation.state, situation.carried)
+        scales = self.cuts.relaxation.scaled.states.values()
+        carried = (value / scale for value, scale in zip(situation.carried, scales, strict=True))
+        return self.given(situation.state, tuple(carried))
+
+    def row_scales(self, period: int) -> Floats:
+        """How much of each constraint, as the user wrote it, is one of the solver's."""
+        scales = self.cuts.relaxation.scaled.periods[period].constraints
+        return np.array([scales.get(name, 1.0) for name in self.extension.constraints])
 
     def choose(self, situation: Situation) -> Choice:
         stage, given = self.stage(situation.period, situation.state), self.start_of(situation)
-        placed, size = stage.program.extension, self.grid.step * self.lot / stage.unit
+        size = self.grid.step * self.lot / stage.unit
         moves, limits = stage.program.moves.tolist(), {}
         if situation.imposed:
             limits = _fixed(moves, np.array(situation.imposed) * self.grid.step / stage.unit)
-        if (columns := stage.within(given, limits)) is None:
-            raise self._broken(situation, stage.breached(given, limits), "decision")
-        multipliers = stage.multipliers(self.extension.constraints)
-        if not situation.imposed:
-            columns = self._in_whole_lots(situation, columns, size)
-        values = columns * stage.unit
+        with stage.lock:
+            if (columns := stage.within(given, limits)) is None:
+                raise self._broken(situation, stage.breached(given, limits), "decision")
+            multipliers = stage.multipliers(self.extension.constraints)
+            if not situation.imposed:
+                columns = self._in_whole_lots(situation, columns, size)
+        steps = np.rint(columns[moves] * stage.unit / self.grid.step)
+        values = self._as_written(situation, columns * stage.unit, steps * self.grid.step)
+        self._check(situation, values)
+        addition = self.extension.periods[situation.period]
+        named = addition.named
         return Choice(
-            [round(units / self.grid.step) for units in values[moves]],
-            placed.cost.at(values),
-            [
-                round(values[placed.readings[name]], 9) + 0.0 if name in placed.readings else np.nan
-                for name in self.extension.readings
-            ],
-            multipliers,
+            [int(count) for count in steps],
+            addition.cost.at(values),
+            [values[named[name]] if name in named else np.nan for name in self.extension.readings],
+            multipliers / self.row_scales(situation.period),
         )
+
+    def _as_written(self, situation: Situation, columns: Floats, moves: Floats) -> Floats:
+        """The extension's columns in the user's units, less the solver's rounding."""
+        stage = self.stage(situation.period, situation.state)
+        columns[stage.program.moves] = moves
+        scales = self.cuts.relaxation.scaled.periods[situation.period].columns
+        digits = 9 - math.floor(math.log10(self.grid.step))
+        return np.array(
+            [
+                round(column.at(columns) * scale, digits - round(math.log10(scale))) + 0.0
+                for column, scale in zip(stage.program.extension.columns, scales, strict=True)
+            ]
+        )
+
+    def _check(self, situation: Situation, values: Floats) -> None:
+        """Hold a decision to the constraints as the user wrote them, whatever the solver says."""
+        relaxation = self.cuts.relaxation
+        scales = relaxation.scaled.periods[situation.period].constraints
+        room = 10 * WHOLE * self.grid.step * self.lot + _ROUNDING * relaxation.unit
+        for name, row in self.extension.periods[situation.period].constraints.items():
+            excess = row.excess.at(values)
+            size = sum(abs(entry * values[k]) for k, entry in row.excess.terms.items())
+            if row.is_equality:
+                excess = abs(excess)
+            if excess > room * scales[name] + 1e-12 * size:
+                raise SolverError(
+                    "HiGHS",
+                    "optimal",
+                    f"yet its decision breaks {name!r} by {excess:g} in period "
+                    f"{situation.period + 1}; bring the scales of that constraint's terms closer",
+                )
 
     def _in_whole_lots(self, situation: Situation, relaxed: Floats, size: float) -> Floats:
         """Rounded to the nearest, or down, where the constraints allow. Else the best they do."""
@@ -90,8 +131,11 @@ class ExtendedPolicy(CutsPolicy):
         moves = stage.program.moves.tolist()
         counted = [stage.program.extension.readings[name] for name in self.extension.counted]
         lots = self.whole(relaxed[moves] / size, situation.period, situation.state)
-        rounded = size * np.array([*lots, *np.rint(relaxed[counted] / size)])
-        if np.abs(relaxed[moves + counted] - rounded).max() < WHOLE * size:
+        # A state that is handed on to a decision moves by as much as gives one lot of that.
+        sizes, scaled = np.full(len(relaxed), size), self.cuts.relaxation.scaled.extension
+        sizes[counted] *= list(scaled.counted.values())
+        rounded = sizes[moves + counted] * [*lots, *np.rint(relaxed[counted] / sizes[counted])]
+        if (np.abs(relaxed[moves + counted] - rounded) < WHOLE * sizes[moves + counted]).all():
             return relaxed
         fewer = self.whole(
             np.floor(relaxed[moves] / size + WHOLE), situation.period, situation.state
@@ -103,7 +147,7 @@ class ExtendedPolicy(CutsPolicy):
             ({}, moves),
         ]
         for limits, whole in attempts:
-            if (found := self._branched(situation, limits, whole, size)) is not None:
+            if (found := self._branched(situation, limits, whole, sizes)) is not None:
                 return found
         broken = stage.breached(given, _fixed(moves, rounded[: len(moves)]))
         step = in_units(self.lot, self.grid.step)
@@ -111,7 +155,7 @@ class ExtendedPolicy(CutsPolicy):
         raise self._broken(situation, broken, f"decision in whole steps of {step}{batches}")
 
     def _branched(
-        self, situation: Situation, start: Limits, whole: list[int], size: float
+        self, situation: Situation, start: Limits, whole: list[int], sizes: Floats
     ) -> Floats | None:
         """Branch and bound on the columns that must be whole, cheapest branch first."""
         stage, given = self.stage(situation.period, situation.state), self.start_of(situation)
@@ -125,11 +169,12 @@ class ExtendedPolicy(CutsPolicy):
             if not branches:
                 break
             _, _, limits, columns = heappop(branches)
-            fault = next(self._faults(situation, columns / size, whole), None)
+            fault = next(self._faults(situation, columns / sizes, whole), None)
             if fault is None:
                 return columns
             split, (below, *above) = fault
             lower, upper = limits.get(split, (-math.inf, math.inf))
+            size = sizes[split]
             sides = [(lower, size * below), *((size * lots, upper) for lots in above)]
             new = [limits | {split: side} for side in sides]
         return None

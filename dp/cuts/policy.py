@@ -36,8 +36,10 @@ class CutsPolicy(Policy):
 
     def _asked(self, period: int, state: State, carried: Mapping[str, float]) -> Ints:
         # The last basis picks among an LP's optima, and a pickled copy doesn't have it.
-        self.stage(period, state).solver.clearSolver()
-        moves, _ = self._follower(1).from_states(period, carried).step(period, *as_columns(state))
+        with (stage := self.stage(period, state)).lock:
+            stage.solver.clearSolver()
+            follower = self._follower(1).from_states(period, carried)
+            moves, _ = follower.step(period, *as_columns(state))
         return moves[:, 0]
 
     def act(self, period: int, stock: Ints, recent: Ints) -> Ints:
@@ -51,7 +53,7 @@ class CutsPolicy(Policy):
         lots = self._in_batches(period, state, size)[stage.program.moves] / size
         moves = [self.lot * count for count in self.whole(lots, period, state)]
         if len(self.known) < _MOST_REMEMBERED:
-            self.known[period, state] = moves
+            return self.known.setdefault((period, state), moves)  # another thread may be first
         return moves
 
     def stage(self, period: int, state: State) -> Stage:
@@ -84,7 +86,7 @@ class CutsPolicy(Policy):
         return [below, above] if below < lots - WHOLE and above <= most else [below]
 
     def given(self, state: State, carried: tuple[float, ...] = ()) -> Floats:
-        """A state as the period's LP takes it."""
+        """A state as the period's LP takes it. `carried` is already in the solver's scale."""
         relaxation, step = self.cuts.relaxation, self.grid.step
         stock, recent = ([step * steps for steps in part] for part in state)
         stock = stock[: relaxation.layout.stocks]  # less any last outcome

@@ -36,6 +36,11 @@ class Addition(NamedTuple):
     definitions: tuple[Row, ...]  # of the columns that stand for piecewise-linear terms
     cost: Linear
 
+    @property
+    def named(self) -> dict[str, int]:
+        """The columns of the variables, and of the outgoing states."""
+        return self.variables | {name: carry.outgoing for name, carry in self.carries.items()}
+
 
 @dataclass(frozen=True)
 class Extension:
@@ -57,16 +62,19 @@ class Extension:
         return (*variables, *self.initial)
 
     @cached_property
-    def counted(self) -> tuple[str, ...]:
-        """The states that an equation hands on to a decision, which must be in whole steps."""
+    def counted(self) -> dict[str, float]:
+        """The states that an equation hands on to a decision, which must be in whole steps.
 
-        def is_handed_on(period: Addition, name: str) -> bool:
-            carry, free = period.carries[name], set(period.variables.values())
-            return any(
-                row.is_equality
-                and carry.incoming in row.excess.terms
-                and not row.excess.terms.keys() & {carry.outgoing, *free}
-                for row in period.constraints.values()
-            )
-
-        return tuple(n for n in self.initial if any(is_handed_on(p, n) for p in self.periods))
+        With each is how much of it makes one unit of that decision.
+        """
+        found: dict[str, float] = {}
+        for period in self.periods:
+            equations = [row.excess.terms for row in period.constraints.values() if row.is_equality]
+            for name, carry in period.carries.items():
+                free = {carry.outgoing, *period.variables.values()}
+                for terms in equations:
+                    if carry.incoming in terms and not terms.keys() & free:
+                        others = [abs(a) for k, a in terms.items() if k != carry.incoming]
+                        own = abs(terms[carry.incoming])
+                        found.setdefault(name, min(others, default=own) / own)
+        return {name: found[name] for name in self.initial if name in found}

@@ -25,12 +25,20 @@ def compiled(extend: Extend | None, backend: BackendName, periods: int) -> Exten
         raise InputError(f"extend must be a function of one period, not {extend!r}")
     library, additions = _library(backend), []
     variables: dict[int, Any] = {}
+    finished = []
     for number in range(1, periods + 1):
         period = Period(number, library, variables)
         with ONE_AT_A_TIME:
             _call(extend, period, backend)
             additions.append(period._addition())
+        finished.append((period, period._limits()))
         _check_states(additions, is_last=number == periods)
+    for period, limits in finished:
+        if period._limits() != limits:
+            raise InputError(
+                f"a variable of period {period.number} had its limits changed in a later period; "
+                "set them in its own, or hand its value on with period.carry"
+            )
     return Extension(tuple(additions))
 
 

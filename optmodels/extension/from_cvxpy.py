@@ -12,10 +12,17 @@ from optmodels.extension.addition import Row
 from optmodels.extension.library import Bounds, Columns, UnsuitableError
 from optmodels.linear import Linear
 
+_NOT_LINEAR = "PSD", "NSD", "hermitian", "complex", "imag"
+
 
 class Cvxpy:
-    def variable(self, name: str) -> Any:
-        return cp.Variable(name=name)
+    def __init__(self) -> None:
+        self._limits: dict[int, tuple[float, float]] = {}
+
+    def variable(self, name: str, lower: float, upper: float) -> Any:
+        variable = cp.Variable(name=name)
+        self._limits[variable.id] = lower, upper
+        return variable
 
     def relation(self, constraint: Any) -> tuple[Any, bool]:
         if not isinstance(constraint, Equality | Inequality):
@@ -42,12 +49,17 @@ class Cvxpy:
         if not all(np.isfinite(constant.value).all() for constant in expression.constants()):
             raise UnsuitableError("has a number that is not finite; leave that term out")
         variables: list[Any] = expression.variables()
+        for variable in variables:
+            if kind := next((kind for kind in _NOT_LINEAR if variable.attributes[kind]), None):
+                raise UnsuitableError(
+                    f"is not linear, as {variable} has {kind}=True; use period.variable"
+                )
         return variables
 
     def bounds(self, variable: Any) -> Bounds:
         """Any others come back among the rows."""
         is_integer = variable.attributes["integer"] or variable.attributes["boolean"]
-        return Bounds(-math.inf, math.inf, bool(is_integer))
+        return Bounds(*self._limits.get(variable.id, (-math.inf, math.inf)), bool(is_integer))
 
     def linear(self, expressions: Sequence[Any], column: Columns) -> tuple[list[Linear], list[Row]]:
         # Each expression is set below a variable of its own, which then marks its row.
@@ -56,6 +68,8 @@ class Cvxpy:
         problem = cp.Problem(cp.Minimize(0), marked)
         data, *_ = problem.get_problem_data(cp.CLARABEL, ignore_dpp=True)
         matrix, places = data["A"].toarray(), data["param_prob"].var_id_to_col
+        if data["dims"].zero + data["dims"].nonneg != len(matrix):
+            raise UnsuitableError("is not linear; use only pos, abs, maximum and period.variable")
         marked_rows = [int(np.flatnonzero(matrix[:, places[mark.id]])[0]) for mark in marks]
         matrix[:, [places[mark.id] for mark in marks]] = 0.0
 

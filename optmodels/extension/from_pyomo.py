@@ -14,8 +14,8 @@ from optmodels.linear import Linear
 
 
 class Pyomo:
-    def variable(self, name: str) -> Any:
-        variable = pyo.Var(name=name)
+    def variable(self, name: str, lower: float, upper: float) -> Any:
+        variable = pyo.Var(name=name, bounds=(lower, upper))
         variable.construct()
         return variable
 
@@ -45,11 +45,13 @@ class Pyomo:
 
     def bounds(self, variable: Any) -> Bounds:
         lower, upper = variable.bounds
-        return Bounds(
-            -math.inf if lower is None else lower,
-            math.inf if upper is None else upper,
-            not variable.is_continuous(),
-        )
+        lower = -math.inf if lower is None else float(lower)
+        upper = math.inf if upper is None else float(upper)
+        if not variable.fixed:
+            return Bounds(lower, upper, not variable.is_continuous())
+        if variable.value is None:
+            raise UnsuitableError("is fixed with no value; give it one")
+        return Bounds(max(lower, float(variable.value)), min(upper, float(variable.value)), False)
 
     def linear(self, expressions: Sequence[Any], column: Columns) -> tuple[list[Linear], list[Row]]:
         rows = []

@@ -23,7 +23,7 @@ class Bounds(NamedTuple):
 class Library(Protocol):
     """Makes one period's native variables, and reads the expressions that come back."""
 
-    def variable(self, name: str) -> Any: ...
+    def variable(self, name: str, lower: float, upper: float) -> Any: ...
 
     def relation(self, constraint: Any) -> tuple[Any, bool]:
         """The expression that must be at most 0, or equal to 0, and whether it is the latter."""
@@ -31,7 +31,8 @@ class Library(Protocol):
     def variables_in(self, expression: Any, must_be_affine: bool) -> Iterable[Any]:
         """Raises UnsuitableError unless it is one convex, piecewise-linear number."""
 
-    def bounds(self, variable: Any) -> Bounds: ...
+    def bounds(self, variable: Any) -> Bounds:
+        """As they are now, since a user can change them."""
 
     def linear(self, expressions: Sequence[Any], column: Columns) -> tuple[list[Linear], list[Row]]:
         """Each expression in columns, and the rows that define any new ones."""

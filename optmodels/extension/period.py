@@ -8,8 +8,13 @@ import numpy as np
 
 from optmodels.errors import InputError
 from optmodels.extension.addition import PLANT, Addition, Carry, Row
-from optmodels.extension.library import Library, UnsuitableError
+from optmodels.extension.library import Bounds, Library, UnsuitableError
 from optmodels.linear import Linear
+
+_NO_INTEGERS = (
+    "an integer model has no multipliers to cut with, so use period.variable, "
+    "and the plant's decisions stay whole"
+)
 
 
 class Period:
@@ -37,16 +42,25 @@ class Period:
     normal: Any  #: normal cores left after the decision
 
     def __init__(self, number: int, library: Library, earlier: dict[int, Any]) -> None:
-        self.number, self._library = number, library
+        vars(self)["number"], self._library = number, library
         self._earlier = earlier  # the native variables of all periods so far, by identity
         self._columns: dict[int, int] = {}
-        self._bounds: list[tuple[float, float]] = []
+        self._natives: list[Any] = []  # by column, with None for one that the library adds
         self._variables: dict[str, int] = {}
         self._carries: dict[str, Carry] = {}
         self._constraints: dict[str, tuple[Any, bool]] = {}
         self._charges: list[Any] = []
         for name in PLANT:
-            setattr(self, name, self._native(name))
+            vars(self)[name] = self._native(name)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_"):
+            raise self._error(
+                f"period.{name}",
+                "can't be assigned, which would change nothing in the plant; "
+                "limit the decisions with period.require, and add costs with period.charge",
+            )
+        super().__setattr__(name, value)
 
     def variable(self, name: str, lower: float | None = 0, upper: float | None = None) -> Any:
         """A continuous decision of your own, which is nonnegative by default.
@@ -66,7 +80,7 @@ class Period:
         least, most = -math.inf if lower is None else lower, math.inf if upper is None else upper
         if not (least <= most and least < math.inf and most > -math.inf):
             raise self._error(f"variable {name!r}", f"has no value from {lower} to {upper}")
-        self._variables[name] = len(self._bounds)
+        self._variables[name] = len(self._natives)
         return self._native(name, least, most)
 
     def carry(self, name: str, initial: float) -> tuple[Any, Any]:
@@ -85,7 +99,7 @@ class Period:
         self._require_new("state", name, [*self._variables, *self._carries])
         if not _is_finite(initial):
             raise self._error(f"state {name!r}", f"must start at a finite number, not {initial!r}")
-        self._carries[name] = Carry(len(self._bounds), len(self._bounds) + 1, float(initial))
+        self._carries[name] = Carry(len(self._natives), len(self._natives) + 1, float(initial))
         return self._native(f"{name} in"), self._native(f"{name} out")
 
     def require(self, name: str, constraint: Any) -> None:
@@ -130,30 +144,56 @@ class Period:
                 raise UnsuitableError("is not finite; leave it out")
             return
         for variable in self._library.variables_in(expression, must_be_affine):
-            lower, upper, is_integer = self._library.bounds(variable)
-            if is_integer:
-                raise UnsuitableError(
-                    f"has an integer variable, {variable}; an integer model has no multipliers "
-                    "to cut with, so use period.variable, and the plant's decisions stay whole"
-                )
+            if self._library.bounds(variable).is_integer:
+                raise UnsuitableError(f"has an integer variable, {variable}; {_NO_INTEGERS}")
             if id(variable) in self._earlier and id(variable) not in self._columns:
                 raise UnsuitableError(
                     f"uses {variable} from an earlier period; hand it on with period.carry"
                 )
-            self._column(variable, lower, upper)
+            self._column(variable)
 
     def _native(self, name: str, lower: float = -math.inf, upper: float = math.inf) -> Any:
-        variable = self._library.variable(name)
-        self._column(variable, lower, upper)
+        variable = self._library.variable(name, float(lower), float(upper))
+        self._column(variable)
         return variable
 
-    def _column(self, variable: Any, lower: float = -math.inf, upper: float = math.inf) -> int:
+    def _column(self, variable: Any) -> int:
         if id(variable) in self._columns:
             return self._columns[id(variable)]
         if variable is not None:
-            self._columns[id(variable)], self._earlier[id(variable)] = len(self._bounds), variable
-        self._bounds.append((float(lower), float(upper)))
-        return len(self._bounds) - 1
+            self._columns[id(variable)], self._earlier[id(variable)] = len(self._natives), variable
+        self._natives.append(variable)
+        return len(self._natives) - 1
+
+    def _limits(self) -> list[tuple[float, float]]:
+        """Each column's as they are now, since Pyomo lets them change after a variable is made."""
+        limits, free = [], Bounds(-math.inf, math.inf, False)
+        for variable in self._natives:
+            try:
+                bounds = free if variable is None else self._library.bounds(variable)
+                if bounds.is_integer:
+                    raise UnsuitableError(f"is an integer variable; {_NO_INTEGERS}")
+                if not bounds.lower <= bounds.upper:
+                    raise UnsuitableError("has no value within its limits; check them")
+            except UnsuitableError as fault:
+                raise self._error(f"variable {str(variable)!r}", str(fault)) from None
+            limits.append((bounds.lower, bounds.upper))
+        return limits
+
+    def _limits_as_rows(self, limits: list[tuple[float, float]]) -> dict[str, Row]:
+        """Those on the plant's quantities and on states, which the decision alone may not meet."""
+        columns, rows = dict(zip(PLANT, range(len(PLANT)), strict=True)), {}
+        for name, carry in self._carries.items():
+            columns |= {f"{name} in": carry.incoming, f"{name} out": carry.outgoing}
+        for name, column in columns.items():
+            (lower, upper), limits[column] = limits[column], (-math.inf, math.inf)
+            if lower > -math.inf:
+                rows[f"lower limit of {name}"] = Row(Linear({column: -1.0}, lower), False)
+            if upper < math.inf:
+                rows[f"upper limit of {name}"] = Row(Linear({column: 1.0}, -upper), False)
+        for name in rows:
+            self._require_new("constraint", name, list(self._constraints))
+        return rows
 
     def _require_new(self, kind: str, name: object, taken: list[str]) -> None:
         if not isinstance(name, str) or not name:
@@ -168,11 +208,19 @@ class Period:
         """All that the function has added, in columns."""
         stated = [*(excess for excess, _ in self._constraints.values()), *self._charges]
         native = [each for each in stated if not isinstance(each, Real)]
-        read, definitions = self._library.linear(native, self._column) if native else ([], [])
+        self._limits()  # a fault in a variable is named before any that follows from it
+        try:
+            for expression in native:
+                self._admit(expression, False)  # again, as a variable may have been freed since
+            read, definitions = self._library.linear(native, self._column) if native else ([], [])
+        except UnsuitableError as fault:
+            raise self._error("a constraint or charge", str(fault)) from None
         rows = (Linear({}, float(e)) if isinstance(e, Real) else read.pop(0) for e in stated)
         constraints = {name: Row(next(rows), pair[1]) for name, pair in self._constraints.items()}
+        limits = self._limits()
+        constraints |= self._limits_as_rows(limits)
         return Addition(
-            bounds=tuple(self._bounds[len(PLANT) :]),
+            bounds=tuple(limits[len(PLANT) :]),
             variables=self._variables,
             carries=self._carries,
             constraints=constraints,

@@ -18,10 +18,10 @@ class Placed(NamedTuple):
     readings: dict[str, int]  # the columns of the variables, and of the outgoing states
     rows: dict[str, int]
     breaches: list[int]  # the columns by which constraints can be broken
-    cost: Linear
+    columns: list[Linear]  # each of the addition's, in the program's
 
 
-NOTHING = Placed({}, {}, [], Linear())
+NOTHING = Placed({}, {}, [], [])
 
 
 def place(
@@ -52,6 +52,6 @@ def place(
             breaches.append(breach.column)
             row -= breach * (sign * size)
         rows[name] = program.between(0.0 if is_equality else -math.inf, row, 0.0)
-    program.charge(cost := in_program(addition.cost))
-    named = addition.variables | {name: each.outgoing for name, each in addition.carries.items()}
-    return Placed({name: columns[at].column for name, at in named.items()}, rows, breaches, cost)
+    program.charge(in_program(addition.cost))
+    readings = {name: columns[at].column for name, at in addition.named.items()}
+    return Placed(readings, rows, breaches, columns)
