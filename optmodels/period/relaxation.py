@@ -31,6 +31,8 @@ import numpy as np
 
 from optmodels.arrays import Floats, Ints
 from optmodels.extension.addition import PLANT, Extension
+from optmodels.extension.scaling import Scaled, scaled
+from optmodels.extension.whole import in_whole_units
 from optmodels.linear import Linear, Matrices, Program
 from optmodels.period.bands import Band, Lag, banded_draws, shortfall_lines
 from optmodels.period.extended import NOTHING, Placed, place
@@ -120,10 +122,16 @@ class Relaxation:
     def lead_time(self) -> int:
         return self.plants[0].lead_time
 
+    @cached_property
+    def scaled(self) -> Scaled:
+        """The extension as the programs have it."""
+        assert self.extension
+        return scaled(in_whole_units(self.extension, self.problem), self.unit, self.price)
+
     @property
     def carried(self) -> dict[str, float]:
         """An extension's own states, at the start."""
-        return self.extension.initial if self.extension else {}
+        return self.scaled.extension.initial if self.extension else {}
 
     @property
     def loses_sales(self) -> bool:
@@ -236,7 +244,8 @@ class Relaxation:
         if self.extension:
             incoming = dict(zip(self.carried, given[layout.recent.stop :], strict=True))
             quantities = [*moves[: PLANT.index("serviceable")], level, *cores[:2]]
-            placed = place(program, self.extension.periods[n], quantities, incoming, self._penalty)
+            addition = self.scaled.extension.periods[n]
+            placed = place(program, addition, quantities, incoming, self._penalty)
         outgoing = [Linear({placed.readings[name]: 1.0}) for name in self.carried]
         rest = [*cores, *others[len(cores) :], *recent, *outgoing]
         if self._is_split(n):
@@ -276,7 +285,8 @@ class Relaxation:
         plant, amounts = self.plants[n], []
         for move in plant.moves:
             is_late = move.line is not None and n + move.line.lead_time >= self.problem.periods
-            is_pointless = is_late and move.takes is None  # an order that never arrives
+            # An order that never arrives, which only an extension could call for.
+            is_pointless = is_late and move.takes is None and not self.extension
             amounts.append(program.variable(0.0, 0.0 if is_pointless else math.inf))
             program.charge((move.cost - move.credit) * amounts[-1])
         for line in plant.lines:
@@ -477,7 +487,7 @@ class Relaxation:
     @cached_property
     def _penalty(self) -> float:
         """For a unit by which an extension's constraint is broken: more than it could be worth."""
-        additions = self.extension.periods if self.extension else ()
+        additions = self.scaled.extension.periods if self.extension else ()
         own = max((abs(a) for each in additions for a in each.cost.terms.values()), default=0.0)
         periods = sum(self.problem.discount**n for n in range(self.problem.periods))
         return 10 * (periods + 1) * max(self.price, own)
