@@ -23,7 +23,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from dp.cuts.stage import Plan, Stage
+from dp.cuts.stage import Plan, Stage, against_escape
 from dp.cuts.tangents import Tangents
 from dp.runtime import rates
 from dp.runtime.progress import track
@@ -217,7 +217,8 @@ class _Cutter:
                 if not (plans := [plan for each in stages for plan in each.escape(opening)]):
                     break
                 for plan in plans:
-                    self._cut_at(n, plan.state)
+                    for later, far in against_escape(self.periods, n, plan.state):
+                        self._cut_at(later, far)
             else:
                 raise InputError(
                     f"the cost is unbounded from period {n + 1} on; "
