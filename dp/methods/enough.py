@@ -36,11 +36,11 @@ _SAMPLING_ERROR = 0.1  # that is aimed at, as a share of the gap that was asked 
 
 
 def tuned_far_enough(work: Workspace) -> Policy:
-    """Tuned briefly where the bound shows that to be enough, and else in full."""
+    """Tuned briefly where the bound shows that to be enough, and else the best of the rounds."""
     if not _can_stop_early(work):
         return _tuned(work, 1.0)
     is_enough_after(work, len(_ROUNDS))
-    return work.rounds[-1].policy
+    return min(work.rounds, key=lambda each: each.rough.cost.mean).policy
 
 
 def is_enough_after(work: Workspace, rounds: int = len(_ROUNDS)) -> bool:
