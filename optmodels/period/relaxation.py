@@ -167,10 +167,14 @@ class Relaxation:
     @cached_property
     def unit(self) -> float:
         """A typical quantity."""
+        laws = [atoms(law) for law in {draw.demand for each in self._stated for draw in each}]
+        # Rare demand has a mean far below any stock, so the size that it has when it comes counts.
+        sizes = [law.chances @ law.values**2 / law.mean for law in laws if law.mean > 0]
+        least = 0.1 * float(max(sizes, default=0.0))
         if self._transitions is None:
-            return max(self.mean_demands) or 1.0
+            return max(*self.mean_demands, least) or 1.0
         # An outcome that can't follow from the start still has a program.
-        return max(atoms(draw.demand).mean for each in self._stated for draw in each) or 1.0
+        return max(*(law.mean for law in laws), least) or 1.0
 
     @cached_property
     def price(self) -> float:
