@@ -201,6 +201,8 @@ class ExtendedPolicy(CutsPolicy):
             made = ", ".join(f"{name} {amount}" for name, amount in moves.items())
             return BrokenConstraintError(f"the policy breaks {broken} in {where}; it chose {made}")
         fix = "loosen that, or let a variable with a charge make up the difference"
+        if situation.period and self.extension.initial:
+            fix += ". Earlier periods plan in fractions, so check that their limits are whole"
         rows, ordered = (
             self.extension.periods[situation.period].constraints,
             PLANT.index("manufacture"),

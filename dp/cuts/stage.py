@@ -189,7 +189,8 @@ class Stage:
 
     def _no_optimum(self, value: float) -> InputError | SolverError:
         where = f"in period {self.period + 1}"
-        if not self.is_extended or self._run() != value:
+        is_possible = self.is_extended if value > 0 else not self.is_bounded
+        if not is_possible or self._run() != value:
             return SolverError("HiGHS", f"no optimum {where}")
         if value > 0:
             return InputError(f"no decision is feasible {where}; check the variables' limits")

@@ -29,7 +29,7 @@ def in_whole_units(extension: Extension, problem: Problem) -> Extension:
 
 
 def _counts_units(problem: Problem) -> bool:
-    if not float(problem.step or default_step(problem)).is_integer():
+    if default_step(problem, for_tables=False) != 1 or (problem.step or 1) % 1:
         return False
     demands = {each.demand for n in range(problem.periods) for each in outcomes_in(problem, n)}
     return not any((atoms(demand).values % 1).any() for demand in demands)

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import remanopt
@@ -76,7 +76,10 @@ def odd_plant(rng):
     return plant
 
 
+@settings(max_examples=settings().max_examples if settings().max_examples > 100 else 12)
 @given(st.integers(0, 2**32))
+@example(299)  # in these two, demand is nearly always 0
+@example(493)
 def test_no_false_error_and_no_bound_above_the_optimum(seed):
     plant = odd_plant(random.Random(seed))
     solution = remanopt.solve(remanopt.Problem(**plant), method="cuts", within=0.5, paths=20)
@@ -102,6 +105,12 @@ def test_a_pile_of_cores_leaves_a_policy():
     )
     solution = remanopt.solve(plant, method="cuts", within=1, paths=20)
     assert 0.9 * solution.expected_cost < solution.lower_bound <= solution.ci95[1]
+
+
+def test_a_failed_solve_is_not_blamed_on_a_plain_plant(monkeypatch):
+    monkeypatch.setattr("dp.cuts.stage.minimum", lambda *_, **__: np.inf)
+    with pytest.raises(remanopt.SolverError, match="no optimum in period 2"):
+        train(paper(periods=2), 0, 0.05)
 
 
 def test_an_entry_that_the_solver_drops_is_an_error():

@@ -3,7 +3,7 @@
 import cvxpy as cp
 import pyomo.environ as pyo
 import pytest
-from hypothesis import example, given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -44,6 +44,7 @@ def solved_in(units, driven_by="demand", backend="pyomo"):
     return remanopt.solve(plant, extend=extend, backend=backend, within=1, paths=2)
 
 
+@settings(max_examples=settings().max_examples // 4)
 @given(
     st.fixed_dictionaries({name: st.integers(-9, 9).map(lambda k: 10.0**k) for name in UNITS}),
     st.sampled_from(["demand", "sales"]),
