@@ -232,9 +232,9 @@ class Stage:
             return []  # `value` keeps it within reach from now on
         return self._plans_in(np.array(self.solution.col_value))
 
-    def next_states(self, plan: Floats) -> Floats:
+    def next_states(self, plan: Floats, draws: int | slice = slice(None)) -> Floats:
         """A row for each draw."""
-        return np.asarray(self.program.maps @ plan + self.program.shifts / self.unit)
+        return np.asarray(self.program.maps[draws] @ plan + self.program.shifts[draws] / self.unit)
 
     @_locked
     def tangent(self, state: Floats) -> tuple[float, list[float]]:
@@ -247,7 +247,10 @@ class Stage:
         chances = self.program.chances
         value = float(chances @ values)
         slopes = (chances[:, None] * duals).ravel() @ self.program.maps.reshape(-1, len(plan))
-        known = max((cut.intercept + cut.slopes @ plan for cut in self.cuts), default=-np.inf)
+        known = -np.inf
+        if self.cuts:
+            intercepts, all_slopes = zip(*self.cuts, strict=True)
+            known = (np.array(all_slopes) @ plan + intercepts).max()
         if value > known + 1e-7 * (1 + abs(value)):
             cut = Cut(value - float(slopes @ plan), slopes)
             with self.lock:
@@ -335,6 +338,14 @@ class Stage:
 
     def _size(self, row: int) -> float:
         return float(np.abs(self.program.matrices.rows[[row]].data).max())
+
+    def keep_cuts(self, positions: Sequence[int]) -> None:
+        """Drop the others, which makes the LP quicker to solve."""
+        parts, first_row = len(self.program.parts), self.program.matrices.rows.shape[0]
+        dropped = np.setdiff1d(np.arange(len(self.cuts)), positions)
+        rows = (first_row + parts * dropped[:, None] + np.arange(parts)).ravel()
+        self.solver.deleteRows(len(rows), rows.astype(np.int32))
+        self.cuts = [self.cuts[k] for k in positions]
 
     def _load(self, solver: Any, cut: Cut) -> None:
         """For each part of the mixture, scaled by its share."""
