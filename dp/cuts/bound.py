@@ -14,6 +14,7 @@ from dp.cuts.engine import Checkpoint, Cuts, Training
 from dp.cuts.lot_sizing import LotSizing
 from optmodels.errors import InputError, SolverError
 from optmodels.extension.addition import Extension
+from optmodels.period.relaxation import Relaxation
 from optmodels.period.split import Split
 from optmodels.problem.keys import Problem
 
@@ -46,7 +47,10 @@ class Bounding:
         self, problem: Problem, seed: int, seconds: float, extension: Extension | None = None
     ) -> None:
         self.problem, self.seed, self.seconds, self.extension = problem, seed, seconds, extension
-        self._lots, self._unsplit = LotSizing(problem), Training(problem, seed, extension)
+        self._lots, self._unsplit = (
+            LotSizing(problem),
+            Training(Relaxation(problem, extension), seed),
+        )
         self._trials: dict[Split | None, _Trial] = {}
         self._cuts: dict[Checkpoint, Cuts] = {}
         self._best = Bound(-math.inf, False)
@@ -108,7 +112,7 @@ class Bounding:
         return self._trials[split]
 
     def _split_trial(self, split: Split) -> _Trial:
-        training = Training(self.problem, self.seed, self.extension, split)
+        training = Training(Relaxation(self.problem, self.extension, split), self.seed)
         try:
             return _tried(training, self._lots.least_cost(split))
         except (InputError, SolverError):  # what a split leaves of the costs can be unbounded

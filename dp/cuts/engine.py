@@ -23,7 +23,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from dp.cuts.stage import Plan, Stage, against_escape
+from dp.cuts.stage import Cut, Plan, Stage, against_escape
 from dp.cuts.tangents import Tangents
 from dp.runtime import rates
 from dp.runtime.progress import track
@@ -34,11 +34,13 @@ from optmodels.period.relaxation import Relaxation
 from optmodels.period.split import Split
 from optmodels.problem.keys import Problem
 
-_DRAWS = 256  # in one period, at most
 _FEWEST_SOLVES, _MOST_SOLVES = 3, 24  # for one cut
 _MOST_CUTS, _PATHS_A_CUT = 8, 2  # in each period of a round
 _SETTLED = 1e-4  # the share of the bound that the last half of the work must gain
 _PATIENCE = 4  # the fewest rounds over which that is judged
+_TILT = 0.75  # paths take a draw with its chance to this power
+_THINNING, _RECENT_PLANS = 6, 160  # the rounds between thinnings, and the plans that they heed
+_RECENT_CUTS = 32  # by which trial points are told apart
 _MOST_ESCAPES = 60
 _MARGIN = 1e-7  # for the solver's tolerances
 _TICKS = 50  # in which progress is reported
@@ -62,14 +64,15 @@ class Cuts:
         return [stage for stages in self.periods for stage in stages.values()]
 
 
-class Checkpoint(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
     """How training stood after a round."""
 
     bound: float
     has_settled: bool
     work: float  # estimated seconds so far
     next_work: float  # and once the next round is done
-    cut_counts: tuple[int, ...]  # by stage
+    cuts: tuple[tuple[Cut, ...], ...]  # by stage
 
 
 class _Start(NamedTuple):
@@ -92,7 +95,7 @@ def train(
     split: Split | None = None,
 ) -> Cuts:
     """Cut for about so many seconds' work, or until the bound settles. Costs must be convex."""
-    training = Training(problem, seed, extension, split)
+    training = Training(Relaxation(problem, extension, split), seed)
     return training.cuts(training.until(seconds))
 
 
@@ -102,11 +105,8 @@ class Training:
     An answer depends only on the question, and not on how far another has taken the rounds.
     """
 
-    def __init__(
-        self, problem: Problem, seed: int, extension: Extension | None, split: Split | None = None
-    ) -> None:
-        self.relaxation = Relaxation(problem, _DRAWS, extension, split)
-        self._seed = seed
+    def __init__(self, relaxation: Relaxation, seed: int) -> None:
+        self.relaxation, self._seed = relaxation, seed
         self._checkpoints: list[Checkpoint] = []
         self._cutter: _Cutter | None = None
         self._lock = Lock()
@@ -133,18 +133,18 @@ class Training:
     def cuts(self, reached: Checkpoint) -> Cuts:
         """With LPs of their own, so that a policy can solve them while training goes on."""
         assert self._cutter
-        counts = iter(reached.cut_counts)
+        cuts = iter(reached.cuts)
         with self._lock:
             periods = tuple(
-                {last: _for_deciding(stage, next(counts)) for last, stage in stages.items()}
+                {last: _for_deciding(stage, next(cuts)) for last, stage in stages.items()}
                 for stages in self._cutter.periods
             )
         return Cuts(self.relaxation, periods, reached.bound, reached.has_settled)
 
 
-def _for_deciding(stage: Stage, cuts: int) -> Stage:
+def _for_deciding(stage: Stage, cuts: tuple[Cut, ...]) -> Stage:
     twin = copy(stage)  # which leaves out the solver
-    twin.cuts, twin.tried, twin.is_strict = stage.cuts[:cuts], [], True
+    twin.cuts, twin.tried, twin.is_strict = list(cuts), [], True
     return twin
 
 
@@ -174,6 +174,9 @@ class _Cutter:
             self._first_cuts()
         else:
             self._round(_cuts_in_round(rounds))
+            if rounds % _THINNING == 0:
+                for stage, first in zip(self.stages, earlier[0].cuts, strict=True):
+                    _thin(stage, len(first))
         value = self.periods[0][self.start.last_outcome].value(self.start.state)
         value -= _MARGIN * (abs(value) + len(self.periods))
         bound = float(self.relaxation.unit * self.relaxation.price * value)
@@ -185,10 +188,8 @@ class _Cutter:
         if is_slow:
             self.solves = min(2 * solves, _MOST_SOLVES)
         a_cut = (work - before) / (_cuts_in_round(rounds) if rounds else 8) * self.solves / solves
-        counts = tuple(len(stage.cuts) for stage in self.stages)
-        return Checkpoint(
-            bound, has_settled, work, work + a_cut * _cuts_in_round(rounds + 1), counts
-        )
+        cuts = tuple(tuple(stage.cuts) for stage in self.stages)
+        return Checkpoint(bound, has_settled, work, work + a_cut * _cuts_in_round(rounds + 1), cuts)
 
     def _cut_at(self, n: int, plan: Floats) -> None:
         states = _any_of(self.periods[n]).next_states(plan)
@@ -246,6 +247,15 @@ class _Cutter:
         return visits
 
 
+def _thin(stage: Stage, first: int) -> None:
+    """Keep the first cuts, which bound the LP, and those that are highest at a recent plan."""
+    if len(stage.cuts) > first:
+        stage.tried = stage.tried[-_RECENT_PLANS:]
+        intercepts, slopes = map(np.array, zip(*stage.cuts, strict=True))
+        highest = (intercepts + np.array(stage.tried) @ slopes.T).argmax(axis=1)
+        stage.keep_cuts(sorted({*range(first), *highest.tolist()}))
+
+
 def _cuts_in_round(rounds: int) -> int:
     """Early rounds are short, so that a good bound comes soon."""
     return min(1 + rounds // 4, _MOST_CUTS)
@@ -277,15 +287,15 @@ def _one_of(plans: list[Plan], rng: np.random.Generator) -> Floats:
 
 def _drawn_from(stage: Stage, plan: Floats, rng: np.random.Generator) -> _Start:
     """The next start. Rare draws come more often than they should, since shortages start there."""
-    draw = _drawn(np.sqrt(stage.program.chances), rng)
-    return _Start(stage.program.outcomes[draw], stage.next_states(plan)[draw])
+    draw = _drawn(stage.program.chances**_TILT, rng)
+    return _Start(stage.program.outcomes[draw], stage.next_states(plan, draw))
 
 
 def _trial_points(
     stage: Stage, visits: list[_Visit], count: int, rng: np.random.Generator
 ) -> Iterator[_Visit]:
     """Trial points at random, favouring those far from earlier ones in the ways that cuts bend."""
-    slopes = np.array([cut.slopes for cut in stage.cuts])
+    slopes = np.array([cut.slopes for cut in stage.cuts[-_RECENT_CUTS:]])
     bends = slopes - np.median(slopes, axis=0)
     bends /= np.linalg.norm(bends, axis=1, keepdims=True) + 1e-12
     places = np.array([visit.plan for visit in visits]) @ bends.T

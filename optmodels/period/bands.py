@@ -12,13 +12,18 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
-from optmodels.arrays import Floats
+from optmodels.arrays import Floats, Ints
 from optmodels.chance.returns import ReturnsLaw
+from optmodels.period.foresight import EVEN, Weight
 from optmodels.plant.description import Draw
 from optmodels.problem.laws import Law, atoms
 
 _FINE = 24  # bands, wherever their number costs no solves
+_DRAWS, _FEWEST_DRAWS = 288, 32  # in a period, and for one of its joint outcomes
+_WEIGHED_DEMANDS, _WEIGHTS = 12, 6  # bands of demand, and of its weight within each
+_STRETCH = 1.9  # of the normal scores of the bands' edges, which makes narrow bands in the tails
 _MOST_TRIALS = 10**9  # beyond this, a binomial's spread is too small a part to lay out
 
 
@@ -28,6 +33,8 @@ class Band(NamedTuple):
     unprompted: Floats  # by kind of core
     rates: Floats  # by kind of core and lag
     outcome: int  # the position of the stated draw that it is a part of
+    weight: float  # of all the demand, in z
+    mean_weight: float  # of one unit of it
 
 
 class Lag(NamedTuple):
@@ -35,6 +42,7 @@ class Lag(NamedTuple):
 
     typical: float
     most: int
+    is_weighed: bool = False  # in which case its randomness is already in z
 
 
 class Bands(NamedTuple):
@@ -57,17 +65,11 @@ class Bands(NamedTuple):
         """Up to `count` bands, which are narrower in the tails."""
         order = np.argsort(self.values[:, 0], kind="stable")
         values, chances = self.values[order], self.chances[order]
-        if len(chances) <= count:
-            return Bands(values, chances)
-        edges = (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
-        below = np.append(0.0, np.cumsum(chances))
-        totals = np.vstack([0 * values[:1], np.cumsum(values * chances[:, None], axis=0)])
-        sums = np.diff([np.interp(edges, below, column) for column in totals.T]).T
-        # Bands that lie within one likely value are one outcome.
-        units = sums[:, 0] / np.diff(edges)
-        starts = np.flatnonzero(np.diff(units, prepend=-np.inf) > 1e-9 * np.abs(units).max())
-        chances = np.add.reduceat(np.diff(edges), starts)
-        return Bands(np.add.reduceat(sums, starts) / chances[:, None], chances)
+        starts = _band_starts(values[:, 0], chances, count)
+        totals = np.add.reduceat(chances, starts)
+        sums = np.add.reduceat(values * chances[:, None], starts)
+        is_possible = totals > 0
+        return Bands(sums[is_possible] / totals[is_possible, None], totals[is_possible])
 
     def plus(self, other: "Bands") -> "Bands":
         """With an independent draw. The units add up, and the other columns go side by side."""
@@ -77,21 +79,59 @@ class Bands(NamedTuple):
         return Bands(values, self.chances[mine] * other.chances[theirs]).merged(_FINE)
 
 
+def _band_starts(units: Floats, chances: Floats, count: int) -> Ints:
+    """Where each band starts among sorted outcomes. Equal ones are never parted."""
+    starts = np.flatnonzero(np.diff(units, prepend=-np.inf) > 1e-9 * np.abs(units).max())
+    chances = np.add.reduceat(chances, starts)
+    if len(starts) <= count:
+        return starts
+    middles = (np.cumsum(chances) - chances / 2) / chances.sum()
+    edges = ndtr(_STRETCH * ndtri(np.arange(1, count) / count))
+    return starts[np.flatnonzero(np.diff(np.searchsorted(edges, middles), prepend=-1))]
+
+
 @lru_cache(maxsize=256)
-def banded_draws(stated: tuple[Draw, ...], lags: tuple[Lag, ...], most: int) -> list[Band]:
-    """About `most` draws, and at least two for each joint outcome that has as many."""
+def banded_draws(
+    stated: tuple[Draw, ...], lags: tuple[Lag, ...], weight: Weight = EVEN
+) -> list[Band]:
+    """A few hundred draws. `weight` is that of each unit of this period's demand."""
     bands = []
     for outcome, draw in enumerate(stated):
-        share = max(most // len(stated), 2)
-        demands, cores = _shared_out(Bands.of(draw.demand), _cores(draw, lags), share)
-        pairs = product(zip(*demands, strict=True), zip(*cores, strict=True))
+        most = max(_DRAWS // len(stated), _FEWEST_DRAWS)
+        demands = _demands(draw.demand, weight, most)
+        cores = _cores(draw, lags).merged(max(most // len(demands.chances), 2))
+        rates = np.zeros((len(cores.chances), len(draw.inflows), len(lags)))
         driven = [kind for kind, inflow in enumerate(draw.inflows) if inflow.rates]
-        for ((demand,), p), (arrivals, q) in pairs:
-            _, unprompted, shares = np.split(arrivals, [1, 1 + len(draw.inflows)])
-            rates = np.zeros((len(draw.inflows), len(lags)))
-            rates[driven] = shares.reshape(len(driven), -1)
-            bands.append(Band(p * q * draw.probability, demand, unprompted, rates, outcome))
+        _, unprompted, shares = np.split(cores.values, [1, 1 + len(draw.inflows)], axis=1)
+        rates[:, driven] = shares.reshape(len(rates), len(driven), len(lags))
+        for ((demand, *weighed), p), k in product(zip(*demands, strict=True), range(len(rates))):
+            chance = p * cores.chances[k] * draw.probability
+            bands.append(Band(chance, demand, unprompted[k], rates[k], outcome, *weighed))
     return bands
+
+
+@lru_cache(maxsize=256)
+def _demands(law: float | Law, weight: Weight, most: int) -> Bands:
+    """With columns for demand, its weight and the mean weight of a unit."""
+    if weight == EVEN:
+        values, chances = Bands.of(law).merged(min(_FINE, most // 4))
+        return Bands(np.column_stack([values, values, np.ones(len(values))]), chances)
+    values, chances, _ = atoms(law)
+    totals, parts = weight.totals(round(values.max())), []
+    starts = _band_starts(values, chances, min(_WEIGHED_DEMANDS, most // 4))
+    for band in np.split(np.arange(len(values)), starts[1:]):
+        rows, joint = [], []
+        for demand, chance in zip(values[band], chances[band], strict=True):
+            total, given = totals[round(demand)]
+            mean = total / demand if demand else np.ones(1)
+            demands = np.full(len(total), demand)
+            rows.append([total - demand, demands, total, mean])
+            joint.append(chance * given)
+        parts.append(Bands(np.hstack(rows).T, np.concatenate(joint)).merged(_WEIGHTS))
+    return Bands(
+        np.vstack([part.values[:, 1:] for part in parts]),
+        np.concatenate([part.chances for part in parts]),
+    )
 
 
 def _cores(draw: Draw, lags: tuple[Lag, ...]) -> Bands:
@@ -100,7 +140,11 @@ def _cores(draw: Draw, lags: tuple[Lag, ...]) -> Bands:
     parts = [Bands(np.tile(law.values, 2), law.chances) for law in laws]
     for inflow in draw.inflows:
         for rate, lag in zip(inflow.rates, lags, strict=False):
-            parts.append(_random_rate(rate, lag if inflow.is_binomial else Lag(0.0, 0)))
+            parts.append(
+                _random_rate(
+                    rate, lag if inflow.is_binomial and not lag.is_weighed else Lag(0.0, 0)
+                )
+            )
     return reduce(Bands.plus, parts)
 
 
@@ -111,21 +155,6 @@ def _random_rate(rate: float, lag: Lag) -> Bands:
     returned = ReturnsLaw((rate,), True, 1).given((lag.most,))
     rates = returned.values / lag.most
     return Bands(np.outer(rates, [lag.typical, 1]), returned.probabilities).merged(_FINE)
-
-
-def _shared_out(demand: Bands, cores: Bands, most: int) -> tuple[Bands, Bands]:
-    """The fewest bands of each, and at most `most` pairs, that keep nearly all the variance."""
-    demands = {count: demand.merged(count) for count in range(2, min(most, _FINE) + 1)}
-    arrivals = {count: cores.merged(count) for count in range(1, min(most // 2, 8) + 1)}
-    # Demand counts for more, as it also meets the shelf.
-    kept = {
-        (i, j): 3 * demands[i].variance + arrivals[j].variance
-        for i, j in product(demands, arrivals)
-        if len(demands[i].chances) * len(arrivals[j].chances) <= most
-    }
-    good = [counts for counts in kept if kept[counts] >= 0.998 * max(kept.values())]
-    i, j = min(good, key=lambda counts: counts[0] * counts[1])
-    return demands[i], arrivals[j]
 
 
 @lru_cache(maxsize=256)

@@ -36,6 +36,7 @@ from optmodels.extension.whole import in_whole_units
 from optmodels.linear import Linear, Matrices, Program
 from optmodels.period.bands import Band, Lag, banded_draws, shortfall_lines
 from optmodels.period.extended import NOTHING, Placed, place
+from optmodels.period.foresight import EVEN, Weight, is_slow, weight_in
 from optmodels.period.split import Split
 from optmodels.plant.closing import closing_values, valued
 from optmodels.plant.description import Draw, Plant, draws_in, opening_stock, transitions
@@ -50,12 +51,15 @@ class Layout(NamedTuple):
 
     Between them are two entries about sales, and z. As a period starts those two are the limits on
     last period's unmet demand. After the decision, the first is the units that demand can take,
-    and the second any backlog that counts toward z once it ships.
+    and the second any backlog that counts toward z once it ships. Where z is weighed and sales
+    matter, a third is the least weight of that unmet demand, and after the decision the
+    weight of that backlog.
     """
 
     stocks: int
     lags: int
     carried: int
+    sales: int
 
     @property
     def least_unmet(self) -> int:
@@ -66,12 +70,16 @@ class Layout(NamedTuple):
         return self.stocks + 1
 
     @property
+    def least_unmet_weight(self) -> int | None:
+        return self.stocks + 2 if self.sales > 2 else None
+
+    @property
     def recent(self) -> slice:
-        return slice(self.stocks + 2, self.stocks + 2 + self.lags)
+        return slice(self.stocks + self.sales, self.stocks + self.sales + self.lags)
 
     @property
     def size(self) -> int:
-        return self.stocks + 2 + self.lags + self.carried
+        return self.recent.stop + self.carried
 
 
 class Part(NamedTuple):
@@ -105,9 +113,9 @@ class Relaxation:
     """The relaxed plant over the whole horizon."""
 
     problem: Problem
-    draws_a_period: int
     extension: Extension | None = None
     split: Split | None = None  # with one, only the costs that lot sizing leaves are paid
+    foresight: bool | None = None  # by default, for a slow mover
 
     @cached_property
     def plants(self) -> list[Plant]:
@@ -116,7 +124,8 @@ class Relaxation:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self.plants[0].due_rows.stop, lags(self.problem), len(self.carried))
+        sales = 3 if self.foresees and self.sales_matter else 2
+        return Layout(self.plants[0].due_rows.stop, lags(self.problem), len(self.carried), sales)
 
     @property
     def lead_time(self) -> int:
@@ -139,7 +148,8 @@ class Relaxation:
 
     @cached_property
     def sales_matter(self) -> bool:
-        brings_cores = any(draw.rates.any() for draws in self._draws[1:] for draw in draws)
+        inflows = (inflow for each in self._stated[1:] for draw in each for inflow in draw.inflows)
+        brings_cores = any(any(inflow.rates) for inflow in inflows)
         has_credit = any(plant.sale_credit for plant in self.plants)
         return self.problem.model != "A" and (brings_cores or has_credit)
 
@@ -147,6 +157,11 @@ class Relaxation:
     def counts_backlog(self) -> bool:
         """Whether a backorder adds to z when it is filled."""
         return self.problem.model == "C" and self.sales_matter and not self.loses_sales
+
+    @cached_property
+    def foresees(self) -> bool:
+        """Whether z is weighed, as `foresight.py` explains."""
+        return any(weight != EVEN for weight in self._weights)
 
     @property
     def opening_outcome(self) -> int:
@@ -194,7 +209,8 @@ class Relaxation:
         """The state of a true plant, whose last sales are not open to choice."""
         level, (latest, *older) = stock[SERVICEABLE], recent
         backlog = max(-level, 0.0) if self.counts_backlog else 0.0
-        limits = backlog - max(level, 0.0), backlog
+        least = backlog - max(level, 0.0)
+        limits = (least, backlog, least)[: self.layout.sales]
         return np.array([*stock, *limits, latest + backlog, *older, *carried])
 
     def trial_plans(self, n: int) -> list[Floats]:
@@ -218,6 +234,7 @@ class Relaxation:
             on_hand = [level, 0.0, *[cores] * (len(self.plants[n].cores) - 1)]
             due, recent = [share * mean] * self.lead_time, [z] * self.layout.lags
             sales = [max(level, 0.0), max(-level, 0.0) if self.counts_backlog else 0.0]
+            sales = [*sales, sales[-1]][: self.layout.sales]
             plans.append(np.array([*on_hand, *due, *sales, *recent, *self.carried.values()]))
         return plans
 
@@ -228,7 +245,8 @@ class Relaxation:
         given = [program.free() for _ in range(layout.size)]
         unmet = self._unmet(program, n, given)
         latest, *older = given[layout.recent]
-        recent = [latest - unmet if self.sales_matter else latest, *older]
+        unsold_weight = self._unsold_weight(program, n, given, unmet)
+        recent = [latest - unsold_weight, *older]
 
         moves = self._moves(program, n)
         totals = {
@@ -256,17 +274,17 @@ class Relaxation:
             on_hand = unmet - given[layout.least_unmet] + added
             parts = self._shelf_or_backlog(program, n, stated, level, on_hand, rest)
         else:
-            parts = self._whole(program, n, stated, level, unmet, rest)
-        chances, maps, shifts = zip(*map(self._transition, draws), strict=True)
+            parts = self._whole(program, n, stated, level, unmet, unsold_weight, rest)
+        maps, shifts = self._maps_and_shifts(draws)
         return PeriodProgram(
             program.matrices(),
             _columns(given),
             _columns(moves),
             totals,
             parts,
-            np.array(chances),
-            np.array(maps),
-            np.array(shifts),
+            np.array([draw.probability for draw in draws]),
+            maps,
+            shifts,
             [0 if self._transitions is None else draw.outcome + 1 for draw in draws],
             placed,
         )
@@ -328,6 +346,24 @@ class Relaxation:
         program.charge(unmet * (self._paid_later(n - 1) / self.problem.discount))
         return unmet
 
+    def _unsold_weight(
+        self, program: Program, n: int, given: list[Linear], unmet: Linear
+    ) -> Linear:
+        """What last period's unmet demand takes off z."""
+        if not self.sales_matter:
+            return Linear()
+        if self.layout.least_unmet_weight is None or not n:
+            return unmet
+        layout, weight = self.layout, program.variable()
+        asked = given[layout.recent.start]
+        program.at_most(given[self.layout.least_unmet_weight], weight)
+        program.at_most(weight, unmet * self._heaviest[n - 1])
+        program.at_most(weight, asked)
+        if self.counts_backlog:  # of which the relaxed plant may ship the heaviest units first
+            available = given[layout.most_unmet] - given[layout.least_unmet]
+            program.at_most(asked - weight, available * self._heaviest[n - 1])
+        return weight
+
     def _whole(
         self,
         program: Program,
@@ -335,6 +371,7 @@ class Relaxation:
         stated: tuple[Draw, ...],
         level: Linear,
         last_unmet: Linear,
+        unsold_weight: Linear,
         rest: list[Linear],
     ) -> tuple[Part, ...]:
         mass, level = program.variable(self.unit, self.unit), program.named(level)
@@ -344,6 +381,8 @@ class Relaxation:
         program.charge((self._per_unmet(n) - self._paid_later(n)) * shortfall)
         if self.counts_backlog:
             sales = [program.named(level + last_unmet, 0.0), program.named(last_unmet, 0.0)]
+            if self.foresees:
+                sales.append(program.named(unsold_weight, 0.0))
         else:
             sales = [program.named(level), program.variable(0.0, 0.0)]
         return (self._part(program, n, mass, level, sales, rest),)
@@ -394,7 +433,8 @@ class Relaxation:
     ) -> Part:
         columns = [each if len(each.terms) == 1 else program.named(each) for each in rest]
         stocks = self.layout.stocks - 1
-        state = [level, *columns[:stocks], *sales, *columns[stocks:]]
+        unused = [program.variable(0.0, 0.0) for _ in range(self.layout.sales - len(sales))]
+        state = [level, *columns[:stocks], *sales, *unused, *columns[stocks:]]
         future = program.variable(0.0, 0.0)  # until the first cut
         if n + 1 < self.problem.periods:
             program.charge(future * (self.problem.discount * self.price))
@@ -410,17 +450,28 @@ class Relaxation:
             program.at_most(mass * (height / self.unit) - level * slope, shortfall)
         return shortfall
 
-    def _transition(self, draw: Band) -> tuple[float, Floats, Floats]:
+    def _maps_and_shifts(self, draws: list[Band]) -> tuple[Floats, Floats]:
         layout, cores = self.layout, self.plants[0].core_rows
-        linear, shift = np.eye(layout.size), np.zeros(layout.size)
-        linear[cores, layout.recent] = draw.rates
-        shift[SERVICEABLE], shift[cores] = -draw.demand, draw.unprompted
-        linear[layout.least_unmet, layout.least_unmet] = -1.0
+        available, backlog = layout.least_unmet, layout.most_unmet  # as after the decision
+        demands = np.array([draw.demand for draw in draws])
+        weights = np.array([draw.weight for draw in draws])
+        means = np.array([draw.mean_weight for draw in draws])
+        maps = np.tile(np.eye(layout.size), (len(draws), 1, 1))
+        shifts = np.zeros((len(draws), layout.size))
+        maps[:, cores, layout.recent] = [draw.rates for draw in draws]
+        shifts[:, SERVICEABLE], shifts[:, cores] = -demands, [draw.unprompted for draw in draws]
+        maps[:, layout.least_unmet, available] = -1.0
         # Each of these counts all that is asked for: the demand, and any backlog.
-        asked = [layout.least_unmet, layout.most_unmet, layout.recent.start]
-        shift[asked], linear[asked, layout.most_unmet] = draw.demand, 1.0
-        linear[layout.recent, layout.recent] = np.eye(layout.lags, k=-1)
-        return draw.probability, linear, shift
+        for row in layout.least_unmet, layout.most_unmet:
+            shifts[:, row], maps[:, row, backlog] = demands, 1.0
+        maps[:, layout.recent, layout.recent] = np.eye(layout.lags, k=-1)
+        shifts[:, layout.recent.start] = weights
+        if (row := layout.least_unmet_weight) is None:
+            maps[:, layout.recent.start, backlog] = 1.0
+        else:
+            maps[:, layout.recent.start, row] = 1.0  # the backlog's weight
+            shifts[:, row], maps[:, row, row], maps[:, row, available] = weights, 0.0, -means
+        return maps, shifts
 
     def _is_split(self, n: int) -> bool:
         if self.loses_sales or self.counts_backlog:
@@ -441,8 +492,8 @@ class Relaxation:
             return 0.0
         if self.loses_sales:
             return self._per_unmet(n)
-        coming, later = self._draws[n + 1 :][: self.layout.lags], self.plants[n + 1 :]
-        shares = np.max([draw.rates.sum(axis=1) for draws in coming for draw in draws], axis=0)
+        later = self.plants[n + 1 :]
+        shares = np.max(self._most_returned[n + 1 :][: self.layout.lags], axis=0)
         prices = np.max([[core.price for core in plant.cores] for plant in later], axis=0)
         stocked = later[: 2 * self.layout.lags + 4]
         stocking = np.sum([[core.stocking for core in plant.cores] for plant in stocked], axis=0)
@@ -472,8 +523,30 @@ class Relaxation:
             if source < 0:
                 lags.append(Lag(known[~source], math.ceil(known[~source])))
             else:
-                lags.append(Lag(self.mean_demands[source], math.ceil(self._most_z[source])))
+                heaviest = self._heaviest[source]
+                most = math.ceil(self._most_z[source] * heaviest)
+                lags.append(Lag(self.mean_demands[source], most, is_weighed=heaviest > 1))
         return tuple(lags)
+
+    @cached_property
+    def _most_returned(self) -> list[Floats]:
+        """By period and kind of core, the highest total of a band's rates."""
+        rates = ([draw.rates for draw in draws] for draws in self._draws)
+        return [np.sum(each, axis=2).max(axis=0) for each in rates]
+
+    @cached_property
+    def _weights(self) -> list[Weight]:
+        """Of a unit of each period's demand."""
+        periods = range(self.problem.periods)
+        if not (is_slow(self._stated) if self.foresight is None else self.foresight):
+            return [EVEN for _ in periods]
+        return [weight_in(self._stated, n, self.counts_backlog) for n in periods]
+
+    @cached_property
+    def _heaviest(self) -> list[float]:
+        """By period, the most that a unit in z can weigh. A shipment can be of any earlier one."""
+        most = [weight.most for weight in self._weights]
+        return list(accumulate(most, max)) if self.counts_backlog else most
 
     @cached_property
     def _most_z(self) -> list[float]:
@@ -503,7 +576,7 @@ class Relaxation:
     @cached_property
     def _draws(self) -> list[list[Band]]:
         stated = enumerate(self._stated)
-        return [banded_draws(draws, self._lags(n), self.draws_a_period) for n, draws in stated]
+        return [banded_draws(draws, self._lags(n), self._weights[n]) for n, draws in stated]
 
 
 def _mean_demand(draws: tuple[Draw, ...]) -> float:

@@ -129,7 +129,8 @@ def test_a_bound_raised_in_steps_is_the_bound_raised_at_once(setup):
     problem = paper(costs__setup_remanufacture=setup)
     stepwise = Bounding(problem, 0, 0.5)
     steps = [stepwise.raised(share).cost for share in (0, 0.1, 0.4, 1)]
-    assert steps == sorted(steps) and steps[0] < steps[-1]
+    assert steps == sorted(steps)
+    assert steps[0] < steps[-1]
     assert steps[-1] == Bounding(problem, 0, 0.5).raised().cost
     assert steps[2] == Bounding(problem, 0, 0.2).raised().cost
 
