@@ -114,8 +114,8 @@ class Stage:
 
     @property
     def seconds_a_solve(self) -> float:
-        entries = len(self.cuts) * len(self.program.parts) * (len(self.given) + 8)
-        return rates.CUTS_SOLVE + rates.CUTS_ENTRY * entries
+        entries = len(self.cuts) * (len(self.given) + 8)
+        return len(self.program.parts) * (rates.CUTS_SOLVE + rates.CUTS_ENTRY * entries)
 
     @_locked
     def value(self, state: Floats, may_be_infinite: bool = False) -> float:

@@ -16,7 +16,7 @@ from scipy.special import ndtr, ndtri
 
 from optmodels.arrays import Floats, Ints
 from optmodels.chance.returns import ReturnsLaw
-from optmodels.period.foresight import EVEN, Weight
+from optmodels.period.foresight import EVEN, Foresight
 from optmodels.plant.description import Draw
 from optmodels.problem.laws import Law, atoms
 
@@ -35,6 +35,8 @@ class Band(NamedTuple):
     outcome: int  # the position of the stated draw that it is a part of
     weight: float  # of all the demand, in z
     mean_weight: float  # of one unit of it
+    sampled: float  # the demand, but at most the sample's size
+    sample_weight: float  # the mean in last period's sample
 
 
 class Lag(NamedTuple):
@@ -91,33 +93,47 @@ def _band_starts(units: Floats, chances: Floats, count: int) -> Ints:
 
 
 @lru_cache(maxsize=256)
-def banded_draws(
-    stated: tuple[Draw, ...], lags: tuple[Lag, ...], weight: Weight = EVEN
-) -> list[Band]:
-    """A few hundred draws. `weight` is that of each unit of this period's demand."""
-    bands = []
+def banded_draws(stated: tuple[Draw, ...], lags: tuple[Lag, ...], told: Foresight) -> list[Band]:
+    """A few hundred draws."""
+    bands, samples = [], _sample_weights(told)
     for outcome, draw in enumerate(stated):
         most = max(_DRAWS // len(stated), _FEWEST_DRAWS)
-        demands = _demands(draw.demand, weight, most)
-        cores = _cores(draw, lags).merged(max(most // len(demands.chances), 2))
+        demands = _demands(draw.demand, told, most)
+        room = most // (len(demands.chances) * len(samples))
+        cores = _cores(draw, lags).merged(max(room, 2))
         rates = np.zeros((len(cores.chances), len(draw.inflows), len(lags)))
         driven = [kind for kind, inflow in enumerate(draw.inflows) if inflow.rates]
         _, unprompted, shares = np.split(cores.values, [1, 1 + len(draw.inflows)], axis=1)
         rates[:, driven] = shares.reshape(len(rates), len(driven), len(lags))
-        for ((demand, *weighed), p), k in product(zip(*demands, strict=True), range(len(rates))):
-            chance = p * cores.chances[k] * draw.probability
-            bands.append(Band(chance, demand, unprompted[k], rates[k], outcome, *weighed))
+        each_demand = zip(demands.values.tolist(), demands.chances.tolist(), strict=True)
+        each_cores = zip(unprompted, rates, cores.chances.tolist(), strict=True)
+        for (row, p), (sample_weight, q), (*arrivals, r) in product(
+            each_demand, samples, each_cores
+        ):
+            demand, *weights = row
+            chance = p * q * r * draw.probability
+            bands.append(Band(chance, demand, *arrivals, outcome, *weights, sample_weight))
     return bands
 
 
+def _sample_weights(told: Foresight) -> list[tuple[float, float]]:
+    """Mean weights in last period's sample, with their chances."""
+    if not told.last_sample:
+        return [(1.0, 1.0)]
+    totals, chances = told.last_weight.totals(told.last_sample)[-1]
+    means, chances = Bands(totals[:, None] / told.last_sample, chances).merged(_WEIGHTS)
+    return list(zip(means[:, 0].tolist(), chances.tolist(), strict=True))
+
+
 @lru_cache(maxsize=256)
-def _demands(law: float | Law, weight: Weight, most: int) -> Bands:
-    """With columns for demand, its weight and the mean weight of a unit."""
-    if weight == EVEN:
-        values, chances = Bands.of(law).merged(min(_FINE, most // 4))
-        return Bands(np.column_stack([values, values, np.ones(len(values))]), chances)
+def _demands(law: float | Law, told: Foresight, most: int) -> Bands:
+    """With columns for demand, its weight, the mean weight of a unit, and the units sampled."""
     values, chances, _ = atoms(law)
-    totals, parts = weight.totals(round(values.max())), []
+    if told.weight == EVEN:
+        columns = values, values, np.ones(len(values)), np.minimum(values, told.sample)
+        count = _WEIGHED_DEMANDS if told.last_sample else _FINE
+        return Bands(np.column_stack(columns), chances).merged(min(count, most // 4))
+    totals, parts = told.weight.totals(round(values.max())), []
     starts = _band_starts(values, chances, min(_WEIGHED_DEMANDS, most // 4))
     for band in np.split(np.arange(len(values)), starts[1:]):
         rows, joint = [], []
@@ -125,7 +141,7 @@ def _demands(law: float | Law, weight: Weight, most: int) -> Bands:
             total, given = totals[round(demand)]
             mean = total / demand if demand else np.ones(1)
             demands = np.full(len(total), demand)
-            rows.append([total - demand, demands, total, mean])
+            rows.append([total - demand, demands, total, mean, np.zeros(len(total))])
             joint.append(chance * given)
         parts.append(Bands(np.hstack(rows).T, np.concatenate(joint)).merged(_WEIGHTS))
     return Bands(
@@ -140,11 +156,8 @@ def _cores(draw: Draw, lags: tuple[Lag, ...]) -> Bands:
     parts = [Bands(np.tile(law.values, 2), law.chances) for law in laws]
     for inflow in draw.inflows:
         for rate, lag in zip(inflow.rates, lags, strict=False):
-            parts.append(
-                _random_rate(
-                    rate, lag if inflow.is_binomial and not lag.is_weighed else Lag(0.0, 0)
-                )
-            )
+            is_random = inflow.is_binomial and not lag.is_weighed
+            parts.append(_random_rate(rate, lag if is_random else Lag(0.0, 0)))
     return reduce(Bands.plus, parts)
 
 

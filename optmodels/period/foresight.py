@@ -6,9 +6,13 @@ that. So the relaxed plant is told, and more information can only lower the leas
 A unit brings a core at each lag by an independent chance. The plant learns whether it brings any,
 which has some chance q. If it does, its mean at every lag is the rate over q, and otherwise 0. So
 the unit counts toward z with a *weight* of 1/q or 0, and returns stay linear in the weighed z.
+
+Shipments can't be weighed so, since the relaxed plant would ship the heavy units of a backlog
+first. There it learns the mean weight of a *sample* of m units, once it has chosen what to ship.
+Any number up to m of the shipped units then take that weight, and the rest weigh 1. The number is
+at least min(D, m) less the backlog, which is convex.
 """
 
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +53,15 @@ class Weight(NamedTuple):
 EVEN = Weight(1.0, (0.0, 1.0))
 
 
+class Foresight(NamedTuple):
+    """What a period's draws tell."""
+
+    weight: Weight = EVEN  # of each unit of its demand
+    sample: int = 0  # the size of its own sample of shipments
+    last_weight: Weight = EVEN  # of each unit of last period's sample
+    last_sample: int = 0
+
+
 def is_slow(stated: list[tuple[Draw, ...]]) -> bool:
     """Whether demand is so far below its limit that random rates would keep little spread."""
     laws = [(draw.probability, atoms(draw.demand)) for draws in stated for draw in draws]
@@ -56,21 +69,31 @@ def is_slow(stated: list[tuple[Draw, ...]]) -> bool:
     return mean < _SLOW * sum(chance * law.highest for chance, law in laws)
 
 
-def weight_in(stated: list[tuple[Draw, ...]], n: int, can_wait: bool) -> Weight:
+def weight_in(stated: list[tuple[Draw, ...]], n: int) -> Weight:
     """For period n, given every period's draws. It needs whole units and binomial returns.
 
-    A rate can vary with the outcome, and with the period if a unit `can_wait` to be shipped. The
-    plant then learns of a core at the highest rate, and each lower rate keeps its share of those.
+    Where a rate varies with the outcome, the plant learns of a core at the highest rate. Each
+    outcome then keeps its own share of those cores.
     """
     demands = np.concatenate([atoms(draw.demand).values for draw in stated[n]])
     if demands.max() > _MOST_UNITS or (demands % 1).any():
         return EVEN
-    highest: dict[tuple[int, int], float] = {}  # by kind of core and lag
-    for after, draws in enumerate(stated[n + 1 :]):
-        for kind, inflow in chain.from_iterable(enumerate(draw.inflows) for draw in draws):
-            for lag, rate in enumerate(inflow.rates):
-                if rate and (lag == after or (can_wait and lag < after)):
-                    if not inflow.is_binomial:
-                        return EVEN
-                    highest[kind, lag] = max(rate, highest.get((kind, lag), 0.0))
-    return Weight.of(np.array(list(highest.values())))
+    rates = []
+    for lag, draws in enumerate(stated[n + 1 :]):
+        for inflows in zip(*(draw.inflows for draw in draws), strict=True):
+            if rate := max(sum(inflow.rates[lag : lag + 1]) for inflow in inflows):
+                if not inflows[0].is_binomial:
+                    return EVEN
+                rates.append(rate)
+    return Weight.of(np.array(rates))
+
+
+def sample_size(draws: tuple[Draw, ...]) -> int:
+    """The m that keeps the most variance, which is in proportion to E min(D, m)² / m."""
+    laws = [(draw.probability, atoms(draw.demand)) for draw in draws]
+
+    def variance(m: int) -> float:
+        return sum(p * float(law.chances @ np.minimum(law.values, m) ** 2) for p, law in laws) / m
+
+    highest = max(law.highest for _, law in laws)
+    return max(range(1, int(min(highest, _MOST_UNITS)) + 2), key=variance)

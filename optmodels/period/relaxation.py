@@ -36,7 +36,7 @@ from optmodels.extension.whole import in_whole_units
 from optmodels.linear import Linear, Matrices, Program
 from optmodels.period.bands import Band, Lag, banded_draws, shortfall_lines
 from optmodels.period.extended import NOTHING, Placed, place
-from optmodels.period.foresight import EVEN, Weight, is_slow, weight_in
+from optmodels.period.foresight import EVEN, Foresight, Weight, is_slow, sample_size, weight_in
 from optmodels.period.split import Split
 from optmodels.plant.closing import closing_values, valued
 from optmodels.plant.description import Draw, Plant, draws_in, opening_stock, transitions
@@ -51,9 +51,10 @@ class Layout(NamedTuple):
 
     Between them are two entries about sales, and z. As a period starts those two are the limits on
     last period's unmet demand. After the decision, the first is the units that demand can take,
-    and the second any backlog that counts toward z once it ships. Where z is weighed and sales
-    matter, a third is the least weight of that unmet demand, and after the decision the
-    weight of that backlog.
+    and the second any backlog that counts toward z once it ships.
+
+    Foresight adds a third where sales matter. Under Model B it is the least weight of the unmet
+    demand. Under Model C it is the demand in the sample, and after the decision what was shipped.
     """
 
     stocks: int
@@ -70,7 +71,7 @@ class Layout(NamedTuple):
         return self.stocks + 1
 
     @property
-    def least_unmet_weight(self) -> int | None:
+    def foreseen(self) -> int | None:
         return self.stocks + 2 if self.sales > 2 else None
 
     @property
@@ -209,8 +210,7 @@ class Relaxation:
         """The state of a true plant, whose last sales are not open to choice."""
         level, (latest, *older) = stock[SERVICEABLE], recent
         backlog = max(-level, 0.0) if self.counts_backlog else 0.0
-        least = backlog - max(level, 0.0)
-        limits = (least, backlog, least)[: self.layout.sales]
+        limits = (backlog - max(level, 0.0), backlog, 0.0)[: self.layout.sales]
         return np.array([*stock, *limits, latest + backlog, *older, *carried])
 
     def trial_plans(self, n: int) -> list[Floats]:
@@ -234,7 +234,7 @@ class Relaxation:
             on_hand = [level, 0.0, *[cores] * (len(self.plants[n].cores) - 1)]
             due, recent = [share * mean] * self.lead_time, [z] * self.layout.lags
             sales = [max(level, 0.0), max(-level, 0.0) if self.counts_backlog else 0.0]
-            sales = [*sales, sales[-1]][: self.layout.sales]
+            sales = [*sales, 0.0][: self.layout.sales]
             plans.append(np.array([*on_hand, *due, *sales, *recent, *self.carried.values()]))
         return plans
 
@@ -245,8 +245,7 @@ class Relaxation:
         given = [program.free() for _ in range(layout.size)]
         unmet = self._unmet(program, n, given)
         latest, *older = given[layout.recent]
-        unsold_weight = self._unsold_weight(program, n, given, unmet)
-        recent = [latest - unsold_weight, *older]
+        recent = [latest - self._unsold_weight(program, n, given, unmet), *older]
 
         moves = self._moves(program, n)
         totals = {
@@ -274,7 +273,8 @@ class Relaxation:
             on_hand = unmet - given[layout.least_unmet] + added
             parts = self._shelf_or_backlog(program, n, stated, level, on_hand, rest)
         else:
-            parts = self._whole(program, n, stated, level, unmet, unsold_weight, rest)
+            sampled = self._sampled(program, given, unmet)
+            parts = self._whole(program, n, stated, level, unmet, sampled, rest)
         maps, shifts = self._maps_and_shifts(draws)
         return PeriodProgram(
             program.matrices(),
@@ -352,17 +352,22 @@ class Relaxation:
         """What last period's unmet demand takes off z."""
         if not self.sales_matter:
             return Linear()
-        if self.layout.least_unmet_weight is None or not n:
+        if self.layout.foreseen is None or self.counts_backlog or not n:
             return unmet
-        layout, weight = self.layout, program.variable()
-        asked = given[layout.recent.start]
-        program.at_most(given[self.layout.least_unmet_weight], weight)
-        program.at_most(weight, unmet * self._heaviest[n - 1])
-        program.at_most(weight, asked)
-        if self.counts_backlog:  # of which the relaxed plant may ship the heaviest units first
-            available = given[layout.most_unmet] - given[layout.least_unmet]
-            program.at_most(asked - weight, available * self._heaviest[n - 1])
+        weight = program.variable()
+        program.at_most(given[self.layout.foreseen], weight)
+        program.at_most(weight, unmet * self._weights[n - 1].most)
+        program.at_most(weight, given[self.layout.recent.start])
         return weight
+
+    def _sampled(self, program: Program, given: list[Linear], unmet: Linear) -> list[Linear]:
+        """How many of last period's shipments are in the sample, if there is one."""
+        if self.layout.foreseen is None or not self.counts_backlog:
+            return []
+        shipped = program.variable()
+        program.at_most(given[self.layout.foreseen] - unmet, shipped)
+        program.at_most(shipped, given[self.layout.recent.start] - unmet)
+        return [shipped]
 
     def _whole(
         self,
@@ -371,7 +376,7 @@ class Relaxation:
         stated: tuple[Draw, ...],
         level: Linear,
         last_unmet: Linear,
-        unsold_weight: Linear,
+        sampled: list[Linear],
         rest: list[Linear],
     ) -> tuple[Part, ...]:
         mass, level = program.variable(self.unit, self.unit), program.named(level)
@@ -381,11 +386,9 @@ class Relaxation:
         program.charge((self._per_unmet(n) - self._paid_later(n)) * shortfall)
         if self.counts_backlog:
             sales = [program.named(level + last_unmet, 0.0), program.named(last_unmet, 0.0)]
-            if self.foresees:
-                sales.append(program.named(unsold_weight, 0.0))
         else:
             sales = [program.named(level), program.variable(0.0, 0.0)]
-        return (self._part(program, n, mass, level, sales, rest),)
+        return (self._part(program, n, mass, level, [*sales, *sampled], rest),)
 
     def _shelf_or_backlog(
         self,
@@ -455,7 +458,6 @@ class Relaxation:
         available, backlog = layout.least_unmet, layout.most_unmet  # as after the decision
         demands = np.array([draw.demand for draw in draws])
         weights = np.array([draw.weight for draw in draws])
-        means = np.array([draw.mean_weight for draw in draws])
         maps = np.tile(np.eye(layout.size), (len(draws), 1, 1))
         shifts = np.zeros((len(draws), layout.size))
         maps[:, cores, layout.recent] = [draw.rates for draw in draws]
@@ -465,12 +467,17 @@ class Relaxation:
         for row in layout.least_unmet, layout.most_unmet:
             shifts[:, row], maps[:, row, backlog] = demands, 1.0
         maps[:, layout.recent, layout.recent] = np.eye(layout.lags, k=-1)
-        shifts[:, layout.recent.start] = weights
-        if (row := layout.least_unmet_weight) is None:
-            maps[:, layout.recent.start, backlog] = 1.0
+        shifts[:, layout.recent.start], maps[:, layout.recent.start, backlog] = weights, 1.0
+        if (row := layout.foreseen) is None:
+            return maps, shifts
+        if self.counts_backlog:
+            # A unit in the sample acts as one of the latest z would, times its weight over 1.
+            excess = np.array([[draw.sample_weight - 1] for draw in draws])
+            maps[:, :, row] = excess * maps[:, :, layout.recent.start]
+            shifts[:, row] = [draw.sampled for draw in draws]
         else:
-            maps[:, layout.recent.start, row] = 1.0  # the backlog's weight
-            shifts[:, row], maps[:, row, row], maps[:, row, available] = weights, 0.0, -means
+            shifts[:, row], maps[:, row, row] = weights, 0.0
+            maps[:, row, available] = [-draw.mean_weight for draw in draws]
         return maps, shifts
 
     def _is_split(self, n: int) -> bool:
@@ -523,7 +530,7 @@ class Relaxation:
             if source < 0:
                 lags.append(Lag(known[~source], math.ceil(known[~source])))
             else:
-                heaviest = self._heaviest[source]
+                heaviest = self._weights[source].most
                 most = math.ceil(self._most_z[source] * heaviest)
                 lags.append(Lag(self.mean_demands[source], most, is_weighed=heaviest > 1))
         return tuple(lags)
@@ -540,13 +547,15 @@ class Relaxation:
         periods = range(self.problem.periods)
         if not (is_slow(self._stated) if self.foresight is None else self.foresight):
             return [EVEN for _ in periods]
-        return [weight_in(self._stated, n, self.counts_backlog) for n in periods]
+        return [weight_in(self._stated, n) for n in periods]
 
-    @cached_property
-    def _heaviest(self) -> list[float]:
-        """By period, the most that a unit in z can weigh. A shipment can be of any earlier one."""
-        most = [weight.most for weight in self._weights]
-        return list(accumulate(most, max)) if self.counts_backlog else most
+    def _told(self, n: int) -> Foresight:
+        if not (self.counts_backlog and self.foresees):
+            return Foresight(self._weights[n])
+        sample = sample_size(self._stated[n])
+        if not n:
+            return Foresight(sample=sample)
+        return Foresight(EVEN, sample, self._weights[n - 1], sample_size(self._stated[n - 1]))
 
     @cached_property
     def _most_z(self) -> list[float]:
@@ -576,7 +585,7 @@ class Relaxation:
     @cached_property
     def _draws(self) -> list[list[Band]]:
         stated = enumerate(self._stated)
-        return [banded_draws(draws, self._lags(n), self._weights[n]) for n, draws in stated]
+        return [banded_draws(draws, self._lags(n), self._told(n)) for n, draws in stated]
 
 
 def _mean_demand(draws: tuple[Draw, ...]) -> float:

@@ -7,6 +7,7 @@ from scipy import stats
 
 import remanopt
 from optmodels.period.bands import Lag, banded_draws, shortfall_lines
+from optmodels.period.foresight import Foresight
 from optmodels.plant.description import Draw, Inflow
 
 LAWS = [
@@ -29,7 +30,7 @@ def test_the_lines_lie_just_under_the_expected_shortfall(law, reference):
 @pytest.mark.parametrize("z", [3, 12, 20])
 def test_random_rates_have_the_mean_and_at_most_the_spread_of_binomial_returns(z):
     outcome = Draw(1, 5, (Inflow(0, (0.3,)),))
-    draws = banded_draws((outcome,), (Lag(10.0, 20),), 32)
+    draws = banded_draws((outcome,), (Lag(10.0, 20),), Foresight())
     chances, returns = np.array([(draw.probability, draw.rates[0, 0] * z) for draw in draws]).T
     assert chances @ returns == approx(0.3 * z)
     assert np.ptp(returns) > 0.3 * z
