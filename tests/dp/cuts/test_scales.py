@@ -55,7 +55,12 @@ def solved_in(units, driven_by="demand", backend="pyomo"):
 @example(dict.fromkeys(UNITS, 1e9), "sales", "pyomo")
 def test_units_change_nothing(units, driven_by, backend):
     units = units | {"quantity": max(units["quantity"], 2e-9)}  # the grid needs a step above 1e-9
-    solution, money = solved_in(units, driven_by, backend), units["money"]
+    money = units["money"]
+    if 5 * money / units["quantity"] > 1e15:  # a backlog's cost, beyond what any scenario takes
+        with pytest.raises(remanopt.InputError, match=r"must be at most 1e\+15"):
+            solved_in(units, driven_by, backend)
+        return
+    solution = solved_in(units, driven_by, backend)
     # The cap allows 16, so 9 are made and then 7. The backlog is 1 and then 4.
     by_hand = 9 + 6 + 5 - 0.91 + 0.5 * (7 + 2 + 20 - 0.84)
     assert [each / units["quantity"] for each in solution.decision] == approx([9, 0, 0])
