@@ -25,3 +25,25 @@ def test_nothing_unpacks_seven_values_by_position():
         and values_taken(node) >= 7
     ]
     assert long == []
+
+
+def test_only_kernels_call_an_inner_kernel():
+    """It has no wrapper for Python, so a call from there would crash."""
+
+    def decorators(function):
+        return {getattr(each, "id", None) for each in function.decorator_list}
+
+    calls = []
+    for path in SOURCES:
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        functions = [node for node in nodes if isinstance(node, ast.FunctionDef)]
+        inner = {each.name for each in functions if "inner_kernel" in decorators(each)}
+        calls += [name for name in inner if not name.startswith("_")]
+        calls += [
+            f"{path}: {node.id}"
+            for function in functions
+            if not decorators(function) & {"kernel", "lean_kernel", "inner_kernel"}
+            for node in ast.walk(function)
+            if isinstance(node, ast.Name) and node.id in inner
+        ]
+    assert calls == []

@@ -33,9 +33,7 @@ def lean_kernel(function: Callable[P, R]) -> Callable[P, R]:
     Counting them is atomic, and on short rows costs more than the arithmetic. It may return a
     slice only to another lean kernel, since any other caller would release it once too often.
     """
-    # Only kernels call a private one, and its wrapper for Python would take long to compile.
-    is_private = function.__name__.startswith("_")
-    return _compiled(function, _nrt=False, forceinline=True, no_cpython_wrapper=is_private)
+    return _compiled(function, _nrt=False, forceinline=True)
 
 
 def inner_kernel(function: Callable[P, R]) -> Callable[P, R]:

@@ -8,7 +8,7 @@ take a pass of their own along the row.
 from typing import NamedTuple
 
 from dp.exact.lattice.regions import DEMAND, EMPTY_SHELF, SALES, Region
-from dp.runtime.jit import lean_kernel
+from dp.runtime.jit import inner_kernel, lean_kernel
 from optmodels.arrays import Floats, Ints
 from optmodels.grid.costs import UnitCosts
 
@@ -61,12 +61,12 @@ class Expectation(NamedTuple):
     loses_sales: bool
 
 
-@lean_kernel
+@inner_kernel
 def _wedge(length: int, cores: int) -> int:
     return (cores + 1) * (cores + 2) * (3 * length - 2 * cores) // 6
 
 
-@lean_kernel
+@inner_kernel
 def _row(region: Region, c1: int, c2: int, x0: int) -> slice:
     """Where a table has the entries for (c1, c2) from x0 up."""
     low, top, cores = region.low, region.top, region.cores
@@ -76,19 +76,19 @@ def _row(region: Region, c1: int, c2: int, x0: int) -> slice:
     return slice(start + x0 - low, start + length - c1 - c2)
 
 
-@lean_kernel
+@inner_kernel
 def _by_cores(q: PostDecision, cores: int) -> int:
     """The row of `by_level`. Without a window, one serves for any number of cores."""
     return min(cores, len(q.by_level) - 1)
 
 
-@lean_kernel
+@inner_kernel
 def _fill(out: Floats, value: float) -> None:
     for i in range(len(out)):
         out[i] = value
 
 
-@lean_kernel
+@inner_kernel
 def _add(out: Floats, source: Floats, weight: float) -> None:
     for i in range(min(len(out), len(source))):
         out[i] += weight * source[i]
@@ -148,7 +148,7 @@ def advance(table: Table, part: Region, sigma: float) -> None:
                 row[i] += sigma * (above[i] - row[i])
 
 
-@lean_kernel
+@inner_kernel
 def _best_moves(
     v: Floats, fewer: Floats, later: Floats, by_level: Floats, stocking: float, costs: UnitCosts
 ) -> None:
@@ -159,7 +159,7 @@ def _best_moves(
         v[i] = min(min(stay, use_buyback), min(costs.u + v[i], use_normal))
 
 
-@lean_kernel
+@inner_kernel
 def _best_orders(v: Floats, q: PostDecision, past_the_end: float) -> None:
     """Let a row of V order new units."""
     if q.order_levels:
@@ -168,7 +168,7 @@ def _best_orders(v: Floats, q: PostDecision, past_the_end: float) -> None:
         v[i] = min(v[i], q.manufacture + v[i + 1])
 
 
-@lean_kernel
+@inner_kernel
 def _best_within_capacity(
     planes: Floats,
     c1: int,
@@ -197,7 +197,7 @@ def _best_within_capacity(
         spent[i] = idle[i]
 
 
-@lean_kernel
+@inner_kernel
 def _add_lost(past: Expectation, branch: int, z: int, out: Floats, at_zero: float) -> None:
     """Add the outcomes in which sales are lost, all of which leave nothing on the shelf."""
     falling, low = past.falling[branch], past.region.low
@@ -210,7 +210,7 @@ def _add_lost(past: Expectation, branch: int, z: int, out: Floats, at_zero: floa
             out[z - low] += falling[i] * at_zero
 
 
-@lean_kernel
+@inner_kernel
 def _add_sold_out(
     out: Floats, out_low: int, v: Floats, v_low: int, z: int, falling: Floats
 ) -> None:
@@ -225,7 +225,7 @@ def _add_sold_out(
         out[z - out_low] += total
 
 
-@lean_kernel
+@inner_kernel
 def _add_unserved(out: Floats, out_low: int, v: Floats, v_low: int, falling: Floats) -> None:
     """Add the outcomes in which demand finds the shelf empty."""
     most = len(falling) - 1
@@ -252,7 +252,7 @@ def _add_unserved(out: Floats, out_low: int, v: Floats, v_low: int, falling: Flo
             d += 1
 
 
-@lean_kernel
+@inner_kernel
 def _add_outcomes(past: Expectation, z: int, v: Floats, v_low: int, c1: int, c2: int) -> None:
     """Add a row of V(·, z) to each state from which last period's demand leads to it."""
     out_low, most = past.region.low, past.falling.shape[1] - 1
@@ -271,7 +271,7 @@ def _add_outcomes(past: Expectation, z: int, v: Floats, v_low: int, c1: int, c2:
             _add_sold_out(out, out_low, v, v_low, z, falling)
 
 
-@lean_kernel
+@inner_kernel
 def _lower(totals: Floats, v: Floats, price: float) -> None:
     for i in range(min(len(totals), len(v) - 1)):
         totals[i] = min(totals[i], v[i] - price)

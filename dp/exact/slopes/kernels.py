@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dp.runtime.jit import kernel, lean_kernel
+from dp.runtime.jit import inner_kernel, kernel, lean_kernel
 from optmodels.arrays import Floats, Ints
 
 
@@ -91,7 +91,7 @@ class Edge(NamedTuple):
 _XI0, _XI1, _ETA2, _POOLED = (1.0, 0.0, 0.0), (1.0, 1.0, 0.0), (0.0, 0.0, 1.0), (1.0, 1.0, 1.0)
 
 
-@lean_kernel
+@inner_kernel
 def _add_shifted(out: Floats, padded: Floats, shift: int, weight: float) -> None:
     """out[i] += weight · the slope on cell i + shift."""
     first = min(max(-shift, 0), len(out))
@@ -107,7 +107,7 @@ def _add_shifted(out: Floats, padded: Floats, shift: int, weight: float) -> None
         right[i] += right_slope
 
 
-@lean_kernel
+@inner_kernel
 def _add_expected(out: Floats, padded: Floats, low: int, chances: Floats, weight: float) -> float:
     """out[i] += weight · E f'(i + X). Returns weight · E f(X), counting f from the left edge."""
     level, mean = rise(padded, low), 0.0
@@ -131,13 +131,13 @@ def rise(padded: Floats, cells: int) -> float:
     return float(total + (cells - len(inside)) * padded[-1])
 
 
-@lean_kernel
+@inner_kernel
 def _fill(out: Floats, value: float) -> None:
     for i in range(len(out)):
         out[i] = value
 
 
-@lean_kernel
+@inner_kernel
 def _first_above(phi: Phi, parts: tuple[float, float, float], floor: float, near: int) -> int:
     """The first cell on which a sum of the Φ' is above the floor, likely near a given one."""
     low, high = 0, len(phi.f0)
@@ -156,7 +156,7 @@ def _first_above(phi: Phi, parts: tuple[float, float, float], floor: float, near
     return low
 
 
-@lean_kernel
+@inner_kernel
 def _level(
     terms: Terms,
     limits: Floats,
@@ -195,7 +195,7 @@ def open_period(
     return _level(terms, limits, _XI0, cell, len(phi0), origin)
 
 
-@lean_kernel
+@inner_kernel
 def _advance(f1: Floats, f2: Floats, sigma: float) -> None:
     """From z to z + 1: one more unit that may come back. The last entries are only read."""
     for i in range(len(f1) - 1):
@@ -203,7 +203,7 @@ def _advance(f1: Floats, f2: Floats, sigma: float) -> None:
         f2[i] += sigma * (f2[i + 1] - f2[i])
 
 
-@lean_kernel
+@inner_kernel
 def _collect(phi: Phi, chance: float, v1: Floats, v2: Floats) -> None:
     """Add this z's share of V1' and V2', their constant terms aside."""
     f0, f1, f2 = phi
@@ -213,7 +213,7 @@ def _collect(phi: Phi, chance: float, v1: Floats, v2: Floats) -> None:
         v2[i] += chance * min(0.0, f2[i] + min(g, 0.0))
 
 
-@lean_kernel
+@inner_kernel
 def _advance_and_collect(phi: Phi, sigma: float, chance: float, v1: Floats, v2: Floats) -> None:
     """The two above in one pass over memory. Large solves spend their time here."""
     f0, f1, f2 = phi
@@ -227,7 +227,7 @@ def _advance_and_collect(phi: Phi, sigma: float, chance: float, v1: Floats, v2: 
     _advance(f1[len(v1) :], f2[len(v1) :], sigma)
 
 
-@lean_kernel
+@inner_kernel
 def _thresholds(
     terms: Terms, phi: Phi, origin: int, limits: Floats, near: Ints
 ) -> tuple[float, float]:
@@ -245,18 +245,18 @@ def _thresholds(
     )
 
 
-@lean_kernel
+@inner_kernel
 def _latest(rows: Numbering, row: int) -> int:
     return rows.latest_low + row // rows.per_latest
 
 
-@lean_kernel
+@inner_kernel
 def _future_slope(terms: Terms, phi: Phi, cell: int) -> float:
     """What later periods add to Φ1' + Φ2' on a cell."""
     return float(phi.f1[cell] + phi.f2[cell] - terms.on_y[1] - terms.on_y[2])
 
 
-@lean_kernel
+@inner_kernel
 def _start_run(
     terms: Terms, rows: Numbering, runs: Runs, run: int, later: Future, phi: Phi
 ) -> float:
@@ -282,7 +282,7 @@ def _start_run(
     return float(anchor)
 
 
-@lean_kernel
+@inner_kernel
 def _window(phi: Phi, size: int, rows: Numbering, row: int, last: int) -> Phi:
     """A row's own cells. Φ1' and Φ2' go on past them, as far as the rest of the run needs."""
     latest = _latest(rows, row)
@@ -290,7 +290,7 @@ def _window(phi: Phi, size: int, rows: Numbering, row: int, last: int) -> Phi:
     return Phi(phi.f0[len(phi.f0) - size - latest :][:size], phi.f1[cells], phi.f2[cells])
 
 
-@lean_kernel
+@inner_kernel
 def _add_row(
     rows: Numbering, row: int, is_behind: bool, phi: Phi, anchor: float, earlier: Future
 ) -> None:
@@ -310,7 +310,7 @@ def _add_row(
         earlier.anchors[branch, older] += chance * anchor
 
 
-@lean_kernel
+@inner_kernel
 def _order(terms: Terms, rows: Numbering, row: int, phi: Phi, earlier: Future, near: Ints) -> float:
     """Return ξ2, and amend the row's share of V for new units.
 
@@ -373,13 +373,13 @@ def sweep(
                 thresholds[2, row] = _order(terms, rows, row, phi, earlier, near)
 
 
-@lean_kernel
+@inner_kernel
 def _pad(padded: Floats, left: float, right: float, from_above: bool) -> None:
     padded[0] = left if from_above else padded[1]
     padded[-1] = right if from_above else padded[-2]
 
 
-@lean_kernel
+@inner_kernel
 def _close_limits(terms: Terms, discount: float, limits: Floats) -> None:
     """From the limits of Φ' to those of V', discounted."""
     for side in range(2):
@@ -391,7 +391,7 @@ def _close_limits(terms: Terms, discount: float, limits: Floats) -> None:
         limits[side, 2] = discount * (v2 + terms.on_x[2])
 
 
-@lean_kernel
+@inner_kernel
 def _add_serviceable(
     rows: Numbering, branch: int, weight: float, phi0: Floats, v0: Floats
 ) -> float:
