@@ -1,5 +1,6 @@
 """What the answer says of its gap: why it is wide or missing, and which side is the weak one."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 #: A gap above this share of the cost is explained.
 WIDE_GAP = 0.015
 _CLEARLY = 2.5  # half-widths of the 95% interval, which make about five standard errors
+_FEWEST_PATHS = 100  # whose interval can contradict a bound
 _TWIN_SHARE = 1 / 10  # of the time that an answer may take
 
 
@@ -37,7 +39,8 @@ def reported_bound(
     doubt = cost.ci95[1] - cost.mean + (grid_error or 0.0)
     if grid_error is None and not work.true_grid.exact:
         doubt += WIDE_GAP * abs(cost.mean)
-    if bound.cost > cost.mean + _CLEARLY * doubt + 1e-5 * work.grid.cost_scale:
+    can_tell = (work.settings.paths or math.inf) >= _FEWEST_PATHS
+    if can_tell and bound.cost > cost.mean + _CLEARLY * doubt + 1e-5 * work.grid.cost_scale:
         return None, [
             "The lower bound came out clearly above the simulated cost, so it is not shown. "
             "Unless more --paths cure that, by meeting rare and dear events, it is an error in "
