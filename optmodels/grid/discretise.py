@@ -129,7 +129,7 @@ def on_true_laws(problem: Problem, grid: Grid) -> Grid:
     large to lay out so finely keeps the grid that it has.
     """
     finest = default_step(problem, for_tables=False)
-    step = grid.step / math.ceil(grid.step / finest - 1e-9)
+    step = grid.step / max(math.ceil(grid.step / finest - 1e-9), 1)
     if finest == 1 and not grid.step.is_integer():  # whole units must stay on the grid
         step = 1 / Fraction(grid.step).limit_denominator(100).denominator
     parts = grid.step / step

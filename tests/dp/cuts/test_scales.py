@@ -54,7 +54,6 @@ def solved_in(units, driven_by="demand", backend="pyomo"):
 @example(dict.fromkeys(UNITS, 1e-9), "sales", "cvxpy")
 @example(dict.fromkeys(UNITS, 1e9), "sales", "pyomo")
 def test_units_change_nothing(units, driven_by, backend):
-    units = units | {"quantity": max(units["quantity"], 2e-9)}  # the grid needs a step above 1e-9
     money = units["money"]
     if 5 * money / units["quantity"] > 1e15:  # a backlog's cost, beyond what any scenario takes
         with pytest.raises(remanopt.InputError, match=r"must be at most 1e\+15"):
