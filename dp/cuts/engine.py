@@ -41,6 +41,8 @@ _PATIENCE = 4  # the fewest rounds over which that is judged
 _TILT = 0.75  # paths take a draw with its chance to this power
 _THINNING, _RECENT_PLANS = 6, 160  # the rounds between thinnings, and the plans that they heed
 _RECENT_CUTS = 32  # by which trial points are told apart
+_SEARCH = 3  # finding the highest tangents and making a cut take as long as so many solves
+_FIRST_CUTS = 8  # about so many a period come from the first pass
 _MOST_ESCAPES = 60
 _MARGIN = 1e-7  # for the solver's tolerances
 _TICKS = 50  # in which progress is reported
@@ -162,11 +164,10 @@ class _Cutter:
         self.draws = [_by_outcome(_any_of(stages)) for stages in self.periods]
         self.start = _Start(relaxation.opening_outcome, relaxation.start / relaxation.unit)
         self.solves = _FEWEST_SOLVES
-        self.cutting = 0.0  # seconds of work outside the LPs
 
     @property
     def work(self) -> float:
-        return self.cutting + sum(stage.work for stage in self.stages)
+        return sum(stage.work for stage in self.stages)
 
     def advance(self, earlier: list[Checkpoint]) -> Checkpoint:
         rounds, before = len(earlier), self.work
@@ -182,12 +183,14 @@ class _Cutter:
         bound = float(self.relaxation.unit * self.relaxation.price * value)
         bound, work = max(bound, earlier[-1].bound if earlier else bound), self.work
 
+        # Slow progress may come from too few solves for a cut, so more are tried before stopping.
         long_ago = [each for each in earlier[: 1 - _PATIENCE] if each.work <= work / 2]
         is_slow = bool(long_ago) and bound - long_ago[-1].bound <= _SETTLED * abs(bound)
         has_settled, solves = is_slow and self.solves == _MOST_SOLVES, self.solves
         if is_slow:
             self.solves = min(2 * solves, _MOST_SOLVES)
-        a_cut = (work - before) / (_cuts_in_round(rounds) if rounds else 8) * self.solves / solves
+        made = _cuts_in_round(rounds) if rounds else _FIRST_CUTS
+        a_cut = (work - before) / made * self.solves / solves
         cuts = tuple(tuple(stage.cuts) for stage in self.stages)
         return Checkpoint(bound, has_settled, work, work + a_cut * _cuts_in_round(rounds + 1), cuts)
 
@@ -200,7 +203,7 @@ class _Cutter:
             for draw in draws[_spread_over(weights, self.solves, self.rng)]:
                 tangents.add(states[draw], *following.tangent(states[draw]))
             values[draws], slopes[draws] = tangents.highest(states[draws])
-            self.cutting += rates.CUTS_PLANE + rates.CUTS_TANGENT * len(draws) * len(tangents)
+            following.work += _SEARCH * rates.CUTS_SOLVE
         for stage in self.periods[n].values():
             stage.cut_at(plan, values, slopes)
 

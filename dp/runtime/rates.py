@@ -37,5 +37,3 @@ EVALUATION_STATE = 2.7e-7  # a state that an exact cost reaches
 SIMULATION_STEP = 1e-7  # a unit of the work in one period of one path
 CUTS_SOLVE = 1.3e-4  # one period's LP, with few cuts, for each part of its mixture
 CUTS_ENTRY = 5e-8  # an entry that its cuts add
-CUTS_PLANE = 3e-4  # making one cut from the tangents
-CUTS_TANGENT = 2e-9  # a draw and a tangent

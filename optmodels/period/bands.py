@@ -1,4 +1,4 @@
-"""A period's draws as a few outcomes, each the mean within a band of the true laws.
+"""A period's draws as a few hundred outcomes, each the mean within a band of the true laws.
 
 By Jensen's inequality, a convex cost is no higher over such outcomes than over the laws themselves.
 Demand has bands of its own. The cores that arrive are banded together, by their total.
@@ -20,7 +20,7 @@ from optmodels.period.foresight import EVEN, Foresight
 from optmodels.plant.description import Draw
 from optmodels.problem.laws import Law, atoms
 
-_FINE = 24  # bands, wherever their number costs no solves
+_FINE = 24  # the most bands of one law
 _DRAWS, _FEWEST_DRAWS = 288, 32  # in a period, and for one of its joint outcomes
 _WEIGHED_DEMANDS, _WEIGHTS = 12, 6  # bands of demand, and of its weight within each
 _STRETCH = 1.9  # of the normal scores of the bands' edges, which makes narrow bands in the tails

@@ -14,6 +14,8 @@ Lost sales take the first of these steps, in either model. Unmet demand then lea
 So do Model C's shipments, which are demand plus the last backlog less the new one. They need no
 mixture, as the backlog that the plant chose is a state of its own.
 
+A slow mover's z also tells how many of its units will come back, as `foresight.py` explains.
+
 Yields are at their mean, which by Jensen's inequality lowers a convex cost. Where outcomes have
 memory, a period has a program for each last outcome. Minimum batches and multiples are dropped, and
 a set-up is spread over the largest batch, if there is one.

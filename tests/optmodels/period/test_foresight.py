@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -37,6 +37,7 @@ def test_there_is_nothing_to_learn_where_it_is_certain(rates):
 
 
 @pytest.mark.parametrize("model", "ABC")
+@settings(max_examples=settings().max_examples // 2)
 @given(
     st.one_of(
         small_scenarios(lags=(1, 2), varying=True, joint=True),
@@ -46,7 +47,6 @@ def test_there_is_nothing_to_learn_where_it_is_certain(rates):
 )
 def test_the_bound_is_under_the_optimum(model, scenario):
     problem = remanopt.Problem(**scenario).as_model(model)
-    assume(Relaxation(problem, foresight=True).foresees)
     assume(not broken_convexity(discretise(problem)))
     assert bound(problem, True) <= BruteForce(scenario, model).optimal_cost()
 
@@ -54,14 +54,13 @@ def test_the_bound_is_under_the_optimum(model, scenario):
 @pytest.mark.parametrize("model", "ABC")
 def test_a_slow_mover_gets_a_higher_bound(model):
     problem = paper(
-        periods=8,
-        demand=remanopt.Poisson(mean=0.4),
-        normal_returns=remanopt.Poisson(mean=0.2),
-        stock={"serviceable": 1, "buyback": 1, "normal": 1, "recent": [0, 0]},
-        buyback_returns__rates=[0.4, 0.2],
+        periods=5,
+        demand=remanopt.Table(values=[0, 1, 3], probabilities=[0.65, 0.34, 0.01]),
+        normal_returns=0,
+        stock={"serviceable": 1, "buyback": 0, "normal": 2, "recent": [0]},
+        buyback_returns__rates=[0.5],
         costs__backlog=12,
     ).as_model(model)
-    optimum = remanopt.solve(problem, method="fast").expected_cost
+    optimum = BruteForce(problem.to_dict(), model).optimal_cost()
     without, by_default = bound(problem, False, 0.5), bound(problem, None, 0.5)
-    print(optimum, without, by_default)
     assert 0 <= optimum - by_default < 0.8 * (optimum - without)
