@@ -281,7 +281,8 @@ def _spread_over(weights: Floats, most: int, rng: np.random.Generator) -> Ints:
     if len(weights) <= most:
         return np.arange(len(weights))
     totals = np.cumsum(weights)
-    return np.searchsorted(totals[:-1], (np.arange(most) + rng.random()) * (totals[-1] / most))
+    marks = (np.arange(most) + rng.random()) * (totals[-1] / most)
+    return np.asarray(np.searchsorted(totals[:-1], marks))
 
 
 def _one_of(plans: list[Plan], rng: np.random.Generator) -> Floats:

@@ -106,13 +106,10 @@ def banded_draws(stated: tuple[Draw, ...], lags: tuple[Lag, ...], told: Foresigh
         _, unprompted, shares = np.split(cores.values, [1, 1 + len(draw.inflows)], axis=1)
         rates[:, driven] = shares.reshape(len(rates), len(driven), len(lags))
         each_demand = zip(demands.values.tolist(), demands.chances.tolist(), strict=True)
-        each_cores = zip(unprompted, rates, cores.chances.tolist(), strict=True)
-        for (row, p), (sample_weight, q), (*arrivals, r) in product(
-            each_demand, samples, each_cores
-        ):
-            demand, *weights = row
-            chance = p * q * r * draw.probability
-            bands.append(Band(chance, demand, *arrivals, outcome, *weights, sample_weight))
+        combinations = product(each_demand, samples, enumerate(cores.chances.tolist()))
+        for ((demand, weight, mean, sampled), p), (sample_weight, q), (k, r) in combinations:
+            chance, foreseen = p * q * r * draw.probability, (weight, mean, sampled, sample_weight)
+            bands.append(Band(chance, demand, unprompted[k], rates[k], outcome, *foreseen))
     return bands
 
 

@@ -46,7 +46,7 @@ class Weight(NamedTuple):
         laws = [np.ones(1)]
         for _ in range(most):
             laws.append(np.convolve(laws[-1], self.chances))
-        return [(self.step * np.arange(len(law)), law) for law in laws]
+        return [(np.arange(len(law), dtype=np.float64) * self.step, law) for law in laws]
 
 
 #: Where the plant learns nothing.

@@ -82,7 +82,7 @@ class Layout(NamedTuple):
 
     @property
     def size(self) -> int:
-        return self.recent.stop + self.carried
+        return self.stocks + self.sales + self.lags + self.carried
 
 
 class Part(NamedTuple):
@@ -466,8 +466,8 @@ class Relaxation:
         shifts[:, SERVICEABLE], shifts[:, cores] = -demands, [draw.unprompted for draw in draws]
         maps[:, layout.least_unmet, available] = -1.0
         # Each of these counts all that is asked for: the demand, and any backlog.
-        for row in layout.least_unmet, layout.most_unmet:
-            shifts[:, row], maps[:, row, backlog] = demands, 1.0
+        for limit in layout.least_unmet, layout.most_unmet:
+            shifts[:, limit], maps[:, limit, backlog] = demands, 1.0
         maps[:, layout.recent, layout.recent] = np.eye(layout.lags, k=-1)
         shifts[:, layout.recent.start], maps[:, layout.recent.start, backlog] = weights, 1.0
         if (row := layout.foreseen) is None:
