@@ -35,5 +35,5 @@ GENERAL_LINK = 6e-8  # a shelf and a demand
 TREE_VARIABLE = 7e-6  # in a small program; each takes longer in a large one
 EVALUATION_STATE = 2.7e-7  # a state that an exact cost reaches
 SIMULATION_STEP = 1e-7  # a unit of the work in one period of one path
-CUTS_SOLVE = 1.3e-4  # one period's LP, with few cuts, for each part of its mixture
+CUTS_SOLVE = 1e-4  # one period's LP, with few cuts, for each part of its mixture
 CUTS_ENTRY = 5e-8  # an entry that its cuts add
