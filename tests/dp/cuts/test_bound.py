@@ -124,15 +124,15 @@ def test_the_policy_decides_alike_after_pickling():
     assert pickle.loads(pickle.dumps(policy)).decide(*state) == policy.decide(*state)
 
 
-@pytest.mark.parametrize("setup", [0, 10])
-def test_a_bound_raised_in_steps_is_the_bound_raised_at_once(setup):
+@pytest.mark.parametrize(("setup", "seconds"), [(0, 0.5), (10, 2)])
+def test_a_bound_raised_in_steps_is_the_bound_raised_at_once(setup, seconds):
     problem = paper(costs__setup_remanufacture=setup)
-    stepwise = Bounding(problem, 0, 0.5)
+    stepwise = Bounding(problem, 0, seconds)
     steps = [stepwise.raised(share).cost for share in (0, 0.1, 0.4, 1)]
     assert steps == sorted(steps)
     assert steps[0] < steps[-1]
-    assert steps[-1] == Bounding(problem, 0, 0.5).raised().cost
-    assert steps[2] == Bounding(problem, 0, 0.2).raised().cost
+    assert steps[-1] == Bounding(problem, 0, seconds).raised().cost
+    assert steps[2] == Bounding(problem, 0, 0.4 * seconds).raised().cost
 
 
 def test_the_work_stops_once_the_bound_is_enough():
