@@ -98,6 +98,8 @@ def lower_bound(work: Workspace, cost: float | None = None, share: float = 1.0) 
 
 def _raised(work: Workspace, cost: float, most: float) -> "Bound":
     """The work doubles until the last doubling has closed little of the gap."""
+    if "cuts" in work.policies:  # whose training has already paid for the whole bound
+        return work.bound
     seconds, before = _FIRST_BOUNDING, -math.inf
     enough = _enough(work, cost) if math.isfinite(cost) else cost
     while True:

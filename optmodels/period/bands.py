@@ -107,7 +107,8 @@ def banded_draws(stated: tuple[Draw, ...], lags: tuple[Lag, ...], told: Foresigh
         rates[:, driven] = shares.reshape(len(rates), len(driven), len(lags))
         each_demand = zip(demands.values.tolist(), demands.chances.tolist(), strict=True)
         combinations = product(each_demand, samples, enumerate(cores.chances.tolist()))
-        for ((demand, weight, mean, sampled), p), (sample_weight, q), (k, r) in combinations:
+        for (values, p), (sample_weight, q), (k, r) in combinations:
+            demand, weight, mean, sampled = values
             chance, foreseen = p * q * r * draw.probability, (weight, mean, sampled, sample_weight)
             bands.append(Band(chance, demand, unprompted[k], rates[k], outcome, *foreseen))
     return bands

@@ -137,7 +137,7 @@ def test_the_bound_and_the_policy_know_the_last_outcome(last):
     problem = with_regimes(buyback_returns__rates=[0], costs__backlog=8, costs__holding=4)
     problem = problem.replace({"stock.last_outcome": last})
     solution, least = remanopt.solve(problem, method="cuts", paths=2, within=2), optimum(problem)
-    assert train(problem, 0, 0.2).bound == approx(least, rel=1e-5)
+    assert solution.lower_bound == approx(least, rel=1e-5)
     assert remanopt.evaluate(problem, solution.policy) == approx(least)
     slack, busy = (solution.policy.decide(2, (0, 4, 0), last_outcome=k) for k in (1, 2))
     assert slack.remanufacture_buyback < busy.remanufacture_buyback
