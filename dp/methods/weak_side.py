@@ -83,6 +83,7 @@ def about_the_gap(work: Workspace, name: str, simulation: Simulation, bound: "Bo
 def _which_side(work: Workspace, name: str, cost: float, bound: float) -> str:
     """Measured against an exact optimum: the plant's own, or that of a smaller twin."""
     seconds = _TWIN_SHARE * (work.settings.within or USUAL_SECONDS)
+    width = (cost - bound) / (abs(cost) or 1.0)
     for problem, how in () if work.extension else _twins((work.finest or work).problem):
         with suppress(InputError, SolverError):
             twin = Workspace(problem, replace(work.settings, within=seconds, paths=None))
@@ -92,7 +93,8 @@ def _which_side(work: Workspace, name: str, cost: float, bound: float) -> str:
             if how:
                 cost = priced(twin, named_policy(name, twin)).cost.mean
                 bound = twin.bounding.raised().cost
-            if optimum:
+            # A twin with little of the gap says nothing of where it comes from.
+            if optimum and cost - bound > width * abs(optimum) / 4:
                 over, under = (cost - optimum) / abs(optimum), (optimum - bound) / abs(optimum)
                 return (
                     f"Solved exactly{how}, the plant shows this policy {max(over, 0):.1%} above "
