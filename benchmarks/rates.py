@@ -15,7 +15,7 @@ from scipy.optimize import nnls
 
 import remanopt
 from benchmarks.timing import few, scenario, sized
-from dp.cuts.engine import train
+from dp.cuts.engine import Cuts, Training
 from dp.exact.accuracy import certified
 from dp.exact.chained import chained_needs, solve_chained
 from dp.exact.general.solver import general_needs, solve_general
@@ -29,6 +29,7 @@ from dp.runtime import parallel
 from dp.runtime import rates as table
 from dp.runtime.settings import Settings
 from optmodels.grid.discretise import discretise
+from optmodels.period.relaxation import Relaxation
 from optmodels.subproblem.backends import model_class
 
 _PROMISED_FACTOR = 2
@@ -65,7 +66,11 @@ def _simulation(problem: remanopt.Problem) -> Job:
 
 def _cuts(problem: remanopt.Problem) -> Job:
     """Its estimate is of the solves that it made, with the cuts that it ended with."""
-    run = partial(train, problem, 0, sized(3, tiny=0.01))
+
+    def run() -> Cuts:
+        training = Training(Relaxation(problem), 0)
+        return training.cuts(training.until(sized(3, tiny=0.01)))
+
     stages = run().stages
     solves = [stage.work / stage.seconds_a_solve for stage in stages]
     return Job(lambda: np.dot(solves, [stage.seconds_a_solve for stage in stages]), run)

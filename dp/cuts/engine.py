@@ -29,10 +29,7 @@ from dp.runtime import rates
 from dp.runtime.progress import track
 from optmodels.arrays import Floats, Ints
 from optmodels.errors import InputError
-from optmodels.extension.addition import Extension
 from optmodels.period.relaxation import Relaxation
-from optmodels.period.split import Split
-from optmodels.problem.keys import Problem
 
 _FEWEST_SOLVES, _MOST_SOLVES = 3, 24  # for one cut
 _MOST_CUTS, _PATHS_A_CUT = 8, 2  # in each period of a round
@@ -87,18 +84,6 @@ class _Start(NamedTuple):
 class _Visit(NamedTuple):
     start: _Start
     plan: Floats  # after the decision
-
-
-def train(
-    problem: Problem,
-    seed: int,
-    seconds: float,
-    extension: Extension | None = None,
-    split: Split | None = None,
-) -> Cuts:
-    """Cut for about so many seconds' work, or until the bound settles. Costs must be convex."""
-    training = Training(Relaxation(problem, extension, split), seed)
-    return training.cuts(training.until(seconds))
 
 
 class Training:

@@ -11,11 +11,11 @@ from scipy import stats
 
 import remanopt
 from dp.cuts.bound import Bounding
-from dp.cuts.engine import train
 from optmodels.grid.discretise import discretise
 from optmodels.grid.structure import broken_convexity
 from tests.brute_force import BruteForce
 from tests.scenarios import COSTS, lost_sales, paper, small_scenarios, whole_plants
+from tests.training import train
 
 KEYS = (
     "manufacture",

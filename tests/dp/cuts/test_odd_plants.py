@@ -9,11 +9,11 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import remanopt
-from dp.cuts.engine import train
 from dp.cuts.stage import Cut
 from optmodels.highs import linear_program
 from tests.brute_force import BruteForce
 from tests.scenarios import COSTS, DATA, paper
+from tests.training import train
 
 
 def odd_plant(rng):

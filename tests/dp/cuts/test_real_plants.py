@@ -13,7 +13,6 @@ from pytest import approx
 from scipy import stats
 
 import remanopt
-from dp.cuts.engine import train
 from dp.cuts.lot_sizing import LotSizing
 from dp.methods.policies import named_policy
 from dp.methods.stand_in import needs_cuts_policy
@@ -24,6 +23,7 @@ from optmodels.grid.discretise import discretise
 from optmodels.grid.structure import broken_convexity
 from optmodels.period.split import Split
 from tests.scenarios import COSTS, REAL_KEYS, paper, real_plants
+from tests.training import train
 
 
 def workspace(problem, within=0.3):
