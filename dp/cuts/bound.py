@@ -47,13 +47,11 @@ class Bounding:
         self, problem: Problem, seed: int, seconds: float, extension: Extension | None = None
     ) -> None:
         self.problem, self.seed, self.seconds, self.extension = problem, seed, seconds, extension
-        self._lots, self._unsplit = (
-            LotSizing(problem),
-            Training(Relaxation(problem, extension), seed),
-        )
+        self._lots = LotSizing(problem)
+        self._unsplit = Training(Relaxation(problem, extension), seed)
         self._trials: dict[Split | None, _Trial] = {}
         self._cuts: dict[Checkpoint, Cuts] = {}
-        self._best = Bound(-math.inf, False)
+        self.best = Bound(-math.inf, False)  # so far
         self._lock = Lock()
 
     def raised(self, share: float = 1.0, enough: float = math.inf) -> Bound:
@@ -67,8 +65,8 @@ class Bounding:
             else:
                 reached = self._unsplit.until(share * self.seconds, enough)
                 found = Bound(reached.bound, reached.has_settled)
-            self._best = max(self._best, found)
-            return self._best
+            self.best = max(self.best, found)
+            return self.best
 
     def cuts(self, share: float = 1.0) -> Cuts:
         """For a policy: the relaxation's cuts after that share of the seconds, with their own LPs.

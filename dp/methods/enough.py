@@ -85,15 +85,18 @@ def _import_libraries() -> None:
 def lower_bound(work: Workspace, cost: float | None = None, share: float = 1.0) -> "Bound | None":
     """Raised toward a policy's cost, within a share of its budget, for as long as that pays.
 
-    None where costs are not convex, or its solver has failed.
+    None where costs are not convex, or where its solver failed before there was any bound.
     """
-    if broken_convexity(work.grid) or work.bound_failures:
+    if broken_convexity(work.grid):
         return None
-    try:
-        return _raised(work, math.inf if cost is None else cost, share * work.budget.bounding)
-    except SolverError as failure:
-        work.bound_failures.append(failure.with_traceback(None))
-        return None
+    if not work.bound_failures:
+        seconds = share * work.budget.bounding
+        try:
+            return _raised(work, math.inf if cost is None else cost, seconds)
+        except SolverError as failure:
+            work.bound_failures.append(failure.with_traceback(None))
+    best = work.bounding.best
+    return best._replace(has_settled=True) if math.isfinite(best.cost) else None
 
 
 def _raised(work: Workspace, cost: float, most: float) -> "Bound":

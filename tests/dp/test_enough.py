@@ -80,6 +80,18 @@ def test_a_bound_that_fails_leaves_the_policy(monkeypatch, changes):
     assert "There is no lower bound, since HiGHS stopped" in solution.notes[-1]
 
 
+def test_a_late_failure_keeps_the_bound_so_far(monkeypatch):
+    def once(bounding, *limits, raised=Bounding.raised):
+        if bounding.best.cost > 0:
+            raise remanopt.SolverError("HiGHS", "unknown")
+        return raised(bounding, *limits)
+
+    monkeypatch.setattr(Bounding, "raised", once)
+    solution, work = solved(TIDY, gap=0.0001, within=2)
+    assert work.bound_failures
+    assert solution.lower_bound < solution.expected_cost
+
+
 def test_a_bound_that_the_cost_contradicts_is_not_shown(monkeypatch, run):
     monkeypatch.setattr(Bounding, "raised", lambda *_: Bound(1.2 * OPTIMUM, True))
     _, out, err = run("solve", "paper", "--method", "tuned", "--within", 2)
