@@ -17,7 +17,7 @@ from dp.heuristics.tuned import tuned_policy
 from dp.methods.workspace import Round, Workspace
 from dp.policies.interface import Policy
 from dp.policies.rescaled import on_grid
-from dp.pricing.simulation import DEFAULT_PATHS, Simulation, affordable, simulate
+from dp.pricing.simulation import DEFAULT_PATHS, Simulation, affordable, seconds_a_path, simulate
 from dp.runtime.progress import meanwhile
 from dp.runtime.settings import Settings
 from optmodels.errors import SolverError
@@ -133,16 +133,15 @@ def _caution(work: Workspace) -> int:
 
 def priced(work: Workspace, policy: Policy) -> Simulation:
     """On the true laws, with paths enough for sampling error to be a small part of the gap."""
-    wanted = math.inf
+    policy, seconds = on_grid(policy, work.true_grid), work.budget.simulating
     if work.rounds:  # any good policy's costs are about as widely spread as the tuned one's
         rough = work.rounds[-1].rough
         mean, (_, top) = rough.cost
         allowed = _SAMPLING_ERROR * work.settings.gap * abs(mean)
         wanted = len(rough.path_costs) * ((top - mean) / allowed) ** 2 if allowed else math.inf
-    policy, seconds = on_grid(policy, work.true_grid), work.budget.simulating
-    extra = affordable(replace(work.settings, paths=None), [policy], seconds / 4, _MOST_PATHS).paths
-    most = max(extra or 0, DEFAULT_PATHS)
-    paths = int(np.clip(wanted, _FEWEST_PATHS * _caution(work), most))
+    else:
+        wanted = max(seconds / 4 / seconds_a_path([policy]), DEFAULT_PATHS)
+    paths = int(np.clip(wanted, _FEWEST_PATHS * _caution(work), _MOST_PATHS))
     settings = affordable(work.settings, [policy], seconds, paths)
     return simulate(work.true_grid, policy, settings, with_controls=True)
 
