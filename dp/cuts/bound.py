@@ -10,7 +10,7 @@ from dataclasses import replace
 from threading import Lock
 from typing import NamedTuple
 
-from dp.cuts.engine import Checkpoint, Cuts, Training
+from dp.cuts.engine import Cuts, Training
 from dp.cuts.lot_sizing import LotSizing
 from optmodels.errors import InputError, SolverError
 from optmodels.extension.addition import Extension
@@ -50,7 +50,6 @@ class Bounding:
         self._lots = LotSizing(problem)
         self._unsplit = Training(Relaxation(problem, extension), seed)
         self._trials: dict[Split | None, _Trial] = {}
-        self._cuts: dict[Checkpoint, Cuts] = {}
         self.best = Bound(-math.inf, False)  # so far
         self._lock = Lock()
 
@@ -73,8 +72,7 @@ class Bounding:
 
         Unless the costs are split, the bound comes from the same work.
         """
-        reached = self._unsplit.until(share * self.seconds)
-        return self._cuts.setdefault(reached, self._unsplit.cuts(reached))
+        return self._unsplit.cuts(self._unsplit.until(share * self.seconds))
 
     def _with_lots(self, seconds: float, enough: float) -> Bound:
         made: list[_Trial] = []
