@@ -6,6 +6,7 @@ Importing this loads CVXPY and Pyomo. `remanopt.explain(...).objective` is Φ fr
 from optmodels.subproblem.convex import PiecewiseLinear, Smooth
 from optmodels.subproblem.cvxpy_model import CvxpyModel
 from optmodels.subproblem.description import CONSTRAINTS, Multipliers, Objective, SubproblemSolution
+from optmodels.subproblem.program import Program
 from optmodels.subproblem.pyomo_model import PyomoModel
 from optmodels.subproblem.thresholds import Thresholds, target
 from verification.theorem_4.cases import CASES, Case, case_of
@@ -22,6 +23,7 @@ __all__ = [
     "Multipliers",
     "Objective",
     "PiecewiseLinear",
+    "Program",
     "PyomoModel",
     "Residuals",
     "Smooth",
