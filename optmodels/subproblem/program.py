@@ -27,7 +27,8 @@ class ProgramError(InputError):
 
 
 def faulty(key: str, text: str, reason: str) -> ProgramError:
-    error = ProgramError(f"{key} {abridged(text) if len(text) > 80 else repr(text)}: {reason}")
+    quoted = abridged(text) if len(text) > 80 else repr(text)
+    error = ProgramError(f"{key} {quoted}: {reason}" if text else f"{key}: {reason}")
     error.entry = key, text
     return error
 
@@ -110,6 +111,14 @@ class Program:
             with reading(f"linear.{name}", slope) as text:
                 costs[name] = read_expression(text, self.parameters)
         return costs
+
+    def slope_of(self, decision: str) -> Affine:
+        """The slope of a decision's cost: its g, or its known slope if it is linear."""
+        return (
+            self.unit_costs[decision]
+            if decision in self.linear
+            else Affine.of(self.slopes[decision])
+        )
 
     @property
     def state_assumptions(self) -> list[Relation]:
