@@ -36,6 +36,7 @@ from optmodels.problem.laws import (
 )
 from remanopt.api import (
     compare,
+    derive,
     evaluate,
     explain,
     fit,
@@ -83,6 +84,7 @@ __all__ = [
     "Terminal",
     "Uniform",
     "compare",
+    "derive",
     "evaluate",
     "example",
     "examples",

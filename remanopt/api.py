@@ -27,10 +27,12 @@ from optmodels.errors import InputError, require_choice
 from optmodels.extension.compile import Extend, compiled
 from optmodels.problem.keys import ModelName, Problem
 from optmodels.subproblem.backends import BackendName
+from optmodels.subproblem.program import Program
 from optmodels.subproblem.thresholds import Ties
 from remanopt import memory
 from remanopt.docstrings import with_shared_arguments
 from remanopt.files.disk import FilePath, check_output, naming, write_text
+from remanopt.files.program import loaded_program
 from remanopt.files.scenario import Scenario, load, loaded, read_text
 from remanopt.fitting.demand import DemandChoice
 from remanopt.fitting.history import PeriodName
@@ -44,6 +46,7 @@ if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
     from verification.claims.claim import Claim
     from verification.claims.findings import Verification
     from verification.claims.search import ProblemGenerator
+    from verification.derivation.result import Derivation
     from verification.tables.reproduction import Reproduction
     from verification.theorem_4.explanation import Explanation
 
@@ -368,6 +371,32 @@ def verify(
             raise InputError(f"{name} is for the random search; leave out it or the scenario")
     with loaded(scenario) as problem:
         return search.verify_problem(problem, claims, settings)
+
+
+def derive(program: Program | FilePath) -> "Derivation":
+    """Find a program's optimal policy from its constraints, and prove it for all convex costs.
+
+    Args:
+        program: A `remanopt.subproblem.Program`, a program file's path, or a built-in name:
+            "paper", "new-units", "capacity", "simpson", "clark-scarf", or "grades-3" and
+            "grades-3-new-units" with any number for 3.
+
+    Returns:
+        The thresholds and cases, whether they are proved, and whether the value is separable.
+
+    Raises:
+        InputError: The program can't be read, its constraints can't be met, or its cost has no
+            minimum.
+        LimitError: The program is too large.
+
+    Example:
+        >>> remanopt.derive("paper")
+        13 cases and 4 thresholds, proved for all convex costs. The optimal value is separable.
+    """
+    from verification.derivation import result
+
+    with loaded_program(program) as stated:
+        return result.derive(stated)
 
 
 def reproduce(table: int | None = None, *, seed: int = 0) -> "Reproduction":

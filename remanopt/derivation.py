@@ -7,7 +7,7 @@ from itertools import pairwise
 from optmodels.display import significant
 from optmodels.subproblem.description import CONSTRAINTS, constraint_texts
 from remanopt.wording import instruction, money, quantity
-from verification.theorem_4.blocks import Block, Heading, Table
+from verification.blocks import Block, Heading, Table
 from verification.theorem_4.explanation import Explanation
 
 

@@ -9,6 +9,8 @@ from optmodels.subproblem.description import CONSTRAINTS, Multipliers, Objective
 from optmodels.subproblem.program import Program
 from optmodels.subproblem.pyomo_model import PyomoModel
 from optmodels.subproblem.thresholds import Thresholds, target
+from verification.derivation.result import Derivation
+from verification.derivation.verdict import Verdict
 from verification.theorem_4.cases import CASES, Case, case_of
 from verification.theorem_4.explanation import Explanation
 from verification.theorem_4.kkt import KKTCheck, Residuals, check_kkt, multiplier_ranges
@@ -18,6 +20,7 @@ __all__ = [
     "CONSTRAINTS",
     "Case",
     "CvxpyModel",
+    "Derivation",
     "Explanation",
     "KKTCheck",
     "Multipliers",
@@ -29,6 +32,7 @@ __all__ = [
     "Smooth",
     "SubproblemSolution",
     "Thresholds",
+    "Verdict",
     "case_of",
     "check_kkt",
     "multiplier_ranges",

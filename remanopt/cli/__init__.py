@@ -9,7 +9,7 @@ import typer
 
 import remanopt
 from optmodels.errors import InputError, SolverError, naming_flags
-from remanopt.cli import compare, example, explain, fit, reproduce, solve, sweep, verify
+from remanopt.cli import compare, derive, example, explain, fit, reproduce, solve, sweep, verify
 from remanopt.cli.output import spell_what_cannot_be_shown
 from remanopt.cli.progress import progress_bars
 
@@ -23,6 +23,7 @@ app = typer.Typer(
 for command in (
     solve.solve,
     compare.compare,
+    derive.derive,
     explain.explain,
     verify.verify,
     reproduce.reproduce,

@@ -1,7 +1,5 @@
 """`remanopt explain`."""
 
-import textwrap
-from collections.abc import Iterable
 from typing import Annotated, Any
 
 import typer
@@ -10,8 +8,7 @@ import remanopt
 from optmodels.errors import InputError
 from optmodels.subproblem.backends import BackendName
 from remanopt.cli import options
-from remanopt.cli.output import print_json, print_table
-from verification.theorem_4.blocks import Block, Heading, Table
+from remanopt.cli.output import print_blocks, print_json
 
 
 @options.passed_to(remanopt.explain)
@@ -40,16 +37,6 @@ def explain(
     if json:
         print_json(result.to_dict())
     else:
-        _print(result.derivation)
+        print_blocks(result.derivation)
     if not result.kkt.holds:
         raise typer.Exit(1)
-
-
-def _print(derivation: Iterable[Block]) -> None:
-    for position, block in enumerate(derivation):
-        if isinstance(block, Heading):
-            print(f"\n{block.text}" if position else block.text)
-        elif isinstance(block, Table):
-            print_table(block.header, block.rows, left=block.left)
-        else:
-            print(textwrap.fill(block, 110, initial_indent="  ", subsequent_indent="  "))

@@ -8,18 +8,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from optmodels.plain import jsonable
+from verification.blocks import Block, aligned, as_text
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
     """Columns padded to fit. The first `left` of them are text, and the rest figures."""
-    lines = [[as_shown(str(cell)) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        cells = (
-            cell.ljust(width) if column < left else cell.rjust(width)
-            for column, (cell, width) in enumerate(zip(line, widths, strict=True))
-        )
-        print("  " + "  ".join(cells).rstrip())
+    print(aligned(header, rows, left, as_shown))
+
+
+def print_blocks(blocks: Iterable[Block]) -> None:
+    print(as_text(blocks, as_shown))
 
 
 def print_notes(notes: Iterable[str], kind: str = "Note") -> None:

@@ -139,11 +139,13 @@ def read_fields(source: Scenario) -> dict[str, Any]:
     """A scenario's keys and values, not yet validated."""
     if isinstance(source, Problem):
         return source.to_dict()
-    text = read_text(source)
+    return parse_toml(read_text(source), "`remanopt example paper` shows the form")
+
+
+def parse_toml(text: str, hint: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
     except ValueError as error:
-        hint = "`remanopt example paper` shows the form"
         raise InputError(f"not valid TOML: {error}; {hint}") from None
 
 
