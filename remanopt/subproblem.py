@@ -11,9 +11,9 @@ from optmodels.subproblem.pyomo_model import PyomoModel
 from optmodels.subproblem.thresholds import Thresholds, target
 from verification.derivation.result import Derivation
 from verification.derivation.verdict import Verdict
+from verification.kkt import KKTCheck, Residuals, check_kkt, multiplier_ranges
 from verification.theorem_4.cases import CASES, Case, case_of
 from verification.theorem_4.explanation import Explanation
-from verification.theorem_4.kkt import KKTCheck, Residuals, check_kkt, multiplier_ranges
 
 __all__ = [
     "CASES",

@@ -1,25 +1,23 @@
-"""The subproblem in CVXPY, with x as a parameter."""
+"""A program in CVXPY, with x as a parameter."""
 
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solvers.defines import CONIC_SOLVERS, INSTALLED_SOLVERS, QP_SOLVERS
 
-from optmodels.errors import SolverError
 from optmodels.highs import TOLERANCES
 from optmodels.subproblem.convex import Smooth
 from optmodels.subproblem.description import (
-    CONSTRAINTS,
-    FAILURE_HINT,
-    Multipliers,
     Objective,
     SubproblemSolution,
+    Values,
+    by_constraint,
     checked_stocks,
-    with_order,
+    shown,
 )
+from optmodels.subproblem.diagnosis import failure
 from optmodels.subproblem.solvers import (
     ONE_AT_A_TIME,
     inaccurate,
@@ -45,13 +43,14 @@ def cvxpy_solver(name: str) -> str:
 
 
 class CvxpyModel:
-    """The subproblem in CVXPY, built once and solved for any x.
+    """An objective's program in CVXPY, built once and solved for any x.
 
     `problem` is the native model. Inspect it, or replace it by one with more constraints.
 
     A piecewise-linear part is a sum of pieces, which convexity fills in order. y is left free,
     since a bound on it would take the multiplier of the row that it repeats. The objective is
-    Φ / `objective.scale`. With new units it has κ·q too, and the model a variable named "q".
+    Φ / `objective.scale`. `y` has the decisions that have a part. A linear one, such as q, is a
+    variable of its own, and `decisions` has them all by name.
 
     Args:
         objective: Φ.
@@ -76,14 +75,19 @@ class CvxpyModel:
         is_smooth = any(isinstance(part, Smooth) for part in objective.parts)
         self.objective = objective
         self.solver = cvxpy_solver(solver or ("CLARABEL" if is_smooth else "HIGHS"))
-        self.x, self.y = cp.Parameter(3, name="x"), cp.Variable(3, name="y")
-        stocks: Any = self.x
+        program = objective.program
+        self.x = cp.Parameter(len(program.stocks), name="x")
+        self.y = cp.Variable(len(objective.parts) or (), name="y")
+        variables: dict[str, Any] = {name: self.y[i] for i, name in enumerate(program.slopes)}
         cost: Any = 0
-        if objective.order_margin is not None:
-            q = cp.Variable(name="q", nonneg=True)
-            stocks, cost = with_order(self.x, q), float(objective.order_margin) * q
-        #: The five constraints by name.
-        self.rows = {row.name: row.excess(stocks, self.y) <= 0 for row in CONSTRAINTS}
+        for name, slope in objective.unit_costs.items():
+            variables[name] = cp.Variable(name=name)
+            cost += float(slope) * variables[name]
+        #: The decisions by name.
+        self.decisions = {name: variables[name] for name in program.decisions}
+        y = list(self.decisions.values())
+        #: The constraints by name.
+        self.rows = {row.name: row.stated(self.x, y) for row in objective.rows}
         links = []
         for i, part in enumerate(objective.parts):
             if isinstance(part, Smooth):
@@ -103,25 +107,26 @@ class CvxpyModel:
         """The solver, as CVXPY spells it."""
         return self.solver
 
-    def solve(self, x: Sequence[float]) -> SubproblemSolution:
+    def solve(self, x: Values) -> SubproblemSolution:
         """Solve the subproblem at one state.
 
         Args:
-            x: The three echelon stocks.
+            x: The stocks, in the program's order or by name.
 
         Returns:
             The optimal y, its value and the multipliers.
 
         Raises:
-            InputError: If x is not three finite numbers.
-            SolverError: If there is no optimum, as when x is out of order, or there are no
-                multipliers, as with integer variables.
+            InputError: If x is not a finite number for each stock.
+            SolverError: If there is no optimum, or no multipliers, as with integer variables. The
+                message names the constraints that conflict, or the way that the cost falls.
         """
         with ONE_AT_A_TIME:
             return self._solve(x)
 
-    def _solve(self, x: Sequence[float]) -> SubproblemSolution:
-        self.x.value = np.array(checked_stocks(x))
+    def _solve(self, x: Values) -> SubproblemSolution:
+        stocks = checked_stocks(self.objective, x)
+        self.x.value = np.array(stocks)
         if self.problem.is_mixed_integer():
             raise integer_model(self.solver)
         for row in self.rows.values():  # CVXPY keeps the last solve's if the solver gives none
@@ -131,15 +136,17 @@ class CvxpyModel:
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")  # raised below
                 value = self.problem.solve(solver=self.solver, **_OPTIONS.get(self.solver, {}))
         except (cp.SolverError, ValueError) as error:  # the latter where the status is unknown
-            raise SolverError(self.solver, str(error), FAILURE_HINT) from error
+            raise failure(self.objective, stocks, self.solver, str(error)) from error
         if self.problem.status in (cp.OPTIMAL_INACCURATE, cp.USER_LIMIT):
             raise inaccurate(self.solver, self.problem.status)
         if self.problem.status != cp.OPTIMAL:
-            raise SolverError(self.solver, self.problem.status, FAILURE_HINT)
+            raise failure(self.objective, stocks, self.solver, self.problem.status)
         if any(row.dual_value is None for row in self.rows.values()):
             raise no_multipliers(self.solver)
         scale = self.objective.scale
         # CVXPY's multipliers already have the paper's sign.
         multipliers = (scale * float(row.dual_value) + 0.0 for row in self.rows.values())
-        target = tuple((self.y.value + 0.0).tolist())
-        return SubproblemSolution(target, scale * float(value), Multipliers(*multipliers))
+        target = shown(self.objective, (float(y.value) + 0.0 for y in self.decisions.values()))
+        return SubproblemSolution(
+            target, scale * float(value), by_constraint(self.objective, multipliers)
+        )

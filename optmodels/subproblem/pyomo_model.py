@@ -1,4 +1,4 @@
-"""The subproblem in Pyomo. HiGHS keeps it loaded between solves; other solvers get it afresh."""
+"""A program in Pyomo. HiGHS keeps it loaded between solves; other solvers get it afresh."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -14,14 +14,14 @@ from optmodels.errors import InputError, SolverError
 from optmodels.highs import TOLERANCES
 from optmodels.subproblem.convex import Smooth
 from optmodels.subproblem.description import (
-    CONSTRAINTS,
-    FAILURE_HINT,
-    Multipliers,
     Objective,
     SubproblemSolution,
+    Values,
+    by_constraint,
     checked_stocks,
-    with_order,
+    shown,
 )
+from optmodels.subproblem.diagnosis import failure
 from optmodels.subproblem.solvers import ONE_AT_A_TIME, integer_model, no_multipliers, unusable
 
 _HIGHS = "highs"
@@ -55,11 +55,12 @@ def _solves_linear_programs(name: str) -> bool:
 
 
 class PyomoModel:
-    """The subproblem in Pyomo, built once and solved for any x.
+    """An objective's program in Pyomo, built once and solved for any x.
 
     `model` is the native model. Inspect it, add to it, or write it with `model.write`.
 
-    It has the form of `CvxpyModel`.
+    It has the form of `CvxpyModel`. Each constraint and linear decision is a component under its
+    own name, followed by `_` if that name is taken. `rows` and `decisions` find them all.
 
     Args:
         objective: Φ, with piecewise-linear parts.
@@ -85,15 +86,11 @@ class PyomoModel:
         self.solver_name = pyomo_solver(solver or _HIGHS)
         self.objective = objective
         self.model = model = pyo.ConcreteModel("subproblem")
-        model.x = pyo.Param(range(3), mutable=True, initialize=0.0)
-        model.y = pyo.Var(range(3))
-        stocks, cost = model.x, 0.0
-        if objective.order_margin is not None:
-            model.q = pyo.Var(bounds=(0, None))
-            stocks, cost = with_order(model.x, model.q), float(objective.order_margin) * model.q
-        for row in CONSTRAINTS:
-            model.add_component(row.name, pyo.Constraint(expr=row.excess(stocks, model.y) <= 0))
+        program = objective.program
+        model.x = pyo.Param(range(len(program.stocks)), mutable=True, initialize=0.0)
+        model.y = pyo.Var(range(len(objective.parts)))
         model.links = pyo.ConstraintList()
+        cost: Any = 0.0
         for i, part in enumerate(objective.parts):
             if isinstance(part, Smooth):
                 raise InputError("the Pyomo back end takes piecewise-linear parts only; use CVXPY")
@@ -103,7 +100,20 @@ class PyomoModel:
             cost += float(part.first_value)
             cost += sum(float(slope) * pieces[k] for k, slope in enumerate(part.slopes))
             model.links.add(model.y[i] == float(part.knots[0]) + sum(pieces.values()))
+        variables = {name: model.y[i] for i, name in enumerate(program.slopes)}
+        for name, slope in objective.unit_costs.items():
+            # One that nothing mentions never reaches the solver, and keeps this value.
+            variables[name] = pyo.Var(initialize=0.0)
+            self._add(name, variables[name])
+            cost += float(slope) * variables[name]
         model.cost = pyo.Objective(expr=cost / objective.scale)
+        #: The decisions by name.
+        self.decisions = {name: variables[name] for name in program.decisions}
+        y = list(self.decisions.values())
+        self._components = {
+            row.name: self._add(row.name, pyo.Constraint(expr=row.stated(model.x, y)))
+            for row in objective.rows
+        }
         if self.solver_name == _HIGHS:
             self.solver = Highs()
             self.solver.highs_options = {**TOLERANCES, "presolve": "off"}
@@ -112,46 +122,60 @@ class PyomoModel:
             self.solver = pyo.SolverFactory(self.solver_name)
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
 
-    def solve(self, x: Sequence[float]) -> SubproblemSolution:
+    def _add(self, name: str, component: Any) -> str:
+        """Add a component under the first free name, and give that name."""
+        while not name or name in ("cost", "dual") or hasattr(self.model, name):
+            name += "_"
+        self.model.add_component(name, component)
+        return name
+
+    @property
+    def rows(self) -> dict[str, Any]:
+        """The constraints by name."""
+        return {name: getattr(self.model, own, None) for name, own in self._components.items()}
+
+    def solve(self, x: Values) -> SubproblemSolution:
         """Solve the subproblem at one state.
 
         Args:
-            x: The three echelon stocks.
+            x: The stocks, in the program's order or by name.
 
         Returns:
             The optimal y, its value and the multipliers.
 
         Raises:
-            InputError: If x is not three finite numbers.
-            SolverError: If there is no optimum, as when x is out of order, or there are no
-                multipliers, as with integer variables.
+            InputError: If x is not a finite number for each stock.
+            SolverError: If there is no optimum, or no multipliers, as with integer variables. The
+                message names the constraints that conflict, or the way that the cost falls.
         """
         with ONE_AT_A_TIME:
             return self._solve(x)
 
-    def _solve(self, x: Sequence[float]) -> SubproblemSolution:
+    def _solve(self, x: Values) -> SubproblemSolution:
         model, scale = self.model, self.objective.scale
-        model.x.store_values(dict(enumerate(checked_stocks(x))))
+        stocks = checked_stocks(self.objective, x)
+        model.x.store_values(dict(enumerate(stocks)))
         if any(v.is_integer() and not v.fixed for v in model.component_data_objects(pyo.Var)):
             raise integer_model(self.solver_name)
-        value, duals = self._run_highs() if self.solver_name == _HIGHS else self._run_other()
-        rows = [model.component(row.name) for row in CONSTRAINTS]
+        run = self._run_highs if self.solver_name == _HIGHS else self._run_other
+        value, duals = run(stocks)
+        rows = self.rows.values()
         if any(duals.get(row) is None for row in rows):
             raise no_multipliers(self.solver_name)
-        # For a row written as `expression <= 0`, Pyomo reports −λ.
+        # For a row written as `expression <= 0` or `== 0`, Pyomo reports −λ.
         multipliers = (0.0 - scale * duals[row] for row in rows)
-        target = tuple(level.value + 0.0 for level in model.y.values())
-        return SubproblemSolution(target, scale * value, Multipliers(*multipliers))
+        target = shown(self.objective, (y.value + 0.0 for y in self.decisions.values()))
+        return SubproblemSolution(target, scale * value, by_constraint(self.objective, multipliers))
 
-    def _run_highs(self) -> tuple[float, Any]:
+    def _run_highs(self, x: Sequence[float]) -> tuple[float, Any]:
         """Load the optimum, and give its value and the duals by constraint."""
         results = self.solver.solve(self.model)
         if results.termination_condition != TerminationCondition.optimal:
-            raise SolverError("HiGHS", results.termination_condition.name, FAILURE_HINT)
+            raise failure(self.objective, x, "HiGHS", results.termination_condition.name)
         self.solver.load_vars()
         return results.best_feasible_objective, self.solver.get_duals()
 
-    def _run_other(self) -> tuple[float, Any]:
+    def _run_other(self, x: Sequence[float]) -> tuple[float, Any]:
         """The same, through the interface that all of Pyomo's solvers have."""
         model = self.model
         model.dual.clear()  # or the last solve's would stay if the solver gives none
@@ -161,7 +185,7 @@ class PyomoModel:
             raise SolverError(self.solver_name, " ".join(str(error).split())) from error
         if not pyo.check_optimal_termination(results):
             status = str(results.solver.termination_condition)
-            raise SolverError(self.solver_name, status, FAILURE_HINT)
+            raise failure(self.objective, x, self.solver_name, status)
         model.solutions.load_from(results)
         (cost,) = model.component_data_objects(pyo.Objective, active=True)
         return pyo.value(cost), model.dual

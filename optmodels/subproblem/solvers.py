@@ -24,7 +24,9 @@ def inaccurate(solver: str, status: str = "optimal") -> SolverError:
 
 
 def no_multipliers(solver: str) -> SolverError:
-    hint = "it gave no multipliers, so keep the five constraints and use a solver such as HiGHS"
+    hint = (
+        "it gave no multipliers, so keep the program's constraints and use a solver such as HiGHS"
+    )
     return SolverError(solver, "optimal", hint)
 
 

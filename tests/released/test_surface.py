@@ -24,6 +24,8 @@ def as_released(part, name):
 
 
 def assert_takes_the_same_calls(old, new):
+    # A parameter that was required may since have been given a default.
+    new = [each[:2] if each[:2] in old else each for each in new]
     positional = [each for each in old if each[1] != "KEYWORD_ONLY"]
     assert new[: len(positional)] == positional
     assert [each for each in old if each not in new] == []

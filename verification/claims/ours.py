@@ -24,8 +24,8 @@ from verification.claims.evidence import Evidence
 from verification.claims.hypotheses import CONVEX_PHI, DISCOUNTED, IDENTICAL_DEMANDS, STANDING
 from verification.claims.paper.bounds import mu, theorem_5_bound
 from verification.claims.paper.theorem_4 import BACKENDS, states_by_case
+from verification.kkt import check_kkt, multiplier_ranges, slopes_at
 from verification.theorem_4.cases import symbols
-from verification.theorem_4.kkt import check_kkt, multiplier_ranges, slopes_at
 from verification.theorem_4.proof import prove_new_units
 
 # A search tries hundreds of problems, so each gets little time. Both limits are on estimates.

@@ -36,8 +36,8 @@ from optmodels.subproblem.description import (
 from optmodels.subproblem.solvers import inaccurate
 from optmodels.subproblem.thresholds import Thresholds, moves
 from verification.blocks import Block, as_html
+from verification.kkt import KKTCheck, check_kkt, multiplier_ranges, slopes_at
 from verification.theorem_4.cases import Case, case_of, symbols
-from verification.theorem_4.kkt import KKTCheck, check_kkt, multiplier_ranges, slopes_at
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

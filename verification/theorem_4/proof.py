@@ -21,8 +21,8 @@ import z3
 
 from optmodels.subproblem.description import CONSTRAINTS, with_order
 from optmodels.subproblem.thresholds import target
+from verification.kkt import balancing_slopes
 from verification.theorem_4.cases import CASES, NEW_UNITS_CASES, Case, symbols
-from verification.theorem_4.kkt import balancing_slopes
 
 
 class Proof(NamedTuple):

@@ -25,8 +25,8 @@ from remanopt.subproblem import (
     multiplier_ranges,
     target,
 )
+from verification.kkt import slopes_at
 from verification.theorem_4.cases import symbols
-from verification.theorem_4.kkt import slopes_at
 
 BACKENDS = pytest.mark.parametrize("backend", [CvxpyModel, PyomoModel])
 

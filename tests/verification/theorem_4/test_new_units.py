@@ -20,8 +20,8 @@ from remanopt.subproblem import (
     multiplier_ranges,
 )
 from tests.brute_force import BruteForce
+from verification.kkt import slopes_at
 from verification.theorem_4.cases import NEW_UNITS_CASES, symbols
-from verification.theorem_4.kkt import slopes_at
 from verification.theorem_4.proof import prove_new_units, prove_theorem_4
 
 # The slopes sum to −8 below 2, to −4 from 2 to 4, and to −1 from 4 to 6.

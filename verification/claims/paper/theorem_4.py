@@ -11,8 +11,8 @@ from optmodels.subproblem.backends import BackendName, model_class
 from verification.claims.claim import Check, claim
 from verification.claims.evidence import Evidence, Point
 from verification.claims.hypotheses import CONVEX_PHI
+from verification.kkt import check_kkt, multiplier_ranges, slopes_at
 from verification.theorem_4.cases import Case, case_of, symbols
-from verification.theorem_4.kkt import check_kkt, multiplier_ranges, slopes_at
 
 BACKENDS: tuple[BackendName, ...] = get_args(BackendName)
 
