@@ -121,6 +121,12 @@ class Objective:
         vars(self).update(program=program, parameters=parameters)
         self._check_parts()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "program" not in state:  # as earlier releases pickled it
+            parts = state["phi0"], state["phi1"], state["phi2"]
+            state = vars(Objective(*parts, order_margin=state.get("order_margin")))
+        vars(self).update(state)
+
     def _check_parts(self) -> None:
         names = list(self.program.slopes)
         given = self.phi0, self.phi1, self.phi2, *self._more

@@ -3,7 +3,7 @@
 from collections import namedtuple
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from optmodels.errors import suggest
 from optmodels.subproblem.expressions import Affine, plain
@@ -120,7 +120,8 @@ class ByConstraint(tuple[float, ...]):
         return f"Multipliers({self._asdict()})"
 
 
-_PaperFields: Any = namedtuple("_PaperFields", PAPER.constraints)  # type: ignore[misc]
+_named_tuple: Any = namedtuple  # mypy can't follow fields that are computed
+_PaperFields: Any = _named_tuple("_PaperFields", PAPER.constraints)
 
 
 class Multipliers(_PaperFields, ByConstraint):  # type: ignore[misc]
@@ -135,7 +136,9 @@ class Multipliers(_PaperFields, ByConstraint):  # type: ignore[misc]
         (3, 3, 3)
     """
 
-    _fields: tuple[str, ...]
-
     # A named tuple's own indexing would come first.
     __getitem__ = ByConstraint.__getitem__
+
+    if TYPE_CHECKING:
+
+        def __new__(cls, *values: float, **named: float) -> "Multipliers": ...
