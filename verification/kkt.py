@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from optmodels.errors import SolverError
 from optmodels.highs import linear_program, minimum
 from optmodels.subproblem.description import (
     Objective,
@@ -219,7 +220,8 @@ def multiplier_ranges(objective: Objective, x: Values, y: Values) -> MultiplierR
     low, high = np.array(slopes, float).T / scale
     least = [-np.inf if row.is_equality else 0 for row in rows]
     most = np.where(binding, np.inf, 0)
-    solver = linear_program(np.zeros(count), (least, most), -unit_rows(rows).T, (low, high))
+    gradients = -unit_rows(rows).T
+    solver = linear_program(np.zeros(count), (least, most), gradients, (low, high))
     solver.setOptionValue("primal_feasibility_tolerance", 1e-9)  # room for a tie that is rounded
     solver.setOptionValue("presolve", "off")
     if minimum(solver, may_be_infinite=True) == np.inf:
@@ -230,8 +232,16 @@ def multiplier_ranges(objective: Objective, x: Values, y: Values) -> MultiplierR
     def extreme(which: int, sign: int) -> float:
         if not binding[which]:
             return 0.0
-        solver.changeColsCost(count, np.arange(count), sign * np.eye(count)[which])
-        return sign * scale * minimum(solver, may_be_infinite=True) + 0.0
+        costs = sign * np.eye(count)[which]
+        solver.changeColsCost(count, np.arange(count), costs)
+        try:
+            return sign * scale * minimum(solver, may_be_infinite=True) + 0.0
+        except SolverError:
+            # HiGHS can give up on a range with no end, so look for a ray along which it has none.
+            box = np.maximum(least, -1), np.minimum(most, 1)
+            if minimum(linear_program(costs, box, gradients, (0, 0))) < -1e-9:
+                return -sign * np.inf
+            raise
 
     ends = [[extreme(i, sign) for i in range(count)] for sign in (1, -1)]
     unique = all(b - a <= 1e-7 * scale for a, b in zip(*ends, strict=True))

@@ -124,6 +124,15 @@ def test_two_limits_that_bind_together_share_a_price():
     assert (ranges.binding, ranges.unique) == ((True, True, True, False), False)
 
 
+def test_ranges_with_no_end():
+    rows = {"a": "0.9*(y0 - x0) == q", "b": "y0 <= x0", "c": "q >= 0"}
+    program = Program(["x0"], ["y0", "y1"], rows, linear={"q": 1})
+    kink = PiecewiseLinear([0], [-1, 1])
+    # By hand: a = 1 − c, and b is within 1 of −0.9·a, for any c ≥ 0.
+    ranges = multiplier_ranges(Objective(kink, kink, program=program), [0], (0, 0, 0))
+    assert (*ranges.lowest, *ranges.highest) == approx((-math.inf, 0, 0, 1, math.inf, math.inf))
+
+
 def test_a_row_in_tiny_units_is_still_held():
     program = Program(["x"], ["y"], {"limit": "1e-9*y <= 1e-9*x"})
     phi = Objective(PARTS[0], program=program)
