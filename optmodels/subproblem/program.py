@@ -45,7 +45,7 @@ def reading(key: str, text: object) -> Iterator[str]:
         raise faulty(key, str(text), str(error)) from None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Program:
     """A period's stocks, decisions and linear constraints. Its costs are convex and unknown.
 
@@ -90,8 +90,17 @@ class Program:
                 raise faulty(key, "", "it is empty; give at least one")
         _ = self.rows, self.unit_costs, self._assumptions  # so that a bad entry is refused now
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Program) and self._identity == other._identity
+
     def __hash__(self) -> int:
-        return hash((self.stocks, self.decisions, frozenset(self.constraints.items())))
+        return hash(self._identity)
+
+    @property
+    def _identity(self) -> tuple[Any, ...]:
+        # The constraints' order matters, since it is that of the multipliers.
+        tables = tuple(self.constraints.items()), tuple(self.linear.items())
+        return self.stocks, self.decisions, self.assume, self.parameters, *tables
 
     @cached_property
     def slopes(self) -> dict[str, str]:

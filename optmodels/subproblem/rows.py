@@ -44,16 +44,14 @@ def _excess(row: "Row | Constraint", x: Any, y: Any) -> Any:
 
 def rows_of(program: Program, parameters: Mapping[str, Any]) -> tuple[Row, ...]:
     """The constraints at these values of the parameters, in the program's order."""
-    rows = _symbolic_rows(program, tuple(program.constraints))
+    rows = _symbolic_rows(program)
     return tuple(row._replace(constant=row.constant.at(parameters)) for row in rows)
 
 
 @lru_cache(maxsize=64)
-def _symbolic_rows(program: Program, names: tuple[str, ...]) -> list[Row]:
-    """Equal programs may list their constraints in different orders, hence `names`."""
+def _symbolic_rows(program: Program) -> list[Row]:
     rows = []
-    for name in names:
-        relation = program.rows[name]
+    for name, relation in program.rows.items():
         excess = relation.excess
         on_y = tuple(plain(excess[y]) for y in program.decisions)
         on_x = tuple(plain(-excess[x]) for x in program.stocks)

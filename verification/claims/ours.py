@@ -25,6 +25,7 @@ from verification.claims.hypotheses import CONVEX_PHI, DISCOUNTED, IDENTICAL_DEM
 from verification.claims.paper.bounds import mu, theorem_5_bound
 from verification.claims.paper.theorem_4 import BACKENDS, states_by_case
 from verification.kkt import check_kkt, multiplier_ranges, slopes_at
+from verification.theorem_4.agreement import disagreements
 from verification.theorem_4.cases import symbols
 from verification.theorem_4.proof import prove_new_units
 
@@ -175,11 +176,23 @@ def proof(_: Evidence) -> Iterator[Check]:
     yield Check(0.0 if _proof().holds else -1.0, f"Z3 gives {_proof()}")
 
 
+@claim(
+    "theorem-4-derived",
+    "Theorem 4's 13 cases are, one by one, those that `derive` finds from the five constraints. "
+    "Z3 proves them for every convex Φ with Φ1' ≥ 0, kinks included, with the lowest minimisers.",
+    ours=True,
+)
+def derived(_: Evidence) -> Iterator[Check]:
+    found = _disagreements()
+    yield Check(-1.0, found[0]) if found else Check(0.0, "the two tables agree")
+
+
 NEW_UNITS_CLAIMS = four_thresholds, multipliers, proof
-OUR_CLAIMS = sharper, second_branch_tight, xi0_never_rises, *NEW_UNITS_CLAIMS
+OUR_CLAIMS = sharper, second_branch_tight, xi0_never_rises, derived, *NEW_UNITS_CLAIMS
 
 
 _proof = cache(prove_new_units)
+_disagreements = cache(lambda: list(disagreements()))
 
 
 def _with_new_units(e: Evidence) -> Grid:

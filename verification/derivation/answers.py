@@ -144,6 +144,13 @@ class _Reader:
             names, functions = [*self.names, *levels], [*_EXTREMES, *slopes]
             is_always = text.strip() in ("always", _OTHERWISE)
             relations = [] if is_always else read_relations(_spelt(text), names, functions)
+            if any(
+                len(c.arguments) > 1
+                for r in relations
+                for c in r.excess.calls
+                if c.function in slopes
+            ):
+                raise InputError("a slope is taken at one level, as in g0(x0)")
         formulas = {}
         for name, entry in self._by_name(label, fields, "multipliers", list(self.program.rows)):
             with reading(f"{label}, {name}", entry) as text:

@@ -15,7 +15,7 @@ from optmodels.errors import LimitError
 from optmodels.subproblem.expressions import Affine, Relation
 from optmodels.subproblem.program import Program, ProgramError, faulty
 from verification.derivation.algebra import Circuit, circuits, edges, gradient, null_space
-from verification.derivation.prover import Prover, for_some, is_satisfiable, number
+from verification.derivation.prover import Prover, for_some, is_satisfiable, number, unquantified
 from verification.derivation.table import Direction, Threshold, slope_along
 
 MOST_DECISIONS, MOST_CONSTRAINTS = 9, 20
@@ -119,7 +119,7 @@ def _feasible_states(program: Program) -> tuple[Relation, ...]:
     """By Farkas's lemma, each conflict adds up to one condition on the state."""
     prover, found = Prover(program), []
     rows = z3.And(*map(prover.holds, program.rows.values()))
-    is_feasible = for_some([prover.symbol(y) for y in program.decisions], rows)
+    is_feasible = unquantified(for_some([prover.symbol(y) for y in program.decisions], rows))
     has_room = [prover.holds(strictly(each)) for each in program.state_assumptions]
     while example := prover.example(z3.Not(is_feasible)):
         state = {name: example.values[name] for name in (*program.stocks, *program.parameters)}

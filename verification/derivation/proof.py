@@ -21,8 +21,8 @@ from dp.runtime.progress import track
 from optmodels.subproblem.expressions import Affine
 from verification.derivation.algebra import Circuit, circuits
 from verification.derivation.premises import Premises, conflict, listed, movement
-from verification.derivation.prover import Example, Term, for_some
-from verification.derivation.table import PolicyTable, TableCase, slope_along
+from verification.derivation.prover import Example, Term, for_some, unquantified
+from verification.derivation.table import PolicyTable, TableCase, Threshold, slope_along
 
 
 class Flaw(NamedTuple):
@@ -51,26 +51,29 @@ def prove(premises: Premises, table: PolicyTable, in_order: bool = False) -> Pro
 
     A case may leave out its multipliers or some decisions. It is right if it can be completed.
     """
-    check = _Check(premises, table)
-    unclaimed, idle = z3.BoolVal(True), []
     for position, case in enumerate(track(table.cases, "Proving cases"), start=1):
-        fits = check.prover.fits(case)
-        applies = z3.And(unclaimed, fits) if in_order else fits
+        earlier = table.cases[: position - 1] if in_order else ()
+        # Z3 is much quicker when it is told only of the thresholds that matter.
+        check = _Check(premises, table.thresholds_in([*earlier, case]))
+        applies = z3.And(check.prover.fits(case), *(z3.Not(check.prover.fits(e)) for e in earlier))
         for condition, reason, example in check.flaws(case, applies):
             return Proof(Flaw(condition, reason, position, example))
-        if not check.prover.can(unclaimed, fits):
+
+    prover, idle = premises.prover(table.thresholds_in(table.cases)), []
+    for position, case in enumerate(track(table.cases, "Looking for gaps"), start=1):
+        if not prover.can(fits := prover.fits(case)):
             idle.append(position)
-        unclaimed = z3.And(unclaimed, z3.Not(fits))
-    if gap := check.prover.example(unclaimed):
+        prover.add(z3.Not(fits))
+    if gap := prover.example():
         reason = "no case applies in this state with a finite decision"
         return Proof(Flaw("coverage", reason, None, gap))
     return Proof(None, tuple(idle))
 
 
 class _Check:
-    def __init__(self, premises: Premises, table: PolicyTable) -> None:
-        self.premises, self.program = premises, table.program
-        self.prover = prover = premises.prover(table.thresholds)
+    def __init__(self, premises: Premises, thresholds: Sequence[Threshold]) -> None:
+        self.premises, self.program = premises, premises.program
+        self.prover = prover = premises.prover(thresholds)
         #: Each decision as an unknown, which a case then pins down.
         self.y = {name: Affine.of(name) for name in self.program.decisions}
         self.slacks = {name: prover.value(-row.excess) for name, row in self.program.rows.items()}
@@ -83,7 +86,7 @@ class _Check:
         pinned = (prover.symbol(y) == prover.value(level) for y, level in case.levels.items())
         here = z3.And(applies, *pinned)
         # The multipliers prove the decision optimal, so the decision is examined only if they fail.
-        if not case.formulas or prover.can(here, z3.Not(z3.And(self.is_feasible, self._kkt(case)))):
+        if not case.formulas or prover.can_afresh(here, z3.Not(self._kkt(case))):
             yield from self._decision_flaws(case, here)
             yield from self._multiplier_flaws(case, here)
         for name in case.binding:
@@ -93,7 +96,8 @@ class _Check:
     def _decision_flaws(self, case: TableCase, here: Term) -> Iterator[tuple[str, str, Example]]:
         program, prover = self.program, self.prover
         left_out = [prover.symbol(y) for y in program.decisions if y not in case.levels]
-        if example := prover.example(here, z3.Not(for_some(left_out, self.is_feasible))):
+        can_complete = unquantified(for_some(left_out, self.is_feasible))
+        if example := prover.example(here, z3.Not(can_complete)):
             known = (*program.stocks, *program.parameters, *case.levels)
             broken = conflict(program, {name: example.values[name] for name in known})
             texts = listed([f"{name} ({program.rows[name]})" for name in broken])
@@ -146,15 +150,15 @@ class _Check:
         if not case.formulas:
             return
         for count, (condition, reason, _) in enumerate(self._requirements(case), start=1):
-            if example := self.prover.example(here, z3.Not(self._kkt(case, count))):
+            if example := self.prover.example(here, z3.Not(unquantified(self._kkt(case, count)))):
                 yield condition, f"the decision is optimal, but {reason}", example
 
     def _kkt(self, case: TableCase, first: int | None = None) -> Term:
-        """That some choice of the slopes at the decision meets the first few requirements."""
+        """That the decision is feasible, and some slopes there meet the first few requirements."""
         chosen = {y: self.prover.symbol(g) for y, g in self.program.slopes.items()}
         within = (z3.And(s.left <= chosen[y], chosen[y] <= s.right) for y, s in self.sides.items())
         met = [term for _, _, term in self._requirements(case)][:first]
-        return for_some(list(chosen.values()), z3.And(*within, *met))
+        return for_some(list(chosen.values()), z3.And(self.is_feasible, *within, *met))
 
     def _requirements(self, case: TableCase) -> Iterator[tuple[str, str, Term]]:
         program, value = self.program, self.prover.value

@@ -67,12 +67,14 @@ def is_satisfiable(solver: Any, *conditions: Term) -> bool:
 
 
 def for_some(variables: Sequence[Term], formula: Term) -> Term:
-    """A formula without these variables, which holds just when some values of them meet this."""
-    if not variables:
-        return formula
+    return z3.Exists(list(variables), formula) if variables else formula
+
+
+def unquantified(formula: Term) -> Term:
+    """The same condition in a form that `can` and `example` take."""
     try:
         eliminate = z3.TryFor(z3.Tactic("qe2"), int(1000 * SECONDS))
-        return eliminate(z3.Exists(list(variables), formula)).as_expr()
+        return eliminate(formula).as_expr() if z3.is_quantifier(formula) else formula
     except z3.Z3Exception as error:
         raise UndecidedError(f"Z3 could not decide in {SECONDS:g} s ({error})") from error
 
@@ -98,6 +100,7 @@ class Prover:
     ) -> None:
         self.program, self.is_smooth = program, is_smooth
         self.solver = z3.Solver()
+        self.solver.set("arith.solver", 2)  # up to twice as quick here as the default
         self.ends = {g: Sides(*z3.Reals(f"{g}(-∞) {g}(∞)")) for g in program.slopes.values()}
         self._slopes: dict[str, dict[Affine, Sides]] = {g: {} for g in self.ends}
         self._symbols: dict[str, Term] = {}
@@ -116,6 +119,12 @@ class Prover:
 
     def can(self, *conditions: Term) -> bool:
         return is_satisfiable(self.solver, z3.And(*conditions))
+
+    def can_afresh(self, *conditions: Term) -> bool:
+        """Like `can`, for conditions with quantifiers, which need a solver of another kind."""
+        solver = z3.Tactic("qsat").solver()
+        solver.add(*self.solver.assertions(), *conditions)
+        return is_satisfiable(solver)
 
     def symbol(self, name: str) -> Term:
         if name not in self._symbols:
@@ -164,9 +173,7 @@ class Prover:
         self.add(new.right <= self.ends[g].right)
         for other, old in known.items():
             there = self.value(other)
-            is_same = z3.And(new.left == old.left, new.right == old.right)
-            if_not_below = z3.If(at > there, old.right <= new.left, is_same)
-            self.add(z3.If(at < there, new.right <= old.left, if_not_below))
+            self.add(_rising(at, new, there, old), _rising(there, old, at, new))
         known[level] = new
         if compared := self._compared_with(g):
             slopes = {each: self.slope(each, level) for each in compared}
@@ -275,6 +282,12 @@ class Prover:
         for relation in self.program.slope_assumptions:
             if relation.excess.names <= set(values):
                 self.add(relation.at(values, number))
+
+
+def _rising(level: Term, slopes: Sides, other_level: Term, others: Sides) -> Term:
+    """Convexity between two levels. Stated both ways round, it ties the slopes of equal levels."""
+    no_lower = z3.And(others.left <= slopes.left, others.right <= slopes.right)
+    return z3.If(level < other_level, slopes.right <= others.left, no_lower)
 
 
 def in_numbers(value: Any) -> Any:

@@ -174,25 +174,41 @@ class Derivation(Displayed):
 def derive(program: Program) -> Derivation:
     try:
         premises = find_premises(program)
-        table = find_table(premises)
+        table, doubt = _checked_table(premises)
     except UndecidedError as error:
         raise LimitError(f"{error} which cases there are; use fewer constraints") from None
-    notes = [*premises.statements(), *_about_thresholds(table)]
-    proved, separable, coupling = False, None, None
-    try:
-        proof = prove(premises, table)
-        if not (proved := proof.holds):
-            reason = proof.flaw.reason if proof.flaw else f"case {proof.idle[0]} is not needed"
-            notes.append(f"The table is not proved, so don't rely on it: {reason}.")
-        else:
+    notes = [*premises.statements(), *_about_thresholds(table), *filter(None, [doubt])]
+    separable, coupling = None, None
+    if not doubt:
+        try:
             coupling = find_coupling(premises, table)
             separable = coupling is None
-    except UndecidedError as error:
-        question = "the value is separable" if proved else "the table is right"
-        notes.append(f"{error} whether {question}.")
+        except UndecidedError as error:
+            notes.append(f"{error} whether the value is separable.")
     return Derivation(
-        program, table.cases, table.thresholds, proved, separable, coupling, tuple(notes), premises
+        program,
+        table.cases,
+        table.thresholds,
+        not doubt,
+        separable,
+        coupling,
+        tuple(notes),
+        premises,
     )
+
+
+def _checked_table(premises: Premises) -> tuple[PolicyTable, str | None]:
+    """The table, and a sentence if it is not proved."""
+    for with_ties in False, True:
+        table = find_table(premises, with_ties)
+        try:
+            proof = prove(premises, table)
+        except UndecidedError as error:
+            return table, f"{error} whether the table is right."
+        if proof.holds:
+            return table, None
+    reason = proof.flaw.reason if proof.flaw else f"case {proof.idle[0]} is not needed"
+    return table, f"The table is not proved, so don't rely on it: {reason}."
 
 
 def _about_thresholds(table: PolicyTable) -> list[str]:

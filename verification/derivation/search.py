@@ -45,15 +45,26 @@ MOST_CASES = 150
 _MOST_CANDIDATES = 5000
 
 
-def find_table(premises: Premises) -> PolicyTable:
+def find_table(premises: Premises, with_ties: bool = False) -> PolicyTable:
+    """The cases that occur for strictly convex costs, and `with_ties` any more that are needed.
+
+    Ties need cases of their own only where `assume` forbids the slight tilt of the costs that
+    makes the lowest optimal decision the only one.
+    """
     program, thresholds = premises.program, _Thresholds(premises.program)
-    faces = list(_faces(premises))
+    faces = list(_faces(premises, is_strict=True))
+    if with_ties:
+        faces += [each for each in _faces(premises, is_strict=False) if each not in faces]
     levels = [thresholds.place(each) for each in faces]
     cases = [
         TableCase(each.binding, _condition(premises, each, at, thresholds), at, each.formulas)
         for each, at in track(list(zip(faces, levels, strict=True)), "Finding conditions")
     ]
-    cases = _without_twins(premises, cases, thresholds)
+    # Where constraints repeat each other, one decision has several sets of multipliers.
+    outcomes = [[at[y] for y in program.slopes] for at in levels]
+    doubtful = [i for i, each in enumerate(outcomes) if with_ties or outcomes.count(each) > 1]
+    if doubtful:
+        cases = _without_needless(premises, cases, doubtful, thresholds)
     used = thresholds.named_in(e for case in cases for e in case.expressions)
     named = _with_names(used)
     new_names = {
@@ -65,13 +76,13 @@ def find_table(premises: Premises) -> PolicyTable:
     return PolicyTable(program, tuple(named.values()), tuple(cases))
 
 
-def _faces(premises: Premises) -> Iterator[Face]:
-    """The faces on which the optimum lies for more than a knife-edge of states and costs."""
+def _faces(premises: Premises, is_strict: bool) -> Iterator[Face]:
+    """The faces on which an optimum lies for more than a knife-edge of states, or of costs too."""
     program, prover = premises.program, premises.prover(is_smooth=True)
     at_decision = {g: prover.slope(g, Affine.of(y)).left for y, g in program.slopes.items()}
     symbols = at_decision | {name: prover.symbol(name) for name in program.parameters}
     prover.add(*(prover.holds(strictly(each)) for each in premises.state_conditions))
-    for g, slope in at_decision.items():
+    for g, slope in at_decision.items() if is_strict else ():
         prover.add(prover.ends[g].left < slope, slope < prover.ends[g].right)
     multipliers = {name: z3.Real(f"λ({name})") for name in program.rows}
     slacks = {name: prover.value(-row.excess) for name, row in program.rows.items()}
@@ -90,6 +101,7 @@ def _faces(premises: Premises) -> Iterator[Face]:
             multipliers[name] > 0 if name in binding else slacks[name] > 0
             for name, row in program.rows.items()
             if not row.is_equality
+            and (is_strict or name not in binding)
             and (solved.formulas[name] if name in binding else row.excess.where(solved.levels))
         ]
         on_face = [(slacks if name in binding else multipliers)[name] == 0 for name in program.rows]
@@ -250,17 +262,17 @@ def _without_implied(prover: Prover, relations: Sequence[Relation]) -> list[Rela
     return list(kept)
 
 
-def _without_twins(
-    premises: Premises, cases: Sequence[TableCase], thresholds: _Thresholds
+def _without_needless(
+    premises: Premises, cases: Sequence[TableCase], doubtful: Sequence[int], thresholds: _Thresholds
 ) -> list[TableCase]:
-    """Where constraints repeat each other, one decision has several sets of multipliers."""
-    outcomes = [tuple(case.levels[y] for y in premises.program.slopes) for case in cases]
-    twins = [i for i, outcome in enumerate(outcomes) if outcomes.count(outcome) > 1]
-    if not twins:
-        return list(cases)
+    """Drop each of the doubtful cases whose states the others cover, the last first."""
     prover = premises.prover(thresholds.named_in(e for c in cases for e in c.expressions))
     kept = {i: prover.fits(case) for i, case in enumerate(cases)}
-    for i in twins:
+    # A case inside one other goes first, or its pieces might be kept in place of the whole.
+    for i in reversed(doubtful):
+        if any(not prover.can(kept[i], z3.Not(kept[j])) for j in doubtful if j in kept and j != i):
+            del kept[i]
+    for i in reversed([i for i in doubtful if i in kept]):
         if not prover.can(kept[i], *(z3.Not(fits) for j, fits in kept.items() if j != i)):
             del kept[i]
     return [cases[i] for i in kept]

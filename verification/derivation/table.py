@@ -133,6 +133,10 @@ class PolicyTable:
     thresholds: tuple[Threshold, ...]
     cases: tuple[TableCase, ...]
 
+    def thresholds_in(self, cases: Sequence[TableCase]) -> list[Threshold]:
+        names = set().union(*(each.names for case in cases for each in case.expressions))
+        return [each for each in self.thresholds if not names.isdisjoint(each.names)]
+
 
 def chains(relations: Sequence[Relation]) -> list[list[Relation]]:
     """Comparisons joined end to end, so that a ≤ b and b ≤ c read as a ≤ b ≤ c."""

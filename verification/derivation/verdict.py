@@ -130,7 +130,6 @@ def _counterexample(
     policy = DerivedPolicy(premises, derived, flaw.example.parts, parameters)
     optimum = policy.decide(x)
     cases = [answer.cases[flaw.case - 1]] if flaw.case else answer.cases
-    used = set().union(*(each.names for case in cases for each in case.expressions))
     is_feasible = flaw.condition not in ("feasibility", "coverage")
     decision = picked(program.decisions if is_feasible else cases[0].levels if flaw.case else ())
     return Counterexample(
@@ -140,7 +139,7 @@ def _counterexample(
         parts=flaw.example.parts,
         x=x,
         parameters=parameters,
-        thresholds=picked(name for t in answer.thresholds for name in t.names if name in used),
+        thresholds=picked(name for t in answer.thresholds_in(cases) for name in t.names),
         decision=decision,
         cost=policy.cost(list(decision.values())) if is_feasible else None,
         optimum=dict(zip(program.decisions, optimum, strict=True)),
