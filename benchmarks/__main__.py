@@ -5,6 +5,7 @@ import sys
 from benchmarks import (
     advice,
     commands,
+    derivation,
     extensions,
     general,
     kernels,
@@ -21,6 +22,7 @@ ALL = (
     *(peers.tree, peers.quantecon, peers.stockpyl, kernels.model_a, kernels.model_b),
     *(kernels.new_units, commands.sweep, commands.start_up, release.release, scaling.scaling),
     *(extensions.extensions, tuned.tuned, tuned.mixed, plants.plants, windows.windows),
+    derivation.derive,
     *(windows.agreement, advice.ongoing, advice.targets, advice.monthly, rates.rates),
     *(general.general, plants.hard),
 )

@@ -49,6 +49,8 @@ def test_samples(run, page):
     for language, text in samples(page):
         if language == "python":
             exec(text, names)
+        elif named := language == "toml" and re.match(r"# (\w+\.toml)\n", text):
+            Path(named[1]).write_text(text)  # for the samples that follow
         elif language == "toml":
             Path("sample.toml").write_text(text)
             assert remanopt.load("sample.toml").periods

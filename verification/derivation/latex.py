@@ -16,6 +16,7 @@ _PREAMBLE = r"""\documentclass{article}
 \renewcommand{\arraystretch}{1.25}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{6pt}
+\binoppenalty=0
 \begin{document}
 \raggedright"""
 

@@ -147,7 +147,7 @@ class Derivation(Displayed):
         found = list(text.PROVED) if self.proved else []
         if self.separable is not None:
             found += text.separability(self.program, self.coupling)
-        return [*found, *self.notes]
+        return [*found, *map(text.typeset, self.notes)]
 
     def _summary(self) -> str:
         size = (

@@ -230,9 +230,12 @@ def _condition(
 
     # Pruning first, while each Φ has one level, keeps most thresholds from ever being defined.
     kept = needed([*ways_out, *feasible])
-    return tuple(
-        needed([thresholds.compared(ways_out[r], levels) if r in ways_out else r for r in kept])
-    )
+    kept = needed([thresholds.compared(ways_out[r], levels) if r in ways_out else r for r in kept])
+
+    def stocks_named(relation: Relation) -> list[int]:
+        return [i for i, x in enumerate(program.stocks) if x in relation.excess.names]
+
+    return tuple(sorted(kept, key=stocks_named))
 
 
 def _isolated(slack: Affine) -> Relation:

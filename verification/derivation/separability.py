@@ -72,6 +72,8 @@ def any_optimum(prover: Prover, premises: Premises, table: PolicyTable, mark: st
         is_an_edge = not relation.excess.names.isdisjoint(program.stocks)
         prover.add(prover.holds((strictly(relation) if is_an_edge else relation).where(marked)))
     prover.add(z3.Or(*map(is_in, table.cases)))
+    for x in program.stocks:
+        prover.symbol(x + mark)  # so that an example has a value for one that no constraint names
     return Optimum({x: x + mark for x in program.stocks}, value_slopes)
 
 

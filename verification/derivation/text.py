@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 from optmodels.subproblem.convex import PiecewiseLinear
@@ -89,10 +90,11 @@ def minimised(threshold: Threshold) -> str:
 
 def costs(program: Program, parts: Sequence[PiecewiseLinear]) -> Iterator[str]:
     for g, part in zip(program.slopes.values(), parts, strict=True):
-        first, *others = map(figure, part.slopes)
-        pieces = [f"{s} from {figure(knot)}" for s, knot in zip(others, part.knots, strict=True)]
-        shape = "everywhere" if others == [first] else f"and then {listed(pieces)}"
-        yield f"Let Φ{g[1:]} be 0 at {figure(part.knots[0])}, with slope {first} {shape}."
+        (first, *inner, last), knots = map(figure, part.slopes), list(map(figure, part.knots))
+        between = (f"{s} from {a} to {b}" for s, (a, b) in zip(inner, pairwise(knots), strict=True))
+        pieces = listed([f"{first} below {knots[0]}", *between, f"{last} above {knots[-1]}"])
+        shape = f"{first} everywhere" if first == last else pieces
+        yield f"Let Φ{g[1:]}({knots[0]}) = 0, with slope {shape}."
 
 
 def separability(program: Program, coupling: Coupling | None) -> list[str]:

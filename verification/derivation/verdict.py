@@ -76,7 +76,7 @@ class Verdict(Displayed):
     def blocks(self) -> list[Block]:
         """The verdict as a heading and sentences."""
         example = _worked(self._program, self.counterexample) if self.counterexample else ()
-        return [Heading(self._headline()), *example, *self.notes]
+        return [Heading(self._headline()), *example, *map(text.typeset, self.notes)]
 
     def _headline(self) -> str:
         if self.holds is None:

@@ -112,7 +112,9 @@ def assert_shows_coupling(result):
         assert rise / 1e-4 == approx(float(slope), abs=1e-3)
 
 
-@pytest.mark.parametrize("program", ["capacity", UNSIGNED])
+@pytest.mark.parametrize(
+    "program", ["capacity", UNSIGNED, replace(shared(2), stocks=["x0", "idle", "x1"])]
+)
 def test_the_two_states_differ_in_the_slope_that_cvxpy_finds(program):
     assert_shows_coupling(derive(program))
 
