@@ -8,6 +8,7 @@ from benchmarks import (
     derivation,
     extensions,
     general,
+    grades,
     kernels,
     peers,
     plants,
@@ -24,7 +25,7 @@ ALL = (
     *(extensions.extensions, tuned.tuned, tuned.mixed, plants.plants, windows.windows),
     derivation.derive,
     *(windows.agreement, advice.ongoing, advice.targets, advice.monthly, rates.rates),
-    *(general.general, plants.hard),
+    *(general.general, plants.hard, grades.grades),
 )
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in ALL}
 

@@ -20,9 +20,11 @@ from dp.exact.accuracy import certified
 from dp.exact.chained import chained_needs, solve_chained
 from dp.exact.general.solver import general_needs, solve_general
 from dp.exact.lattice.solver import lattice_needs, solve_lattice
+from dp.exact.nested.solver import nested_needs
 from dp.exact.slopes.solver import slope_needs, solve_slopes
 from dp.exact.tree import solve_tree, tree_needs
 from dp.heuristics.forecast import forecast_policy
+from dp.methods.fast import fast_optimum
 from dp.methods.policies import myopic_policy
 from dp.pricing.simulation import seconds_a_path, simulate
 from dp.runtime import parallel
@@ -49,6 +51,7 @@ def _exact(needs: Callable, solve: Callable, problem: remanopt.Problem) -> Job:
 
 
 _slopes = partial(_exact, slope_needs, solve_slopes)
+_nested = partial(_exact, nested_needs, fast_optimum)
 _lattice = partial(_exact, lattice_needs, solve_lattice)
 
 
@@ -100,6 +103,10 @@ def _jobs() -> Iterator[tuple[str, Job]]:
             ("high-volume", {"periods": 300, "demand.mean": 20, "normal_returns": 5}),
             ("high-volume", {"periods": 12, "buyback_returns.law": "proportional"}),
             ("paper", {"periods": 30, "demand.high": 100} | two_lags | model_a),
+        ],
+        ("nested recursion", _nested): [
+            ("five-grades", {"periods": 12}),
+            ("five-grades", {"periods": 8, "demand.mean": 8, "normal_returns": 2} | two_lags),
         ],
         ("lattice", _lattice): [
             ("paper", {"periods": 10}),

@@ -10,6 +10,7 @@ import numpy as np
 from dp.cautions import cautions
 from dp.methods.cost_to_go import cost_to_go
 from dp.policies.interface import Policy, Stocks, in_units
+from dp.policies.nested import NestedPolicy
 from dp.policies.thresholds import ThresholdPolicy
 from dp.policies.tuples import Decision, WithExtras
 from dp.pricing.service import Service
@@ -139,7 +140,7 @@ class Solution(Displayed):
 
     @cached_property
     def thresholds(self) -> tuple[PeriodThresholds, ...] | None:
-        """Model A's thresholds, or None where there are none or they can't be tabled.
+        """The paper's thresholds, or None where there are none or they can't be tabled.
 
         At a high volume the answer needs only part of them, and the first reading finds the rest.
         """
@@ -157,6 +158,31 @@ class Solution(Displayed):
             )
             for period, table in enumerate(self.threshold_policy.whole.tables, start=1)
         )
+
+    @cached_property
+    def grade_thresholds(self) -> tuple[dict[str, Any], ...] | None:
+        """Model A's thresholds by period, where further grades allow them; otherwise None.
+
+        `up_to` has each grade by name, from best to worst: use it until serviceable stock reaches
+        that level. `scrap_down_to`, for the worst grade, and `order_up_to` are levels of all stock
+        together, and are None where the plant doesn't do that. Each array has an axis for each lag
+        of z, which goes up in steps from `recent_from`.
+        """
+        if not isinstance(policy := self.policy, NestedPolicy):
+            return None
+        periods = []
+        for period, table in enumerate(policy.tables, start=1):
+            *up_to, scrap_down_to, order_up_to = np.round(table.levels * self.step, 12)
+            periods.append(
+                {
+                    "period": period,
+                    "up_to": dict(zip(policy.nested.names, up_to, strict=True)),
+                    "scrap_down_to": scrap_down_to if policy.nested.can_scrap else None,
+                    "order_up_to": order_up_to if policy.grid.has_new_units else None,
+                    "recent_from": tuple(in_units(z.start, self.step) for z in table.ranges),
+                }
+            )
+        return tuple(periods)
 
     def cost_to_go(self, period: int, stock: Stocks, recent: Sequence[float] = ()) -> float:
         """The least expected cost from a state to the end, by solving the periods that remain.
@@ -200,6 +226,8 @@ class Solution(Displayed):
         fields = {key: getattr(self, key) for key in (*keys, "notes") if not key.startswith("_")}
         del fields["policy"], fields["threshold_policy"]
         thresholds = self.thresholds and [period._asdict() for period in self.thresholds]
+        if self.grade_thresholds:
+            fields["grade_thresholds"] = self.grade_thresholds
         return plain(fields | {"decision": self.decision.to_dict(), "thresholds": thresholds})
 
     def _summary(self) -> str:

@@ -18,6 +18,7 @@ from dp.methods.table import METHODS, UnsuitedError, exact_method
 from dp.methods.weak_side import about_the_gap, reported_bound
 from dp.methods.workspace import Workspace
 from dp.policies.interface import Optimum, Policy, in_units
+from dp.policies.nested import NestedPolicy
 from dp.policies.thresholds import ThresholdPolicy
 from dp.pricing.service import Service, service
 from dp.pricing.simulation import DEFAULT_PATHS, Simulation, seconds_a_period
@@ -82,7 +83,7 @@ def _exact_if_possible(
         found = certified(work.problem, grid, partial(checker, settings=work.settings))
         return _optimal(work, method, *found, decision_only)
     if method == "auto" and not work.is_worth_solving_exactly:
-        return _stand_in(work.for_heuristics, None, _why_not_general(work), decision_only)
+        return _stand_in(work.for_heuristics, None, _why_not_exact(work), decision_only)
     try:
         found = work.optimum
     except LimitError as refusal:
@@ -94,19 +95,20 @@ def _exact_if_possible(
     return _optimal(work, "general", *found, decision_only)
 
 
-def _why_not_general(work: Workspace) -> LimitError:
+def _why_not_exact(work: Workspace) -> LimitError:
     needs = fast_needs(work.grid)
     if needs.bytes > work.settings.max_memory:
         return LimitError("the plant is too large to solve exactly")
-    if not work.grid.exact:
+    method = "general" if exact_method(work.grid) == "general" else "fast"
+    if method == "general" and not work.grid.exact:
         return LimitError(f"a grid of {work.grid.step:g} only approximates this plant")
-    return LimitError(f"an exact solve (--method general) would take {roughly(needs.seconds)}")
+    return LimitError(f"an exact solve (--method {method}) would take {roughly(needs.seconds)}")
 
 
 def _optimal(
     work: Workspace, method: str, optimum: Optimum, bound: float, decision_only: bool
 ) -> Solution:
-    grid, notes, error = work.grid, _notes(work), None
+    grid, notes, error = work.grid, _notes(work, optimum.policy), None
     if not grid.exact and not decision_only:
         error, doubts = optimum_error(work, optimum.cost)
         notes += doubts
@@ -171,7 +173,7 @@ def _stand_in(
             name, policy, remarks = stand_in.Choice(asked, named_policy(asked, work))
         else:
             name, policy, remarks = stand_in.best_policy(work)
-        notes = [*remarks, *_notes(work), *stand_in.about_the_step(work)]
+        notes = [*remarks, *_notes(work, policy), *stand_in.about_the_step(work)]
         if refusal:
             with_cost = "" if decision_only else ", with a simulated cost"
             notes.append(f"{refusal.shortfall}, so this is the {name} policy{with_cost}.")
@@ -257,9 +259,11 @@ def _keeps_thresholds(work: Workspace) -> bool:
     return is_quick or (not work.settings.within and has_thresholds(as_given, work.settings))
 
 
-def _notes(work: Workspace) -> list[str]:
+def _notes(work: Workspace, policy: Policy) -> list[str]:
     grid, notes = work.grid, about_cost_range(work.problem, work.grid)
-    if not work.extension and (why := why_no_thresholds(grid)):
+    if not (work.extension or isinstance(policy, NestedPolicy)) and (
+        why := why_no_thresholds(grid)
+    ):
         notes.append(f"{why[0].upper()}{why[1:]}.")
     if grid.loses_sales and work.problem.terminal.backlog:
         notes.append("Sales are lost, so terminal.backlog has nothing to apply to.")

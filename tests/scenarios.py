@@ -227,3 +227,40 @@ def real_plants(draw, keys=()):
     if "shipments" in keys:
         scenario["buyback_returns"]["driven_by"] = "shipments"
     return scenario
+
+
+@st.composite
+def graded_plants(draw):
+    """Tiny Model A plants whose grades, listed in any order, have costs that allow thresholds."""
+    scenario = draw(small_scenarios((1, 1, 2), varying=True, joint=True, thresholds=True))
+    assume(scenario["periods"] < 4)
+    scenario["buyback_returns"]["driven_by"] = "demand"
+    costs, stock, halves = scenario["costs"], scenario["stock"], st.sampled_from([0.5, 0, 1.5])
+    further = ["worn", "aged"][: draw(st.integers(1, 2 if scenario["periods"] < 3 else 1))]
+    names = draw(st.permutations(["buyback", *further]))
+    if has_normal := draw(st.booleans()):
+        names.append("normal")
+    else:
+        for each in scenario.get("outcomes", [scenario]):
+            each["normal_returns"] = 0
+    stock |= {"buyback": min(stock["buyback"], 2), "normal": min(stock["normal"], int(has_normal))}
+    making, stocking, grades = draw(halves), 3.0, {}
+    for name in names:
+        grades[name] = {"remanufacture": making, "stocking": stocking}
+        making, stocking = making + draw(halves), max(stocking - draw(halves), 0)
+    if has_normal or draw(st.booleans()):
+        grades[names[-1]]["disposal"] = draw(st.sampled_from([0.5, 0, -0.5, 2]))
+    if draw(st.booleans()):
+        costs["manufacture"] = making + 0.5
+    keys = {"remanufacture": "remanufacture_{}", "stocking": "stock_{}", "disposal": "disposal_{}"}
+    for name in {"buyback", "normal"} & grades.keys():
+        costs |= {keys[key].format(name): cost for key, cost in grades[name].items()}
+    costs["disposal"] = costs.pop("disposal_normal", 0)
+    inflows = [{"rates": [0.3]}, {"arrivals": 1}, {"rates": [0, 0.5]}, {"rates": [1]}]
+    scenario["cores"] = [
+        {"name": name, "stock": draw(st.integers(0, 2)), "price": draw(halves)}
+        | grades[name]
+        | draw(st.sampled_from(inflows))
+        for name in further
+    ]
+    return scenario

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Literal, NamedTuple
 
 from dp.exact.admission import Needs
 from dp.exact.general.solver import general_needs, solve_general
 from dp.exact.lattice.solver import lattice_needs, solve_lattice
+from dp.exact.nested.solver import nested_needs, solve_nested
 from dp.exact.slopes.solver import slope_needs, solve_for_the_answer
 from dp.policies.interface import Optimum
 from dp.runtime.settings import Settings
 from optmodels.errors import InputError
 from optmodels.grid.form import Grid
-from optmodels.grid.structure import broken_convexity, broken_inequality, listed
+from optmodels.grid.nesting import NESTED_KEYS
+from optmodels.grid.structure import broken_convexity, broken_for_thresholds, listed
 
 _NEW_UNITS = ("costs.manufacture",)
 
@@ -48,7 +50,7 @@ class Method:
         if grid.model not in self.models:
             return f"solves Model {' or '.join(self.models)} only; add --model {self.models[-1]}"
         fix = "change the costs, or use `solve --method fast`"
-        if self.costs == "with thresholds" and (broken := broken_inequality(grid)):
+        if self.costs == "with thresholds" and (broken := broken_for_thresholds(grid)):
             return f"needs thresholds, and these costs allow none: {broken}; {fix}"
         if self.costs == "convex" and (broken := broken_convexity(grid)):
             return f"needs convex costs: {broken}; {fix}"
@@ -62,6 +64,16 @@ class Method:
 def _by_slopes(grid: Grid, settings: Settings) -> Optimum:
     found = solve_for_the_answer(grid, settings)
     return Optimum(found.policy, found.cost, found.bound)
+
+
+def _by_nesting(grid: Grid, settings: Settings) -> Optimum:
+    return solve_nested(grid, settings, partial(_by_the_fastest, settings=settings))
+
+
+def _by_the_fastest(grid: Grid, settings: Settings) -> Optimum:
+    solver = METHODS[exact_method(grid)].solver
+    assert solver
+    return solver.run(grid, settings)
 
 
 #: `fast` takes the first that has a solver and suits the plant.
@@ -80,6 +92,14 @@ METHODS = {
         (*_NEW_UNITS, "capacity", 'unmet_demand = "lost"'),
         models="AB",
         solver=Solver(lattice_needs, solve_lattice),
+    ),
+    "nested": Method(
+        "the nested recursion",
+        "`fast`, by the nested recursion",
+        NESTED_KEYS,
+        "with thresholds",
+        models="A",
+        solver=Solver(nested_needs, _by_nesting),
     ),
     "general": Method(
         "the general solver",

@@ -128,11 +128,14 @@ class Workspace:
         """Whether `auto` should try. The general solver must earn its place over a bound.
 
         Its cost is only approximate on a grid that is, and it can run for hours within memory.
+        So can the nested recursion, given several lags.
         """
-        if exact_method(self.grid) != "general":
+        method = exact_method(self.grid)
+        if method not in ("nested", "general"):
             return True
         seconds = self.settings.within or USUAL_SECONDS / 2
-        return self.grid.exact and fast_needs(self.grid).seconds <= seconds
+        is_accurate = self.grid.exact or method == "nested"
+        return is_accurate and fast_needs(self.grid).seconds <= seconds
 
     def fits(self, grid: Grid) -> bool:
         """Whether a grid's optimum is expected to be within the limits."""

@@ -12,6 +12,12 @@ SLOPE_TERM = 0.2e-9  # a term of that cell's expectation over returns
 SLOPE_BINOMIAL = 1e-4  # making one binomial law
 SLOPE_CHANCE = 2.5e-8  # an entry in the table of laws of returns
 
+NESTED_BLOCK = 1.2e-4  # an echelon and branch for one block of z, whatever its size
+NESTED_ROW = 1.5e-5  # a value of z and a branch
+NESTED_CELL = 3e-9  # a cell of stock for one z, echelon and branch
+NESTED_TRANSFORM = 5e-9  # that cell again, where z drives returns
+NESTED_LAW = 3e-5  # the law of one echelon's returns for one z
+
 LATTICE_PERIOD = 1e-5  # a period after which nothing counts
 LATTICE_SWEEP = 2e-5  # a value of z
 LATTICE_STATE = 1.5e-9  # a state for one z and branch

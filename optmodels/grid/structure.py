@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from optmodels.grid.form import Grid
+from optmodels.grid.nesting import NESTED_KEYS, broken_nesting
 
 
 def added_keys(grid: Grid, new_units: bool = True) -> str:
@@ -15,16 +16,31 @@ def listed(words: list[str]) -> str:
 
 
 def why_no_thresholds(grid: Grid) -> str | None:
-    """A clause that names the key or the inequality at fault, or None if there are thresholds."""
+    """A clause that names the key or the inequality at fault, or None for the paper's three."""
+    if others := [key for key in grid.keys if key not in NESTED_KEYS]:
+        return f"there are no thresholds with {listed(others)}"
+    if broken := broken_for_thresholds(grid):
+        return f"these costs allow no thresholds: {broken}"
     if keys := added_keys(grid, new_units=False):
-        return f"there are no thresholds with {keys}"
-    broken = broken_inequality(grid)
-    return broken and f"these costs allow no thresholds: {broken}"
+        return f"with {keys} the thresholds go by grade, and only Model A's optimum has them"
+    return None
+
+
+def goes_by_grade(grid: Grid) -> bool:
+    """Whether any thresholds are nested ones, because the grades are not just the paper's."""
+    return "cores" in grid.keys or "costs.disposal_buyback" in grid.keys
+
+
+def broken_for_thresholds(grid: Grid) -> str | None:
+    """The first condition on the costs that fails, for whichever grades the plant has."""
+    if goes_by_grade(grid):
+        return broken_nesting(grid) or broken_convexity(grid)
+    return broken_inequality(grid)
 
 
 @lru_cache(maxsize=4)  # each method that is considered asks
 def broken_inequality(grid: Grid) -> str | None:
-    """The first condition on the costs that fails, in the scenario's words."""
+    """The first condition on the paper's two grades that fails, in the scenario's words."""
     return _broken_by_cores(grid) or _broken_by_new_units(grid) or broken_convexity(grid)
 
 

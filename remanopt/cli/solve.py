@@ -1,17 +1,21 @@
 """`remanopt solve` and `remanopt report`, which both print a solution."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 import remanopt
+from dp.policies.nested import NestedPolicy
 from dp.policies.thresholds import ThresholdPolicy
 from dp.solution import Solution
 from optmodels.arrays import Floats
+from optmodels.grid.form import Grid
 from optmodels.problem.checks import has_normal_cores
 from optmodels.problem.keys import DRIVERS
 from remanopt import wording
@@ -46,6 +50,8 @@ def solve(
         _print_answer(solution)
         if solution.threshold_policy:
             _print_thresholds(solution, solution.threshold_policy)
+        elif isinstance(solution.policy, NestedPolicy):
+            _print_grade_thresholds(solution.policy)
         if solution.prices and solution.price_ci95:
             _print_prices(solution.prices, solution.price_ci95)
     _print_remarks(solution, with_warnings=json)
@@ -88,11 +94,7 @@ def _print_thresholds(solution: Solution, policy: ThresholdPolicy) -> None:
     else:
         model = f"Model {solution.model}"
         print(f"\n{model}'s optimum has no thresholds. Model A's make the feasible policy:")
-    rows, has_normal = [], has_normal_cores(solution._problem)
-    periods = range(len(policy.tables))
-    for cells, alike in groupby(periods, lambda period: _cells(policy, period, has_normal)):
-        first, *rest = (period + 1 for period in alike)
-        rows.append([f"{first}-{rest[-1]}" if rest else str(first), *cells])
+    has_normal = has_normal_cores(solution._problem)
     driver = DRIVERS[solution.model]
     header = ["Period", f"Last {driver}", "Buyback up to"]
     if has_normal:
@@ -100,12 +102,7 @@ def _print_thresholds(solution: Solution, policy: ThresholdPolicy) -> None:
     may_order = policy.grid.has_new_units
     if may_order:
         header.append("Order up to")
-    rows = _ends(rows)
-    print_table(header, rows)
-    if any(" / " in cell for row in rows for cell in row):
-        print(
-            f"a / b / c: the levels after low, typical and high {driver}, as under Last {driver}."
-        )
+    _print_by_period(policy.grid, header, lambda period: _cells(policy, period, has_normal), driver)
     if has_normal:
         level = "scrap" if may_order else "last"
         print("Remanufacture each kind of core until serviceable stock reaches its level.")
@@ -114,26 +111,77 @@ def _print_thresholds(solution: Solution, policy: ThresholdPolicy) -> None:
         print("Remanufacture cores until serviceable stock reaches the buyback level.")
     if may_order:
         print("Order new units until all stock together is up to the last level.")
-    if len(policy.grid.recent) > 1:
+    _print_about_lags(policy.grid, driver)
+
+
+def _print_grade_thresholds(policy: NestedPolicy) -> None:
+    print("\nThe policy, with the grades from best to worst:")
+    grid, names = policy.grid, policy.nested.names
+    columns = [(f"{wording.capitalised(name)} up to", "use none", "use all") for name in names]
+    if policy.nested.can_scrap:
+        columns.append(("Scrap down to", "scrap all", "keep all"))
+    if grid.has_new_units:
+        columns.append(("Order up to", "order none", ""))
+
+    def cells(period: int) -> tuple[str, ...]:
+        recents = _typical_recents(grid, period)
+        levels = policy.tables[period].at(np.array(recents).T)[list(policy.columns.values())]
+        shown = (
+            _shown(grid, row, *words) for row, (_, *words) in zip(levels, columns, strict=True)
+        )
+        return _shown(grid, (z[0] for z in recents)), *shown
+
+    _print_by_period(
+        grid, ["Period", "Last demand", *(each[0] for each in columns)], cells, "demand"
+    )
+    print("Remanufacture each grade in turn until serviceable stock reaches its level.")
+    if policy.nested.can_scrap:
+        print(f"Scrap {names[-1]} cores until all stock together is down to the scrap level.")
+    if grid.has_new_units:
+        print("Order new units until all stock together is up to the last level.")
+    _print_about_lags(grid, "demand")
+
+
+def _print_by_period(
+    grid: Grid, header: list[str], cells_of: Callable[[int], tuple[str, ...]], driver: str
+) -> None:
+    """Periods that are alike share a row."""
+    rows = []
+    for cells, alike in groupby(range(len(grid.periods)), cells_of):
+        first, *rest = (period + 1 for period in alike)
+        rows.append([f"{first}-{rest[-1]}" if rest else str(first), *cells])
+    rows = _ends(rows)
+    print_table(header, rows)
+    if any(" / " in cell for row in rows for cell in row):
+        print(
+            f"a / b / c: the levels after low, typical and high {driver}, as under Last {driver}."
+        )
+
+
+def _print_about_lags(grid: Grid, driver: str) -> None:
+    if len(grid.recent) > 1:
         verb = "is" if driver == "demand" else "are"
         print(f"Earlier {driver} {verb} taken as typical; --output writes every case.")
 
 
-def _cells(policy: ThresholdPolicy, period: int, has_normal: bool) -> tuple[str, ...]:
-    """A period's thresholds for a low, a middling and a high latest z."""
-    grid = policy.grid
-
-    def shown(levels: Iterable[float], lowest: str = "", highest: str = "") -> str:
-        words = {-math.inf: lowest, math.inf: highest}
-        cells = [words.get(level) or wording.quantity(level * grid.step) for level in levels]
-        return cells[0] if len(set(cells)) == 1 else " / ".join(cells)
-
+def _typical_recents(grid: Grid, period: int) -> list[tuple[int, ...]]:
+    """With a low, a middling and a high latest z."""
     latest = sorted({grid.likely_recent(period, chance)[0] for chance in (0.05, 0.5, 0.95)})
-    _, *older = grid.likely_recent(period)
-    xi0, xi1, eta2, *xi2 = zip(*(policy.levels(period, (z, *older)) for z in latest), strict=True)
+    return [(z, *grid.likely_recent(period)[1:]) for z in latest]
+
+
+def _shown(grid: Grid, levels: Iterable[float], lowest: str = "", highest: str = "") -> str:
+    words = {-math.inf: lowest, math.inf: highest}
+    cells = [words.get(level) or wording.quantity(level * grid.step) for level in levels]
+    return cells[0] if len(set(cells)) == 1 else " / ".join(cells)
+
+
+def _cells(policy: ThresholdPolicy, period: int, has_normal: bool) -> tuple[str, ...]:
+    recents, shown = _typical_recents(policy.grid, period), partial(_shown, policy.grid)
+    xi0, xi1, eta2, *xi2 = zip(*(policy.levels(period, z) for z in recents), strict=True)
     of_normal = shown(xi1, "use none", "use all"), shown(eta2, "scrap all", "keep all")
     return (
-        shown(latest),
+        shown(z[0] for z in recents),
         shown(xi0, "use none", "use all"),
         *(of_normal if has_normal else ()),
         *(shown(levels, "order none") for levels in xi2),
