@@ -23,9 +23,12 @@ from dp.runtime.progress import expecting
 from dp.runtime.settings import DEFAULT_GAP, Settings
 from dp.solution import Solution
 from dp.solve import Method
-from optmodels.errors import InputError, require_choice
+from optmodels.errors import InputError, require_choice, suggest
 from optmodels.extension.compile import Extend, compiled
-from optmodels.problem.keys import ModelName, Problem
+from optmodels.grid.structure import goes_by_grade
+from optmodels.inputs import STOCKS, labelled
+from optmodels.plant.description import keys_in_use
+from optmodels.problem.keys import ModelName, Problem, Stock
 from optmodels.subproblem.backends import BackendName
 from optmodels.subproblem.program import Program
 from optmodels.subproblem.thresholds import Ties
@@ -49,6 +52,7 @@ if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
     from verification.derivation.result import Derivation
     from verification.tables.reproduction import Reproduction
     from verification.theorem_4.explanation import Explanation
+    from verification.theorem_4.grades import GradesExplanation
 
 DEFAULT_INSTANCES = 400
 _SIMULATING_SECONDS = 20.0
@@ -279,19 +283,20 @@ def explain(
     solver: str | None = None,
     ties: Ties = "smallest",
     max_memory: str | float = memory.DEFAULT,
-) -> "Explanation":
+) -> "Explanation | GradesExplanation":
     """One period's subproblem under Model A: its thresholds, case, multipliers and KKT check.
 
     Args:
         period: Counted from 1.
         stock: (serviceable, buyback, normal), by default the scenario's. Stocks need not be whole,
-            since the subproblem is continuous.
+            since the subproblem is continuous. A mapping may also have further grades by name.
         recent: Past demand, latest first; by default the scenario's.
         backend: Whose model gives the multipliers: "cvxpy" or "pyomo".
         solver: An LP solver that is installed for the back end, in any case. The default is HiGHS.
 
     Returns:
-        The decision and its derivation; see `remanopt.subproblem.Explanation`.
+        The decision and its derivation; see `remanopt.subproblem.Explanation`, or
+        `GradesExplanation` if the plant has further grades or can scrap buyback cores.
 
     Raises:
         InputError: The scenario or an option is not valid, the costs allow no thresholds, or the
@@ -307,18 +312,36 @@ def explain(
         >>> result.decision.remanufacture_buyback, result.kkt.holds
         (3, True)
     """
-    from remanopt.derivation import derivation
-    from verification.theorem_4 import explanation
+    from remanopt.derivation import derivation, grades_derivation
+    from verification.theorem_4 import explanation, grades
 
     settings = Settings(ties, parse_memory(max_memory))
+    with loaded(scenario) as problem:
+        state = _state_keys(problem, stock, recent)
+        at_state = _workspace(problem, settings).problem.replace(state)
+        if goes_by_grade(keys_in_use(problem)):
+            graded = grades.explain_grades(at_state, period, backend, settings, solver)
+            return replace(graded, derivation=grades_derivation(graded))
+        result = explanation.explain(at_state, period, backend, settings, solver)
+    return replace(result, derivation=derivation(result))
+
+
+def _state_keys(
+    problem: Problem, stock: Stocks | None, recent: Sequence[float] | None
+) -> dict[str, Any]:
+    """The changes that put a scenario in a state. A stock that a mapping leaves out stays."""
+    keys = {}
+    if problem.cores and (entries := labelled(stock)) is not None:
+        names = [grade.name for grade in problem.cores]
+        if unknown := [name for name in entries if name not in (*Stock.model_fields, *names)]:
+            hint = suggest(unknown[0], [*STOCKS, *names])
+            raise InputError(f"the plant has no stock called {unknown[0]!r}; {hint}")
+        keys = {f"cores.{name}.stock": entries.pop(name) for name in names if name in entries}
+        stock = {name: getattr(problem.stock, name) for name in STOCKS} | entries
     fields = {} if stock is None else stock_fields(stock)
     if recent is not None:
         fields["recent"] = recent
-    state = {f"stock.{name}": value for name, value in fields.items()}
-    with loaded(scenario) as problem:
-        priced = _workspace(problem, settings).problem
-        result = explanation.explain(priced.replace(state), period, backend, settings, solver)
-    return replace(result, derivation=derivation(result))
+    return keys | {f"stock.{name}": value for name, value in fields.items()}
 
 
 @with_shared_arguments

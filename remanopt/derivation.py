@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from optmodels.display import significant
 from optmodels.subproblem.description import CONSTRAINTS, constraint_texts
-from remanopt.wording import instruction, money, quantity
+from optmodels.subproblem.rows import typeset
+from remanopt.wording import instruction, money, one_core, quantity
 from verification.blocks import Block, Heading, Table
 from verification.theorem_4.explanation import Explanation
+from verification.theorem_4.grades import GradesExplanation
 
 
 def derivation(result: Explanation) -> tuple[Block, ...]:
@@ -16,6 +18,15 @@ def derivation(result: Explanation) -> tuple[Block, ...]:
     answer = f"Period {result.period} under Model A: {action}."
     steps = _state, _slopes, _case, _multipliers, _check, _worth
     return Heading(answer), *result.notes, *(block for step in steps for block in step(result))
+
+
+def grades_derivation(result: GradesExplanation) -> tuple[Block, ...]:
+    may_order = result.thresholds["order_up_to"] is not None
+    action = instruction(result.decision, may_order, has_normal="normal" in result.grades)
+    answer = f"Period {result.period} under Model A: {action}."
+    steps = _grades_state, _grades_slopes, _grades_decision, _grades_multipliers, _check
+    blocks = (block for step in (*steps, _grades_worth) for block in step(result))
+    return Heading(answer), *result.notes, *blocks
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> Table:
@@ -42,18 +53,8 @@ def _state(result: Explanation) -> Iterator[Block]:
 
 def _slopes(result: Explanation) -> Iterator[Block]:
     yield Heading("2. The slopes of Φ, and the thresholds where they stop being negative")
-    step = result.step
     levels = *result.thresholds, result.xi2, *result.target
-    marks = [level for level in levels if level is not None and math.isfinite(level)]
-    cells = sorted({math.floor(level / step + 1e-9) + side for level in marks for side in (-1, 0)})
-    rows = []
-    for before, cell in pairwise([cells[0] - 1, *cells]):
-        g0, g1, g2 = (part.subgradient((cell + 0.5) * step)[0] for part in result.objective.parts)
-        if cell > before + 1:
-            rows.append(["...", *[""] * 5])
-        span = f"{quantity(cell * step)} to {quantity((cell + 1) * step)}"
-        rows.append([span, *map(_figure, (g0, g1, g2, g0 + g1, g0 + g1 + g2))])
-    yield _table(["y", "Φ0'", "Φ1'", "Φ2'", "Φ0'+Φ1'", "all three"], rows)
+    yield _slopes_near(levels, result, ["Φ0'+Φ1'", "all three"])
     xi0, xi1, eta2 = map(_figure, result.thresholds)
     yield (f"ξ0 = {xi0} minimises Φ0: use buyback cores up to there.")
     if xi1 == eta2:
@@ -71,6 +72,23 @@ def _slopes(result: Explanation) -> Iterator[Block]:
         )
 
 
+def _slopes_near(
+    levels: Iterable[float | None], result: Explanation | GradesExplanation, sums: Sequence[str]
+) -> Table:
+    """Each Φ' and their running sums, from the second on, either side of each level."""
+    step, parts = result.step, result.objective.parts
+    marks = [level for level in levels if level is not None and math.isfinite(level)]
+    cells = sorted({math.floor(level / step + 1e-9) + side for level in marks for side in (-1, 0)})
+    header, rows = ["y", *(f"Φ{k}'" for k in range(len(parts))), *sums], []
+    for before, cell in pairwise([cells[0] - 1, *cells]):
+        slopes = [part.subgradient((cell + 0.5) * step)[0] for part in parts]
+        if cell > before + 1:
+            rows.append(["...", *[""] * len(header[1:])])
+        span = f"{quantity(cell * step)} to {quantity((cell + 1) * step)}"
+        rows.append([span, *map(_figure, [*slopes, *list(accumulate(slopes))[1:]])])
+    return _table(header, rows)
+
+
 def _case(result: Explanation) -> Iterator[Block]:
     case = result.case
     source = "of Theorem 4" if result.xi2 is None else "of Theorem 4 with new units"
@@ -81,21 +99,19 @@ def _case(result: Explanation) -> Iterator[Block]:
     yield (
         f"Here {case.condition}, so y = ({', '.join(case.decision)}) = {_listed(result.target)}."
     )
-    is_apart = math.dist(result.solver_target, result.target) > 1e-6
-    if is_apart and _listed(result.solver_target) != _listed(result.target):
-        yield (f"The solver chose y = {_listed(result.solver_target)}, which costs the same.")
-    else:
-        yield ("The solver, which knows nothing of the theorem, finds the same y.")
+    yield _solvers_choice(result, "the theorem")
+
+
+def _solvers_choice(result: Explanation | GradesExplanation, unknown: str) -> str:
+    ours, theirs = (y[: len(result.x)] for y in (result.target, result.solver_target))
+    if math.dist(theirs, ours) > 1e-6 and _listed(theirs) != _listed(ours):
+        return f"The solver chose y = {_listed(theirs)}, which costs the same."
+    return f"The solver, which knows nothing of {unknown}, finds the same y."
 
 
 def _multipliers(result: Explanation) -> Iterator[Block]:
     yield Heading("4. The multipliers")
-    yield (f"The solver is {result.solver}, called through {result.backend}.")
-    for i, (g, (left, right)) in enumerate(zip(result.slopes, result.slope_intervals, strict=True)):
-        kink = f", chosen from {_figure(left)} to {_figure(right)} at a kink"
-        yield (
-            f"g{i} = Φ{i}'(y{i}) = {_figure(g)}{kink if _figure(left) != _figure(right) else ''}"
-        )
+    yield from _slopes_at_target(result)
     yield "The Lagrangian is Φ plus each λ times its constraint's excess. It is stationary where:"
     for i, g in enumerate(result.slopes):
         terms = [(row.on_y[i], j) for j, row in enumerate(CONSTRAINTS) if row.on_y[i]]
@@ -138,7 +154,16 @@ def _multipliers(result: Explanation) -> Iterator[Block]:
         )
 
 
-def _check(result: Explanation) -> Iterator[Block]:
+def _slopes_at_target(result: Explanation | GradesExplanation) -> Iterator[str]:
+    yield (f"The solver is {result.solver}, called through {result.backend}.")
+    for i, (g, (left, right)) in enumerate(zip(result.slopes, result.slope_intervals, strict=True)):
+        kink = f", chosen from {_figure(left)} to {_figure(right)} at a kink"
+        yield (
+            f"g{i} = Φ{i}'(y{i}) = {_figure(g)}{kink if _figure(left) != _figure(right) else ''}"
+        )
+
+
+def _check(result: Explanation | GradesExplanation) -> Iterator[Block]:
     yield Heading("5. The KKT conditions, for this y and the solver's multipliers")
     yield _table(
         ["Condition", "Missed by", ""],
@@ -171,6 +196,121 @@ def _worth(result: Explanation) -> Iterator[Block]:
         left=2,
     )
     yield ("Each saving comes from solving again with that unit. A negative one is a burden.")
+
+
+def _grades_state(result: GradesExplanation) -> Iterator[Block]:
+    yield Heading("1. The state")
+    last = len(result.grades)
+    cores = ", ".join(f"{name} {quantity(result.stock[name])}" for name in result.grades)
+    yield f"Serviceable {quantity(result.x[0])}. Cores, from the best grade to the worst: {cores}."
+    yield f"Their running totals are the echelon stocks x = {_listed(result.x)}."
+    yield f"Recent demand is z = {', '.join(map(quantity, result.recent))}."
+    total = " + ".join(f"Φ{k}(y{k})" for k in range(last + 1))
+    yield f"Choose y, the echelon stocks after the decision, to minimise {total}."
+    if (margin := result.objective.parameters.get("kappa")) is not None:
+        disposal = "" if result.thresholds["scrap_down_to"] is None else " + u"
+        yield (
+            f"A new unit is like {one_core(result.grades[-1])} that is bought and used at once. "
+            f"So q ≥ 0 of them raise x{last} by q and add κ·q to the cost, where "
+            f"κ = m − r{disposal} = {_figure(margin)} for that grade."
+        )
+
+
+def _grades_slopes(result: GradesExplanation) -> Iterator[Block]:
+    yield Heading("2. The slopes of Φ, and the thresholds where they stop being negative")
+    up_to, scrap, order = result.thresholds.values()
+    last, worst = len(result.grades), result.grades[-1]
+    sums = [f"S{k}" for k in range(1, last + 1)]
+    yield _slopes_near([*up_to.values(), scrap, order, *result.target[: last + 1]], result, sums)
+    yield "Sk is the sum of Φ0' to Φk'."
+    is_pooled = scrap is not None and scrap == up_to[worst] and math.isfinite(scrap)
+    for k, (name, level) in enumerate(up_to.items()):
+        slope = f"S{k}" if k else "Φ0'"
+        if name == worst and scrap is not None and not math.isfinite(level):
+            slope += f" + max(Φ{last}', 0)"
+        if name != worst or not is_pooled:
+            yield _threshold(slope, level, f"use {name} cores up to there", f"{name} cores", "use")
+    if is_pooled:
+        yield (
+            f"S{last} stops being negative at {_figure(scrap)}: use {worst} cores up to there, and "
+            "scrap down to there. The two levels are pooled, since a core can't be both used and "
+            "scrapped."
+        )
+    elif scrap is not None:
+        slope = f"Φ{last}'" if math.isfinite(scrap) else f"Φ{last}' + min(S{last - 1}, 0)"
+        yield _threshold(slope, scrap, "scrap down to there", f"spare {worst} cores", "keep")
+    if order is not None:
+        action = "order new units until all stock is there"
+        yield _threshold(f"S{last} + κ", order, action, "new units", "order")
+
+
+def _threshold(slope: str, level: float, action: str, things: str, verb: str) -> str:
+    if math.isfinite(level):
+        return f"{slope} stops being negative at {_figure(level)}: {action}."
+    sign, amount = ("never above 0", "all") if level > 0 else ("never negative", "no")
+    return f"{slope} is {sign}: {verb} {amount} {things}."
+
+
+def _grades_decision(result: GradesExplanation) -> Iterator[Block]:
+    yield Heading("3. The decision")
+    rows = []
+    for name, level in result.thresholds["up_to"].items():
+        used = result.decision.moves[f"remanufacture_{name}"]
+        scrapped = result.decision.moves.get(
+            "dispose" if name == "normal" else f"dispose_{name}", 0
+        )
+        kept = result.stock[name] - used - scrapped
+        rows.append([name, *map(_figure, (result.stock[name], level, used, scrapped, kept))])
+    yield "Each grade in turn is used until it runs out, or serviceable stock reaches its level."
+    yield _table(["Grade", "In stock", "Level", "Used", "Scrapped", "Kept"], rows)
+    y, ordered = result.target[: len(result.x)], result.target[len(result.x) :]
+    yield f"So y = {_listed(y)}{''.join(f' and q = {_figure(q)}' for q in ordered)}."
+    yield _solvers_choice(result, "the thresholds")
+
+
+def _grades_multipliers(result: GradesExplanation) -> Iterator[Block]:
+    yield Heading("4. The multipliers")
+    yield from _slopes_at_target(result)
+    objective, values = result.objective, list(result.multipliers.values())
+    yield "The Lagrangian is Φ plus each λ times its constraint's excess. It is stationary where:"
+    slopes = [*result.slopes, *objective.unit_costs.values()]
+    for i, (decision, g) in enumerate(zip(objective.program.decisions, slopes, strict=True)):
+        rows = enumerate(objective.rows)
+        signs = {j: "+" if row.on_y[i] > 0 else "−" for j, row in rows if row.on_y[i]}
+        symbols = " ".join(f"{sign} λ{j + 1}" for j, sign in signs.items())
+        numbers = " ".join(f"{sign} {_figure(values[j])}" for j, sign in signs.items())
+        slope = objective.program.slopes.get(decision, "κ")
+        yield f"in {decision}: {slope} {symbols} = 0, that is {_figure(g)} {numbers} = 0"
+    yield "Each constraint is named for what is true when it binds. If it doesn't, its λ is 0."
+    yield _table(
+        ["", "Name", "Constraint", "Binds?", result.backend, "Range"],
+        (
+            [
+                f"λ{j + 1}",
+                row.name,
+                typeset(row.text).replace("==", "="),
+                "yes" if result.binding[row.name] else "no",
+                _figure(values[j]),
+                " to ".join(dict.fromkeys(map(_figure, result.multiplier_ranges[row.name]))),
+            ]
+            for j, row in enumerate(objective.rows)
+        ),
+        left=4,
+    )
+    if not result.unique:
+        yield (
+            "The multipliers are not unique, so solvers may differ and all be right. That happens "
+            "at a kink of Φ, and where a grade is out of stock."
+        )
+
+
+def _grades_worth(result: GradesExplanation) -> Iterator[Block]:
+    cost = money(result.cost_to_go)
+    yield Heading(f"6. What one more unit saves, from an expected cost of {cost}")
+    things = ["serviceable unit", *(f"{name} core" for name in result.grades)]
+    savings = map(_figure, result.marginal_values.values())
+    yield _table(["One more", "Saves"], zip(things, savings, strict=True))
+    yield "Each saving comes from solving again with that unit. A negative one is a burden."
 
 
 def _figure(value: float) -> str:

@@ -14,6 +14,7 @@ from verification.derivation.verdict import Verdict
 from verification.kkt import KKTCheck, Residuals, check_kkt, multiplier_ranges
 from verification.theorem_4.cases import CASES, Case, case_of
 from verification.theorem_4.explanation import Explanation
+from verification.theorem_4.grades import GradesExplanation
 
 __all__ = [
     "CASES",
@@ -22,6 +23,7 @@ __all__ = [
     "CvxpyModel",
     "Derivation",
     "Explanation",
+    "GradesExplanation",
     "KKTCheck",
     "Multipliers",
     "Objective",

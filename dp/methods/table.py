@@ -127,7 +127,7 @@ METHODS = {
     "unlinked": Method(
         "the unlinked policy", "the `unlinked` policy", _NEW_UNITS, "with thresholds"
     ),
-    "explain": Method("explain", "`explain`, which uses Model A", _NEW_UNITS, "with thresholds"),
+    "explain": Method("explain", "`explain`, which uses Model A", NESTED_KEYS, "with thresholds"),
     "verify": Method("verify", "`verify`", ()),
 }
 

@@ -26,14 +26,14 @@ def why_no_thresholds(grid: Grid) -> str | None:
     return None
 
 
-def goes_by_grade(grid: Grid) -> bool:
+def goes_by_grade(keys: tuple[str, ...]) -> bool:
     """Whether any thresholds are nested ones, because the grades are not just the paper's."""
-    return "cores" in grid.keys or "costs.disposal_buyback" in grid.keys
+    return "cores" in keys or "costs.disposal_buyback" in keys
 
 
 def broken_for_thresholds(grid: Grid) -> str | None:
     """The first condition on the costs that fails, for whichever grades the plant has."""
-    if goes_by_grade(grid):
+    if goes_by_grade(grid.keys):
         return broken_nesting(grid) or broken_convexity(grid)
     return broken_inequality(grid)
 

@@ -5,7 +5,9 @@ from typing import Annotated, Any
 import typer
 
 import remanopt
+from dp.policies.interface import Stocks
 from optmodels.errors import InputError
+from optmodels.inputs import STOCKS
 from optmodels.subproblem.backends import BackendName
 from remanopt.cli import options
 from remanopt.cli.output import print_blocks, print_json
@@ -18,6 +20,10 @@ def explain(
     stock: Annotated[
         tuple[float, float, float] | None,
         typer.Option(metavar="S B N", help="Serviceable units, buyback cores and normal cores."),
+    ] = None,
+    cores: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=COUNT", help="The stock of a further grade; may be repeated."),
     ] = None,
     recent: Annotated[
         str | None, typer.Option(metavar="Z[,Z…]", help="Past demand, latest first.")
@@ -32,7 +38,7 @@ def explain(
     except ValueError:
         raise InputError(f"--recent must be numbers such as 7 or 7,9, not {recent}") from None
     result = remanopt.explain(
-        scenario, period=period, stock=stock, recent=past, backend=backend, **shared
+        scenario, period=period, stock=_stocks(stock, cores), recent=past, backend=backend, **shared
     )
     if json:
         print_json(result.to_dict())
@@ -40,3 +46,15 @@ def explain(
         print_blocks(result.derivation)
     if not result.kkt.holds:
         raise typer.Exit(1)
+
+
+def _stocks(stock: tuple[float, float, float] | None, cores: list[str] | None) -> Stocks | None:
+    if not cores:
+        return stock
+    stocks = dict(zip(STOCKS, stock or (), strict=False))
+    for name, count in options.pairs(cores, "--cores", "NAME=COUNT").items():
+        try:
+            stocks[name] = float(count)
+        except ValueError:
+            raise InputError(f"--cores {name} must be a number, not {count}") from None
+    return stocks

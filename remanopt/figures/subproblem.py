@@ -13,6 +13,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
 from optmodels.arrays import Floats
+from optmodels.errors import InputError
 from optmodels.subproblem.backends import model_class
 from optmodels.subproblem.description import Multipliers
 from remanopt.docstrings import with_shared_arguments
@@ -26,6 +27,8 @@ _POINTS = 120
 
 
 def _finite_thresholds(result: "Explanation") -> dict[str, float]:
+    if hasattr(result, "grades"):
+        raise InputError("this figure is for the paper's two grades; print the explanation instead")
     named = zip(("ξ0", "ξ1", "η2", "ξ2"), (*result.thresholds, result.xi2), strict=True)
     return {name: level for name, level in named if level is not None and math.isfinite(level)}
 

@@ -205,7 +205,7 @@ def explain(
         exact=grid.exact and not shortfall,
         step=grid.step,
         approximate=bool(shortfall),
-        notes=tuple(_notes(grid, x, shortfall)),
+        notes=tuple(limiting_notes(grid, x, shortfall)),
     )
 
 
@@ -231,7 +231,7 @@ def _subproblem(
         return first_subproblem(grid, parts), refusal.shortfall
 
 
-def _notes(grid: Grid, x: tuple[float, ...], shortfall: str | None) -> Iterator[str]:
+def limiting_notes(grid: Grid, x: tuple[float, ...], shortfall: str | None) -> Iterator[str]:
     if shortfall:
         yield (
             f"{shortfall}, so Φ is approximate: it is the forecast policy's, which takes future "
