@@ -12,6 +12,7 @@ from dp.methods.fast import fast_needs
 from dp.methods.grid_error import implied_error
 from dp.methods.policies import named_policy
 from dp.methods.service_target import serves_alike
+from dp.methods.table import exact_method
 from dp.methods.workspace import Workspace
 from dp.policies.interface import Policy, first_state
 from dp.policies.rescaled import on_grid
@@ -92,7 +93,10 @@ def needs_cuts_policy(work: Workspace) -> bool:
 
 def _rivals(work: Workspace) -> list[str]:
     rivals = ["cuts"] if needs_cuts_policy(work) and not work.bound_failures else []
-    if fast_needs(work.grid.following_demand()).seconds <= work.budget.thresholds:
+    model_a = work.grid.following_demand()
+    # Shipments can pass any demand, and each such z would take a nested solve of its own.
+    outruns_its_tables = work.grid.model == "C" and exact_method(model_a) == "nested"
+    if not outruns_its_tables and fast_needs(model_a).seconds <= work.budget.thresholds:
         with suppress(LimitError):
             named_policy("feasible", work)
             return [*rivals, "feasible"]

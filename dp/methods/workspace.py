@@ -119,7 +119,11 @@ class Workspace:
     @cached_property
     def _attempt(self) -> tuple[Optimum, float] | LimitError:
         try:
-            return certified(self.problem, self.grid, partial(fast_optimum, settings=self.settings))
+            grid = self.grid
+            if grid.cut and exact_method(grid) == "nested":
+                # Many grades raise the price of a cut tail. Longer tails spare a second solve.
+                grid = discretise(self.problem, grid.tail / 1e4)
+            return certified(self.problem, grid, partial(fast_optimum, settings=self.settings))
         except LimitError as refusal:
             return refusal.with_traceback(None)  # whose frames would keep the tables alive
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dp.exact.accuracy import allowed_error, with_second_solve
+from dp.exact.accuracy import allowed_error
 from dp.exact.admission import Needs, admitted, capped
 from dp.exact.nested.arrivals import KEPT_TRANSFORMS, Block, echelon_arrivals, forget_laws
 from dp.exact.nested.backward import BLOCK, Future, Pass, Phi
@@ -26,9 +26,9 @@ class _Bound(NamedTuple):
     """The outcome of one pass."""
 
     cost: float
-    tables: tuple[NestedTable, ...]
     owner: Pass
     future: Future  # as period 1 sees it
+    tables: tuple[NestedTable, ...]  # on which the passes agree
 
 
 def solve_nested(grid: Grid, settings: Settings, afresh: Callable[[Grid], Optimum]) -> Optimum:
@@ -68,33 +68,35 @@ def _certain(grid: Grid, settings: Settings) -> tuple[_Bound, float]:
             passes = [Pass(nested, window, above, floor, math.nan) for above in (True, False)]
         with admitted(_needs(grid, window, len(passes)), grid, settings, "exact Model A"):
             bounds = _go_back(passes)
-        upper, lower = bounds[0], bounds[-1]
-        gap = abs(upper.cost - lower.cost)
-        if upper is lower or (gap <= allowed_error(grid, upper.cost) / 2 and _agree(upper, lower)):
-            return upper, gap
+        if bounds:
+            upper, gap = bounds[0], abs(bounds[0].cost - bounds[-1].cost)
+            if window == complete or gap <= allowed_error(grid, upper.cost) / 2:
+                forget_laws()
+                return upper, gap
         margin = window.size // 2 + 1
         window = _within(Window(window.low - margin, window.high + margin), complete)
 
 
-def _go_back(passes: list[Pass]) -> list[_Bound]:
+def _go_back(passes: list[Pass]) -> list[_Bound] | None:
+    """None as soon as the passes differ on a threshold, or find one at the window's edge."""
     grid, futures = passes[0].nested.grid, [one.terminal() for one in passes]
-    tables: list[list[NestedTable]] = [[] for _ in passes]
+    by_period = []
     for period in track(range(len(grid.periods) - 1, 0, -1), "Model A"):
-        for i, one in enumerate(passes):
-            futures[i], table = one.step_back(period, futures[i])
-            tables[i].append(table)
-    bounds = []
-    for one, future, later in zip(passes, futures, tables, strict=True):
-        cost, first = one.start(future)
-        bounds.append(_Bound(cost, (first, *reversed(later)), one, future))
-    forget_laws()
-    return bounds
+        steps = [one.step_back(period, later) for one, later in zip(passes, futures, strict=True)]
+        futures = [earlier for earlier, _ in steps]
+        by_period.append(steps[0][1])
+        if not _agree(steps[0][1], steps[-1][1]):
+            return None
+    starts = [one.start(later) for one, later in zip(passes, futures, strict=True)]
+    if not _agree(starts[0][1], starts[-1][1]):
+        return None
+    tables = starts[0][1], *reversed(by_period)
+    costs = (cost for cost, _ in starts)
+    return [_Bound(*each, tables) for each in zip(costs, passes, futures, strict=True)]
 
 
-def _agree(upper: _Bound, lower: _Bound) -> bool:
-    """Whether both passes found the same thresholds, none of them at the window's edge."""
-    pairs = zip(upper.tables, lower.tables, strict=True)
-    return all(np.array_equal(one.levels, other.levels) for one, other in pairs)
+def _agree(upper: NestedTable, lower: NestedTable) -> bool:
+    return np.array_equal(upper.levels, lower.levels)
 
 
 def _complete_window(grid: Grid) -> Window:
@@ -148,4 +150,4 @@ def _needs(grid: Grid, window: Window, passes: int) -> Needs:
         kept = min(blocks * len(driven), KEPT_TRANSFORMS) + 2 * echelons + 6
         block = min(len(ranges[-1]), BLOCK) * (cells + 3 * max(taps))
         working = max(working, cells * futures + kept * block)
-    return Needs(8 * (tables + working), with_second_solve(seconds, grid))
+    return Needs(8 * (tables + working), seconds)
