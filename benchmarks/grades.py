@@ -18,7 +18,8 @@ def grades() -> Iterator[str]:
     }
     for name, changes in few(plants.items()):
         problem = scenario("five-grades", changes)
-        assert remanopt.solve(problem).exact
+        if remanopt.solve(problem).grade_thresholds is None:
+            raise SystemExit(f"{name} was not solved by the nested recursion")
         (timing,) = in_turn(lambda p=problem: remanopt.solve(p), rounds=3)
         yield f"| {name} | {problem.periods} | {timing} | too large |"
 

@@ -16,7 +16,7 @@ NESTED_BLOCK = 1.2e-4  # an echelon and branch for one block of z, whatever its 
 NESTED_ROW = 1.5e-5  # a value of z and a branch
 NESTED_CELL = 3e-9  # a cell of stock for one z, echelon and branch
 NESTED_TRANSFORM = 5e-9  # that cell again, where z drives returns
-NESTED_LAW = 3e-5  # the law of one echelon's returns for one z
+NESTED_LAW = 6e-5  # the law of one echelon's returns for one z
 
 LATTICE_PERIOD = 1e-5  # a period after which nothing counts
 LATTICE_SWEEP = 2e-5  # a value of z

@@ -116,7 +116,9 @@ def _first_window(grid: Grid, complete: Window) -> Window:
     """A guess that holds the start and the usual thresholds."""
     demand = max(period.draws.demand.high for period in grid.periods)
     x = np.cumsum(np.take(grid.stock, nesting(grid).rows))
-    low, high = min(math.floor(x[0]), 0), max(math.ceil(x[-1]), 3 * demand // 2)
+    # A poor grade is cheap to stock, so its scrap level is often several periods' demand.
+    usual = 3 * demand if nesting(grid).can_scrap else 3 * demand // 2
+    low, high = min(math.floor(x[0]), 0), max(math.ceil(x[-1]), usual)
     return _within(Window(low - demand // 2 - 1, high + demand + 1), complete)
 
 
