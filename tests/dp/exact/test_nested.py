@@ -59,8 +59,11 @@ def test_it_agrees_with_the_general_solver(changes):
     "changes",
     [
         {"costs__manufacture": 4},
-        {"normal_returns": 0},  # a backlog builds up, so the window must widen to the left
-        {"stock__normal": 400, "costs__stock_normal": 0.01, "discount": 1},  # and to the right
+        {"stock__normal": 400, "costs__stock_normal": 0.01, "discount": 1},
+        # The scrap level lies beyond the first window.
+        {"normal_returns": 0, "costs__stock_normal": 0.01, "costs__disposal": 0, "discount": 1},
+        # A backlog grows past it, and is then worked off.
+        {"normal_returns": [0] * 20 + [4] * 20, "stock__serviceable": -60, "discount": 1},
     ],
 )
 def test_an_empty_grade_leaves_the_papers_cost_and_thresholds(changes):
