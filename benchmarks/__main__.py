@@ -26,6 +26,7 @@ ALL = (
     derivation.derive,
     *(windows.agreement, advice.ongoing, advice.targets, advice.monthly, rates.rates),
     *(general.general, plants.hard, grades.grades),
+    peers.serial,
 )
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in ALL}
 

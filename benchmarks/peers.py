@@ -3,6 +3,10 @@
 import time
 import warnings
 from collections.abc import Iterator
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
 
 import remanopt
 from benchmarks.decision_process import PlantAsMDP
@@ -10,6 +14,7 @@ from benchmarks.timing import Row, in_turn, repeated, require_same, scenario
 from dp.methods.fast import fast_optimum
 from dp.runtime.settings import Settings
 from optmodels.grid.discretise import discretise
+from optmodels.subproblem.convex import PiecewiseLinear
 from optmodels.tree import TreeProgram
 
 
@@ -100,3 +105,51 @@ def stockpyl() -> Iterator[Row]:
     ours, theirs = in_turn(solve, peer, rounds=3)
     remark = f"the costs differ by {abs(their_cost / cost - 1):.0e}, as its DP is approximate"
     yield Row("Plentiful cores, 52 periods", ours, "stockpyl", theirs, 100, remark)
+
+
+def serial() -> Iterator[Row]:
+    """Clark and Scarf's two echelons. One more period adds stockpyl's long-run cost."""
+    from stockpyl.demand_source import DemandSource
+    from stockpyl.helpers import find_nearest
+    from stockpyl.ssm_serial import optimize_base_stock_levels
+
+    store, depot, backlog, most = 2, 1, 20, 40  # the first two are echelon holding costs
+    demands, shortage = np.arange(most + 1), backlog + store + depot
+    met = np.arange(most + 2) / (most + 1)
+    at_store = PiecewiseLinear(
+        demands.tolist(), (store - shortage * (1 - met)).tolist(), (shortage - store) * most / 2
+    )
+    at_depot = PiecewiseLinear([most / 2], [depot, depot])
+    shifts = {(-demand, -demand): 1 / (most + 1) for demand in demands.tolist()}
+    derivation = remanopt.derive("clark-scarf")
+
+    def solve(periods: int = 12) -> tuple[float, dict[str, float]]:
+        result = remanopt.chain(
+            derivation, periods=periods, start=[0, 0], costs=[at_store, at_depot], shifts=shifts
+        )
+        return result.expected_cost, result.thresholds[1]
+
+    def nearest(array: Any, values: Any, *others: Any, **options: Any) -> Any:
+        """Under NumPy 2, stockpyl 1.0.2 fails here unless it is given an array."""
+        return find_nearest(array, np.atleast_1d(values), *others, **options)
+
+    @patch("stockpyl.ssm_serial.find_nearest", nearest)
+    def peer() -> tuple[dict[int, float], float]:
+        tails = ("ltd_lower", "ltd_upper", "sum_ltd_lower", "sum_ltd_upper")
+        levels, cost = optimize_base_stock_levels(
+            num_nodes=2,
+            echelon_holding_cost={1: store, 2: depot},
+            lead_time=1,
+            stockout_cost=backlog,
+            demand_source=DemandSource(type="UD", lo=0, hi=most),
+            **{f"{tail}_tail_prob": 1e-12 for tail in tails},
+        )
+        return levels, cost
+
+    (cost, levels), (their_levels, their_cost) = solve(), peer()
+    require_same(levels["xi0"], their_levels[1])
+    require_same(levels["xi1"], their_levels[2])
+    require_same(solve(13)[0] - cost, their_cost)
+    ours, theirs = in_turn(solve, peer)
+    remark = f"both give levels of {levels['xi0']:g} and {levels['xi1']:g}, at {their_cost:.6f}"
+    yield Row("`chain` on two echelons, 12 periods", ours, "stockpyl, long run", theirs, 1, remark)

@@ -35,6 +35,7 @@ from optmodels.problem.laws import (
     Uniform,
 )
 from remanopt.api import (
+    chain,
     compare,
     derive,
     evaluate,
@@ -83,6 +84,7 @@ __all__ = [
     "Table",
     "Terminal",
     "Uniform",
+    "chain",
     "compare",
     "derive",
     "evaluate",

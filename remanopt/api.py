@@ -1,7 +1,7 @@
 """The everyday functions. Each takes a problem, a scenario file or a built-in name."""
 
 import logging
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -49,6 +49,7 @@ if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
     from verification.claims.claim import Claim
     from verification.claims.findings import Verification
     from verification.claims.search import ProblemGenerator
+    from verification.derivation.chain import Chain
     from verification.derivation.result import Derivation
     from verification.tables.reproduction import Reproduction
     from verification.theorem_4.explanation import Explanation
@@ -420,6 +421,69 @@ def derive(program: Program | FilePath) -> "Derivation":
 
     with loaded_program(program) as stated:
         return result.derive(stated)
+
+
+def chain(
+    program: "Program | FilePath | Derivation",
+    *,
+    periods: int,
+    start: Sequence[float] | Mapping[str, float],
+    costs: Any,
+    shifts: Any,
+    discount: float = 1.0,
+    stock_costs: Any = None,
+    parameters: Any = None,
+    outside: Any = None,
+    outside_start: Hashable = None,
+) -> "Chain":
+    """Carry a separable program over a horizon, exactly, by its derived cases.
+
+    The i-th stock starts the next period at the i-th decision that is not linear, plus a random
+    shift. Nothing is paid after the last period. `costs`, `stock_costs`, `parameters` and `outside`
+    may each be a function of (period, state), and `shifts` of (period, state, next_state). Periods
+    count from 1, and the state is the outside one, or None.
+
+    Args:
+        program: As for `derive`, or its result.
+        periods: How many there are.
+        start: The stocks as the first period starts.
+        costs: A period's own cost of each decision that is not linear: a `PiecewiseLinear`, or a
+            number for each unit.
+        shifts: One for each stock: a number, {shift: chance}, a law of separate values, or
+            {"plus": law, "minus": law} for the difference of two independent ones. They are taken
+            to be drawn together in a way that keeps the assumed order of the stocks. To have
+            that checked outcome by outcome, give one joint law, {(shift, shift, …): chance}.
+        discount: The weight of each period against the one before.
+        stock_costs: The cost of a unit of each stock as a period starts. By default it is 0.
+        parameters: Each parameter's value.
+        outside: A Markov state that no decision affects, as {state: {next state: chance}}. A
+            function gives one row of that.
+        outside_start: That state in the first period.
+
+    Returns:
+        The `expected_cost`, the first `decision`, each period's `thresholds`, and `decide`.
+
+    Raises:
+        InputError: The program is not separable or a threshold moves with the state; or in some
+            period the costs or the shifts break what it assumes.
+        LimitError: There are too many periods, outside states or knots.
+
+    Example:
+        >>> from remanopt.subproblem import PiecewiseLinear
+        >>> store = PiecewiseLinear(knots=[2, 4], slopes=[-9, -4, 1], first_value=9)
+        >>> remanopt.chain("clark-scarf", periods=3, start=[0, 3], costs=[store, 0.5],
+        ...                shifts={(-2, -2): 0.5, (-4, -4): 0.5})
+        Now: y0 = 3, y1 = 8.
+        Expected cost: ... (optimal policy, 3 periods).
+    """
+    from verification.derivation import chain as chaining
+    from verification.derivation.result import Derivation
+
+    derivation = program if isinstance(program, Derivation) else derive(program)
+    horizon = chaining.Horizon(
+        periods, discount, costs, stock_costs, shifts, parameters, outside, outside_start
+    )
+    return chaining.chain(derivation, horizon, start)
 
 
 def reproduce(table: int | None = None, *, seed: int = 0) -> "Reproduction":

@@ -9,6 +9,7 @@ from optmodels.subproblem.description import CONSTRAINTS, Multipliers, Objective
 from optmodels.subproblem.program import Program
 from optmodels.subproblem.pyomo_model import PyomoModel
 from optmodels.subproblem.thresholds import Thresholds, target
+from verification.derivation.chain import Chain
 from verification.derivation.result import Derivation
 from verification.derivation.verdict import Verdict
 from verification.kkt import KKTCheck, Residuals, check_kkt, multiplier_ranges
@@ -20,6 +21,7 @@ __all__ = [
     "CASES",
     "CONSTRAINTS",
     "Case",
+    "Chain",
     "CvxpyModel",
     "Derivation",
     "Explanation",

@@ -9,7 +9,7 @@ from benchmarks import peers, rates, release, timing
 from benchmarks.__main__ import BENCHMARKS
 from dp.runtime import rates as table
 
-NEEDS_A_PEER = {"quantecon", "stockpyl"}
+NEEDS_A_PEER = {"quantecon", "stockpyl", "serial"}
 
 
 @pytest.mark.parametrize("name", [name for name in BENCHMARKS if name not in NEEDS_A_PEER])

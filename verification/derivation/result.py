@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from optmodels.display import Displayed, counted
@@ -12,6 +13,7 @@ from verification.blocks import Block, as_html, as_text
 from verification.derivation import latex, text
 from verification.derivation.answers import has_otherwise, read_answer
 from verification.derivation.decisions import DerivedPolicy
+from verification.derivation.induction import Induction, carried, find_induction
 from verification.derivation.premises import Premises, find_premises, listed
 from verification.derivation.proof import prove
 from verification.derivation.prover import UndecidedError
@@ -52,6 +54,16 @@ class Derivation(Displayed):
     #: What else was assumed, which thresholds move with the state, and what was not proved.
     notes: tuple[str, ...]
     _premises: Premises
+
+    @cached_property
+    def induction(self) -> Induction | None:
+        """The step to an earlier period, or None if the program can't be carried back.
+
+        It has `bounds` on the value's slopes, the `conditions` on costs that keep each assumption
+        on slopes true, and whether all of them are `proved`.
+        """
+        can_be_carried = self.separable and carried(self.program)
+        return find_induction(self._premises, self._table) if can_be_carried else None
 
     def decide(
         self,
@@ -123,6 +135,7 @@ class Derivation(Displayed):
             "proved": self.proved,
             "separable": self.separable,
             "coupling": self.coupling and self.coupling.to_dict(),
+            "induction": self.induction and self.induction.to_dict(),
             "notes": list(self.notes),
         }
 
@@ -147,6 +160,8 @@ class Derivation(Displayed):
         found = list(text.PROVED) if self.proved else []
         if self.separable is not None:
             found += text.separability(self.program, self.coupling)
+        if self.induction:
+            found += self.induction.sentences()
         return [*found, *map(text.typeset, self.notes)]
 
     def _summary(self) -> str:
