@@ -130,8 +130,8 @@ def serial() -> Iterator[Row]:
         return result.expected_cost, result.thresholds[1]
 
     def nearest(array: Any, values: Any, *others: Any, **options: Any) -> Any:
-        """Under NumPy 2, stockpyl 1.0.2 fails here unless it is given an array."""
-        return find_nearest(array, np.atleast_1d(values), *others, **options)
+        """Under NumPy 2, stockpyl 1.0.2 fails here on a single number."""
+        return find_nearest(array, np.atleast_1d(values), *others, **options).squeeze()
 
     @patch("stockpyl.ssm_serial.find_nearest", nearest)
     def peer() -> tuple[dict[int, float], float]:

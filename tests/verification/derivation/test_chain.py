@@ -69,7 +69,7 @@ def test_three_grades_match_enumeration_in_physical_units(start, backlog):
 @pytest.mark.parametrize(("normal", "stock_normal"), [(1, 1), (1.6, 0.2)])
 def test_the_papers_plant_matches_the_slope_recursion(normal, stock_normal):
     changes = {"costs.remanufacture_normal": normal, "costs.stock_normal": stock_normal}
-    plant = remanopt.load("paper").replace({"periods": 3, "buyback_returns.recent": [6], **changes})
+    plant = remanopt.load("paper").replace({"periods": 3, "stock.recent": [6], **changes})
     solution = remanopt.solve(plant, model="A")
 
     def costs(period, z):
