@@ -35,7 +35,7 @@ from verification.derivation.shifts import (
 )
 from verification.derivation.stock_values import StateSpace, StockValues
 
-#: Over all periods and outside states. Either takes a few minutes.
+#: Over all periods and outside states. They limit time and memory.
 MOST_SUBPROBLEMS, MOST_KNOTS = 20_000, 3_000_000
 
 
@@ -179,7 +179,8 @@ class _Recursion:
         parts = [term.piecewise() for term in terms]
         self._count(parts)
         premises, table = self.derivation._premises, self.derivation._table
-        policy = self.policies[period, state] = DerivedPolicy(premises, table, parts, parameters)
+        policy = DerivedPolicy(premises, table, parts, parameters, in_fractions=False)
+        self.policies[period, state] = policy
         phi = dict(zip(self.program.slopes.values(), map(Kinked.of, parts), strict=True))
         values = StockValues(policy, phi, self.space).parts()
         self.values[period, state] = [

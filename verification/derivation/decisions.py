@@ -24,10 +24,18 @@ _FAR = 2.0**40
 
 
 class DerivedPolicy:
-    """The optimal decision for given costs and parameters. Fixed thresholds are found once."""
+    """The optimal decision for given costs and parameters. Fixed thresholds are found once.
+
+    Without `in_fractions`, costs stay in floats, which is far quicker where they have many knots.
+    """
 
     def __init__(
-        self, premises: Premises, table: PolicyTable, parts: Sequence[Convex], parameters: Any
+        self,
+        premises: Premises,
+        table: PolicyTable,
+        parts: Sequence[Convex],
+        parameters: Any,
+        in_fractions: bool = True,
     ) -> None:
         self.premises, self.table, self.program = premises, table, table.program
         parts = _checked_parts(parts, list(self.program.slopes))
@@ -35,7 +43,8 @@ class DerivedPolicy:
             {} if parameters is None else parameters, self.program.parameters, "parameters"
         )
         self.is_exact = all(map(_is_exact, parts)) and _are_exact(given.values())
-        self.parts = dict(zip(self.program.slopes.values(), map(_in_fractions, parts), strict=True))
+        worked = map(_in_fractions, parts) if in_fractions else parts
+        self.parts = dict(zip(self.program.slopes.values(), worked, strict=True))
         self.parameters = {name: _fraction(value) for name, value in given.items()}
         pieces = [part for part in parts if isinstance(part, PiecewiseLinear)]
         self.steepest = max((abs(p.slopes[end]) for p in pieces for end in (0, -1)), default=0) or 1
@@ -219,9 +228,9 @@ def _along(part: Convex, start: Any, rate: Fraction, weight: Fraction) -> Convex
     if start == 0 and rate == weight == 1:
         return part
     order = 1 if rate > 0 else -1
-    knots = [plain((knot - start) / rate) for knot in part.knots]
-    slopes = [plain(weight * slope) for slope in part.slopes]  # type: ignore[arg-type]
-    return PiecewiseLinear(knots[::order], slopes[::order])  # type: ignore[arg-type]
+    knots = [(knot - start) / rate for knot in part.knots]
+    slopes = [weight * slope for slope in part.slopes]
+    return PiecewiseLinear(knots[::order], slopes[::order])
 
 
 def _places(parts: Sequence[Convex]) -> list[tuple[float, int]]:

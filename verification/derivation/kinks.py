@@ -27,12 +27,29 @@ def merged(levels: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return levels[firsts], np.add.reduceat(weights, firsts)
 
 
-def require_pairs(first: int, second: int) -> None:
-    if first * second > MOST_PAIRS:
+def convolved(
+    levels: Floats, weights: Floats, steps: Floats, chances: Floats
+) -> tuple[Floats, Floats]:
+    """Each distinct sum of a level and a step, with its total weight. Both must be rising."""
+    if _is_dense(levels) and _is_dense(steps):
+        totals = np.convolve(_on_whole_numbers(levels, weights), _on_whole_numbers(steps, chances))
+        used = np.flatnonzero(totals)
+        return levels[0] + steps[0] + used, totals[used]
+    if len(levels) * len(steps) > MOST_PAIRS:
         raise LimitError(
-            f"one expectation has {first:,} × {second:,} terms, and the limit is {MOST_PAIRS:,}; "
-            "use fewer periods, or put the knots and shifts on a coarser grid"
+            f"one expectation has {len(levels):,} × {len(steps):,} terms, and the limit is "
+            f"{MOST_PAIRS:,}; use fewer periods, or put the knots and shifts on whole numbers"
         )
+    return merged(np.add.outer(steps, levels).ravel(), np.outer(chances, weights).ravel())
+
+
+def _is_dense(levels: Floats) -> bool:
+    """Whether they are whole numbers with few gaps, so that nothing need be sorted."""
+    return bool(len(levels) and np.ptp(levels) < 4 * len(levels) and not np.any(levels % 1))
+
+
+def _on_whole_numbers(levels: Floats, weights: Floats) -> Floats:
+    return np.bincount((levels - levels[0]).astype(int), weights).astype(float)
 
 
 @dataclass(frozen=True)
@@ -72,10 +89,7 @@ class Kinked:
 
     def expected(self, shifts: Floats, chances: Floats, weight: float) -> "Kinked":
         """y ↦ weight · E f(y + shift)."""
-        require_pairs(len(self.knots), len(shifts))
-        knots, jumps = merged(
-            (self.knots - shifts[:, None]).ravel(), np.outer(weight * chances, self.jumps).ravel()
-        )
+        knots, jumps = convolved(self.knots, self.jumps, -shifts[::-1], weight * chances[::-1])
         intercept = self.intercept + self.slope * float(shifts @ chances)
         return Kinked(weight * intercept, weight * self.slope, knots, jumps)
 

@@ -16,7 +16,7 @@ from optmodels.inputs import native
 from optmodels.problem.laws import DEFAULT_TAIL, Distribution, Law, Table
 from optmodels.subproblem.expressions import Relation
 from verification.derivation.induction import carried
-from verification.derivation.kinks import merged, require_pairs
+from verification.derivation.kinks import convolved, merged
 from verification.derivation.premises import Premises, listed
 from verification.derivation.prover import is_satisfiable, number
 
@@ -81,10 +81,8 @@ def _read_shift(given: Any, what: str) -> Shift:
         return _of_law(given, what)
     if isinstance(given, Mapping) and given and set(given) <= {"plus", "minus"}:
         plus, minus = (_read_shift(given.get(key, 0), what) for key in ("plus", "minus"))
-        require_pairs(len(plus.values), len(minus.values))
-        values = np.subtract.outer(plus.values, minus.values).ravel()
-        chances = np.outer(plus.chances, minus.chances).ravel()
-        return Shift(*merged(values, chances), plus.is_cut or minus.is_cut)
+        difference = convolved(plus.values, plus.chances, -minus.values[::-1], minus.chances[::-1])
+        return Shift(*difference, plus.is_cut or minus.is_cut)
     if not isinstance(given, Mapping) or not all(map(is_number, given)):
         raise InputError(
             f"{what} must be a number, a law, {{shift: chance}} or "
