@@ -9,6 +9,7 @@ from optmodels.subproblem.description import CONSTRAINTS, constraint_texts
 from optmodels.subproblem.rows import typeset
 from remanopt.wording import instruction, money, one_core, quantity
 from verification.blocks import Block, Heading, Table
+from verification.derivation import text
 from verification.theorem_4.explanation import Explanation
 from verification.theorem_4.grades import GradesExplanation
 
@@ -266,6 +267,8 @@ def _grades_decision(result: GradesExplanation) -> Iterator[Block]:
     y, ordered = result.target[: len(result.x)], result.target[len(result.x) :]
     yield f"So y = {_listed(y)}{''.join(f' and q = {_figure(q)}' for q in ordered)}."
     yield _solvers_choice(result, "the thresholds")
+    if case := result.case:
+        yield from text.one_case(case)
 
 
 def _grades_multipliers(result: GradesExplanation) -> Iterator[Block]:

@@ -13,7 +13,7 @@ from optmodels.subproblem.program import Program
 from verification.blocks import Block, Heading, Table
 from verification.derivation.premises import listed
 from verification.derivation.separability import Coupling
-from verification.derivation.table import PolicyTable, Threshold
+from verification.derivation.table import PolicyTable, TableCase, Threshold
 
 PROVED = (
     "Z3 proved that each case meets the KKT conditions, that the cases miss no state, and that "
@@ -113,6 +113,13 @@ def separability(program: Program, coupling: Coupling | None) -> list[str]:
         *costs(program, coupling.parts),
         f"{given} value's slope in {coupling.stock} is then {first}, but {second}.",
     ]
+
+
+def one_case(case: TableCase) -> Iterator[str]:
+    levels = ", ".join(f"{y} = {level}" for y, level in case.levels.items())
+    yield typeset(f"In the table that derive finds, this is the case {case.condition}: {levels}.")
+    formulas = ", ".join(f"λ{k} = {m}" for k, m in enumerate(case.formulas.values(), start=1) if m)
+    yield typeset(f"There ξ01 minimises Φ0 + Φ1, and so on. Its multipliers are {formulas or 0}.")
 
 
 def derivation(summary: str, table: PolicyTable, conclusions: Sequence[str]) -> Iterator[Block]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any
 
@@ -29,6 +30,10 @@ from optmodels.subproblem.programs import grades
 from optmodels.subproblem.rows import typeset
 from optmodels.subproblem.solvers import inaccurate
 from verification.blocks import Block, as_html
+from verification.derivation.decisions import DerivedPolicy
+from verification.derivation.premises import MOST_DECISIONS, Premises, find_premises
+from verification.derivation.search import find_table
+from verification.derivation.table import PolicyTable, TableCase
 from verification.kkt import KKTCheck, balancing_slopes, check_kkt, multiplier_ranges, slopes_at
 from verification.theorem_4.explanation import limiting_notes
 
@@ -55,6 +60,9 @@ class GradesExplanation(Displayed):
     thresholds: Mapping[str, Any]
     target: tuple[float, ...]  #: the optimal y, and then the new units q if the plant has any
     decision: Decision  #: the moves that lead from x to y
+    #: The state's row in the table that `derive` finds for the program, with its `condition`,
+    #: `decision` and `multipliers` as formulas. None if there are too many grades to derive.
+    case: TableCase | None
     cost_to_go: float  #: the optimal expected cost from this period on
     slope_intervals: tuple[tuple[float, float], ...]  #: left and right of the target, for each Φ
     slopes: tuple[float, ...]  #: g, as the solver's multipliers choose it within those intervals
@@ -101,6 +109,7 @@ class GradesExplanation(Displayed):
         fields = {key: value for key, value in vars(self).items() if key not in left_out}
         nested = {
             "decision": self.decision.to_dict(),
+            "case": self.case and self.case.to_dict(),
             "constraints": self.objective.program.constraints,
             "order_margin": self.objective.parameters.get("kappa"),
             "residuals": self.kkt.residuals._asdict(),
@@ -155,6 +164,7 @@ def explain_grades(
         },
         target=target,
         decision=decision,
+        case=_derived_case(objective, x),
         cost_to_go=cost_to_go,
         slope_intervals=tuple(slopes_at(objective, target[: len(x)], 1e-7)),
         slopes=tuple(balancing_slopes(solution.multipliers, objective.rows)[: len(x)]),
@@ -171,6 +181,20 @@ def explain_grades(
         step=step,
         notes=tuple(limiting_notes(grid, x, None)),
     )
+
+
+def _derived_case(objective: Objective, x: tuple[float, ...]) -> TableCase | None:
+    program = objective.program
+    if len(program.decisions) > MOST_DECISIONS:
+        return None
+    policy = DerivedPolicy(*_derived(program), objective.parts, objective.parameters)
+    return policy.case_at(dict(zip(program.stocks, x, strict=True)))[0]
+
+
+@lru_cache(maxsize=16)
+def _derived(program: Program) -> tuple[Premises, PolicyTable]:
+    premises = find_premises(program)
+    return premises, find_table(premises)
 
 
 def _from_period(problem: Problem, grid: Grid, period: int) -> Grid:

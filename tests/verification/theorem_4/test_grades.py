@@ -53,6 +53,7 @@ def test_multipliers_go_by_the_grades_names(backend):
         }
     )
     assert why.unique
+    assert why.case.decision == {"y0": "x2", "y1": "x2", "y2": "x2", "y3": "x3"}
 
 
 def test_the_command_takes_a_grades_stock(run, tmp_path):
