@@ -1,14 +1,16 @@
 """The result of a solve, whatever the method."""
 
-from collections.abc import Callable, Mapping, Sequence
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
 from dp.cautions import cautions
 from dp.methods.cost_to_go import cost_to_go
+from dp.methods.state_table import StateTable, state_table
 from dp.policies.interface import Policy, Stocks, in_units
 from dp.policies.nested import NestedPolicy
 from dp.policies.thresholds import ThresholdPolicy
@@ -16,12 +18,15 @@ from dp.policies.tuples import Decision, WithExtras
 from dp.pricing.service import Service
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats
-from optmodels.display import Displayed, counted, ends, shown
+from optmodels.display import Displayed, counted, data_frame, ends, shown
 from optmodels.errors import InputError
 from optmodels.plain import plain
 from optmodels.plant.closing import closing_values
 from optmodels.problem.checks import has_normal_cores
 from optmodels.problem.keys import ModelName, Problem
+
+if TYPE_CHECKING:
+    from optmodels.display import DataFrame
 
 
 class _Levels(NamedTuple):
@@ -219,6 +224,41 @@ class Solution(Displayed):
                 "approximates this problem; solve it from that state for a cost and its error"
             )
         return cost_to_go(self._problem, self._settings, period, stock, recent)
+
+    def table(self, period: int = 1, **states: float | Iterable[float]) -> "DataFrame":
+        """The decision in each of many states, and the least expected cost from there to the end.
+
+        Args:
+            period: Counted from 1.
+            **states: A value or several for any of `serviceable`, each kind of core, `on_order_1`
+                and on, `last_outcome`, and `recent_1` and on. The others range over what the policy
+                meets in that period, with the stocks widened to span a period's demand.
+
+        Returns:
+            A row for each combination: the state, its `cost_to_go` and each move. A policy that is
+            not the optimum has no `cost_to_go`. `attrs["exact"]` is that of the solution.
+
+        Raises:
+            InputError: A name is unknown, or a value is not a possible stock in whole steps.
+            LimitError: There are too many states to solve.
+
+        Example:
+            >>> problem = remanopt.load("paper").replace({"periods": 1, "demand": 8})
+            >>> table = remanopt.solve(problem).table(serviceable=[6, 9], buyback=5, normal=0)
+            >>> table["remanufacture_buyback"].tolist()
+            [2, 0]
+        """
+        table = self._table(period, states)
+        if table.costs_to_go is not None and not self.exact:
+            rough = "A grid of %g only approximates this problem, so cost_to_go is not exact."
+            logging.getLogger("remanopt").warning(rough, self.step)
+        frame = data_frame(table.columns())
+        frame.attrs["exact"] = self.exact
+        return frame
+
+    def _table(self, period: int, states: Mapping[str, Any]) -> StateTable:
+        is_optimal = self.policy_name == "optimal"
+        return state_table(self._problem, self.policy, self._settings, period, states, is_optimal)
 
     def to_dict(self) -> dict[str, Any]:
         """What `remanopt solve --json` prints."""

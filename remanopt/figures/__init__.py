@@ -9,6 +9,7 @@ from remanopt.figures.policies import (
     thresholds_by_period,
     thresholds_by_recent,
 )
+from remanopt.figures.policy_map import policy_map
 from remanopt.figures.style import save
 from remanopt.figures.subproblem import (
     case_map,
@@ -27,6 +28,7 @@ __all__ = [
     "lag_correlations",
     "multipliers_along",
     "objective_slopes",
+    "policy_map",
     "prices",
     "save",
     "stock_fan",
