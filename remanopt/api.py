@@ -4,6 +4,7 @@ import logging
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack, get_args, overload
 
@@ -44,6 +45,7 @@ from remanopt.memory import parse_memory
 if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
     import pandas as pd
 
+    from remanopt.environment import PlantEnv
     from remanopt.fitting.fit import Fit
     from remanopt.fitting.products import Products
     from verification.claims.claim import Claim
@@ -484,6 +486,35 @@ def chain(
         periods, discount, costs, stock_costs, shifts, parameters, outside, outside_start
     )
     return chaining.chain(derivation, horizon, start)
+
+
+def env(scenario: Scenario, *, most: int | None = None) -> "PlantEnv":
+    """The plant as a Gymnasium environment. It needs the extra `rl`.
+
+    Args:
+        scenario: A `Problem`, a file's path or a built-in name; or one of the small instances
+            "two-lags", "set-up", "lost-sales" and "yields".
+        most: The largest amount of any move, in steps, to keep the actions few. By default it is
+            large enough for any policy that is worth following.
+
+    Returns:
+        The environment. Its `optimum` is the exact solution, and `as_policy` lets `evaluate` price
+        an agent exactly.
+
+    Raises:
+        InputError: The scenario is not valid, or Gymnasium is not installed.
+
+    Example:
+        >>> plant = remanopt.env("set-up")
+        >>> observation, _ = plant.reset(seed=0)
+        >>> dict(zip(plant.observations, observation.tolist()))
+        {'period': 1, 'serviceable': 2, 'buyback': 2, 'normal': 2, 'recent_1': 2}
+    """
+    if find_spec("gymnasium") is None:
+        raise InputError("env needs Gymnasium; install it with `pip install '.[rl]'` in a checkout")
+    from remanopt.environment import PlantEnv
+
+    return PlantEnv(scenario, most)
 
 
 def reproduce(table: int | None = None, *, seed: int = 0) -> "Reproduction":

@@ -58,22 +58,48 @@ def walk(
     grid: Grid, follower: Follower, paths: int, seed: int, label: str = "Simulation"
 ) -> Iterator[Visit]:
     rng, weight = np.random.default_rng(seed), 1.0
+    stock, recent = first_states(grid, paths, rng)
+    for n, period in enumerate(track(grid.periods, label)):
+        visit = visited(grid, n, (stock, recent), follower.step(n, stock, recent), weight, rng)
+        yield visit
+        weight *= period.discount
+        stock, recent = moved_on(grid, visit.decided, recent, visit.drawn, visit.filled)
+
+
+def first_states(grid: Grid, paths: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
     chances, starts = zip(*grid.starts, strict=True)
     corner = Pmf(0, np.array(chances)).quantile(rng.random(paths))
-    stock, recent = (rows[:, corner] for rows in as_columns(*starts))
-    for n, period in enumerate(track(grid.periods, label)):
-        moves, charges = follower.step(n, stock, recent)
-        good = moves.copy()
-        for k in period.plant.uncertain:
-            law = grid.yield_law(period.plant.moves[k])
-            good[k] = draw_returns(law, moves[k, None], rng.random((1, paths)))
-        decided = period.plant.after(stock, moves, good)
-        filled = backlog_filled(grid, stock, decided)
-        expected = account(grid, n, decided, moves, recent, filled)
-        drawn = draw(grid, n, decided, recent, rng.random((uniforms_needed(grid), paths)))
-        yield Visit(stock, recent, moves, decided, filled, expected, charges, drawn, weight)
-        weight *= period.discount
-        stock, recent = moved_on(grid, decided, recent, drawn, filled)
+    stock, recent = as_columns(*starts)
+    return stock[:, corner], recent[:, corner]
+
+
+def visited(
+    grid: Grid,
+    n: int,
+    state: tuple[Ints, Ints],
+    decision: tuple[Ints, Floats | float],
+    weight: float,
+    rng: np.random.Generator,
+) -> Visit:
+    """Period n from stocks and z, with a follower's moves and charges."""
+    (stock, recent), (moves, charges), plant = state, decision, grid.periods[n].plant
+    good, paths = moves.copy(), stock.shape[1]
+    for k in plant.uncertain:
+        law = grid.yield_law(plant.moves[k])
+        good[k] = draw_returns(law, moves[k, None], rng.random((1, paths)))
+    decided = plant.after(stock, moves, good)
+    filled = backlog_filled(grid, stock, decided)
+    expected = account(grid, n, decided, moves, recent, filled)
+    drawn = draw(grid, n, decided, recent, rng.random((uniforms_needed(grid), paths)))
+    return Visit(stock, recent, moves, decided, filled, expected, charges, drawn, weight)
+
+
+def realised_costs(grid: Grid, n: int, visit: Visit) -> Floats:
+    """What the draws came to, with a row for each of `components`."""
+    level, (demand, arrivals, _) = visit.decided[0], visit.drawn
+    left, unmet = np.maximum(level - demand, 0), np.maximum(demand - level, 0)
+    outcome = Outcome(left, unmet, driver(grid, level, demand) + visit.filled, arrivals)
+    return charged(grid, n, visit.decided, visit.moves, outcome)
 
 
 def uniforms_needed(grid: Grid) -> int:
@@ -142,8 +168,6 @@ def path_table(run: Run, path_costs: Floats, readings: int) -> dict[str, Floats 
 
 def _columns(grid: Grid, n: int, visit: Visit) -> dict[str, Floats]:
     plant, level, (demand, arrivals, taken) = grid.plant, visit.decided[0], visit.drawn
-    left, unmet = np.maximum(level - demand, 0), np.maximum(demand - level, 0)
-    outcome = Outcome(left, unmet, driver(grid, level, demand) + visit.filled, arrivals)
     kinds = [core.name for core in plant.cores]
     stocks = "serviceable", *kinds, *(f"on_order_{k + 1}" for k in range(grid.lead_time))
     steps = {
@@ -152,14 +176,14 @@ def _columns(grid: Grid, n: int, visit: Visit) -> dict[str, Floats]:
         "demand": demand,
         **{f"{kind}_returns": cores for kind, cores in zip(kinds, arrivals, strict=True)},
         "sales": np.clip(level, 0, demand),
-        "unmet": unmet,
+        "unmet": np.maximum(demand - level, 0),
     }
     if plant.uncertain:
         steps["failed"] = (plant.after(visit.stock, visit.moves) - visit.decided).sum(axis=0)
     if grid.counts_backlog:
         steps["shipments"] = steps["sales"] + visit.filled
     outcomes = {} if grid.last_outcome is None else {"outcome": taken.astype(np.float64)}
-    costs = charged(grid, n, visit.decided, visit.moves, outcome)
+    costs = realised_costs(grid, n, visit)
     return {name: np.round(float(grid.step) * row, 12) for name, row in steps.items()} | {
         **outcomes,
         "cost": costs.sum(axis=0) + visit.charges,
