@@ -10,7 +10,7 @@ from dp.methods import stand_in
 from dp.methods.fast import advised
 from dp.methods.policies import POLICIES, named_policy, policy_names, under_extension
 from dp.methods.service_target import with_backlog_cost
-from dp.methods.table import UnsuitedError, exact_method
+from dp.methods.table import UnsuitedError, exact_method, require_exact
 from dp.methods.weak_side import reported_bound
 from dp.methods.workspace import Workspace
 from dp.policies.function import RandomPolicyError
@@ -129,10 +129,7 @@ def compare(
 ) -> Comparison:
     """Price each policy exactly where that fits the limits, and by simulation elsewhere."""
     work = with_backlog_cost(work)
-    has_optimum = work.fits(work.grid) and not work.extension
-    if has_optimum and (names is None or "optimal" in names):
-        with offering_within():
-            has_optimum = work.has_optimum
+    has_optimum = _has_optimum(work, names)
     names = policy_names(_worth_comparing(work, has_optimum) if names is None else names)
     names += own or {}
     if not names:
@@ -166,7 +163,8 @@ def compare(
         elif _is_general(work) and work.has_optimum:
             bound = work.optimum[0].cost - work.optimum[1]
             costs = {name: _with_interval(cost) for name, cost in costs.items()}
-    baseline = "cuts" if work.extension and "cuts" in policies else next(iter(policies))
+    planned = [name for name in ("optimal", "cuts") if work.extension and name in policies]
+    baseline = next(iter(planned or policies))
     for name in policies:
         cost = _with_extra(costs[name], costs[baseline])
         costs[name] = replace(cost, gap=stand_in.gap(cost.expected_cost, bound))
@@ -175,10 +173,19 @@ def compare(
     if work.target:
         implied = shown(work.problem.costs.backlog)
         notes.append(f"Every policy pays the backlog cost that the target implies, {implied}.")
-    if work.extension and policies.keys() - {"cuts"}:
-        notes.append("Only the cuts policy plans for the extension; the others just pay for it.")
+    if work.extension and (unaware := policies.keys() - {*planned, *(own or ())}):
+        listed = ", ".join(sorted(unaware))
+        notes.append(f"These policies just pay for the extension, with no plan for it: {listed}.")
     step = in_units(1, rest.grid.step)
     return Comparison(costs, baseline, work.problem.model, step, tuple(notes), bound)
+
+
+def _has_optimum(work: Workspace, names: Collection[str] | None) -> bool:
+    """It is only solved for where it is wanted, or where an extension could rule it out."""
+    if names is None or "optimal" in names:
+        with offering_within():
+            return work.has_quick_optimum
+    return work.fits(work.grid) and not work.needs_cuts
 
 
 def _least(costs: Iterable[PolicyCost]) -> Estimate:
@@ -191,7 +198,7 @@ def _least(costs: Iterable[PolicyCost]) -> Estimate:
 
 def _worth_comparing(work: Workspace, has_optimum: bool) -> list[str]:
     if work.extension:
-        return ["tuned", "cuts"]
+        return ["optimal", "tuned", "cuts"] if has_optimum else ["tuned", "cuts"]
     # Past the thresholds' reach, these three all rest on a table of every state.
     are_out_of_reach = not has_optimum and added_keys(work.grid, new_units=False)
     names = [] if are_out_of_reach else ["optimal", "feasible", "myopic"]
@@ -216,34 +223,41 @@ def _costs(
     """
     costs: dict[str, PolicyCost] = {}
     refusals: dict[str, LimitError | UnsuitedError] = {}
-    can_be_exact = grid is rest.grid and not work.extension
+    breaches: list[str] = []
+    can_be_exact = grid is rest.grid and (not work.extension or work.fits(work.grid))
     for name in names:
         is_model_a = name == "feasible" and not grid.sales_matter and grid is work.grid
         try:
-            if (name == "optimal" or is_model_a) and not work.extension:
+            if name == "optimal" or (is_model_a and not work.extension):
+                require_exact(work.grid)
                 policy, cost, _ = work.optimum[0]
                 costs[name] = PolicyCost(expected_cost=cost, exact=work.grid.exact, policy=policy)
             else:
                 policy = (
                     under_extension(own[name], rest) if name in own else named_policy(name, rest)
                 )
-                is_simulated = bool(policy._follower(None).has_charges) or not can_be_exact
+                is_slow = policy.effort and policy._follower(None).has_charges
+                is_simulated = is_slow or not can_be_exact
                 exact = None if is_simulated else _exact_cost(name, policy, rest, len(names))
                 is_exact = exact is not None and grid.exact
                 costs[name] = PolicyCost(expected_cost=exact, exact=is_exact, policy=policy)
+        except BrokenConstraintError as error:
+            if name in ("optimal", "cuts") or len(names) == 1:
+                raise
+            breaches.append(f"The {name} policy knows nothing of the extension: {error}.")
         except LimitError as refusal:
             costs[name], refusals[name] = PolicyCost(left_out="too large"), refusal
         except UnsuitedError as refusal:
             costs[name], refusals[name] = PolicyCost(left_out="not suited"), refusal
-    if len(refusals) == len(names):
-        first = refusals[names[0]]
+    if len(refusals) + len(breaches) == len(names):
+        first = next(iter(refusals.values()), BrokenConstraintError(" ".join(breaches)))
         raise (
             advised(first, work.problem, work.settings) if isinstance(first, LimitError) else first
         )
     notes = [
         f"{why.shortfall}, so the {name} policy was not computed." for name, why in refusals.items()
     ]
-    return costs, notes
+    return costs, notes + breaches
 
 
 def _exact_cost(name: str, policy: Policy, work: Workspace, among: int) -> float | None:

@@ -223,7 +223,8 @@ class Solution(Displayed):
                 f"cost_to_go needs an exact solution, and a grid of {self.step:g} only "
                 "approximates this problem; solve it from that state for a cost and its error"
             )
-        return cost_to_go(self._problem, self._settings, period, stock, recent)
+        additions = self.policy.grid.additions
+        return cost_to_go(self._problem, self._settings, period, stock, recent, additions)
 
     def table(self, period: int = 1, **states: float | Iterable[float]) -> "DataFrame":
         """The decision in each of many states, and the least expected cost from there to the end.

@@ -14,7 +14,7 @@ from dp.methods.grid_error import optimum_error
 from dp.methods.policies import named_policy
 from dp.methods.service_target import about_the_target, service_for_target, with_backlog_cost
 from dp.methods.steps import has_thresholds
-from dp.methods.table import METHODS, UnsuitedError, exact_method
+from dp.methods.table import METHODS, UnsuitedError, exact_method, require_exact
 from dp.methods.weak_side import about_the_gap, reported_bound
 from dp.methods.workspace import Workspace
 from dp.policies.interface import Optimum, Policy, in_units
@@ -43,12 +43,17 @@ def solve(
     work: Workspace, method: Method, decision_only: bool = False, solver: str | None = None
 ) -> Solution:
     require_choice("method", method, get_args(Method))
-    if work.extension and method not in ("auto", "cuts"):
-        raise UnsuitedError(f"--method {method} can't take an extension; use --method cuts or auto")
+    if work.extension and method not in ("auto", "cuts", "general"):
+        raise UnsuitedError(
+            f"--method {method} can't take an extension; use --method cuts or auto, "
+            "or general for an exact solve"
+        )
+    if method == "general":
+        require_exact(work.grid)
     checker = _checking_solver(method, solver)
     with offering_within(), stopwatch() as seconds:
         work = with_backlog_cost(work, method)
-        if method == "cuts" or work.extension:  # which needs no coarser step
+        if method == "cuts" or (method == "auto" and work.needs_cuts):  # with no coarser step
             solution = _stand_in(work, "cuts", None, decision_only)
         elif method in ("forecast", "tuned"):
             solution = _stand_in(work.for_heuristics, method, None, decision_only)
@@ -109,7 +114,11 @@ def _optimal(
     work: Workspace, method: str, optimum: Optimum, bound: float, decision_only: bool
 ) -> Solution:
     grid, notes, error = work.grid, _notes(work, optimum.policy), None
-    if not grid.exact and not decision_only:
+    if not grid.exact and work.extension:
+        notes.append(
+            f"This is the optimum in steps of {grid.step:g}; the grid's error is not estimated."
+        )
+    elif not grid.exact and not decision_only:
         error, doubts = optimum_error(work, optimum.cost)
         notes += doubts
     # The tree would solve a program in every state, for the decisions that `fast` has in a table.

@@ -25,6 +25,7 @@ from dp.runtime.settings import DEFAULT_GAP, Settings
 from dp.solution import Solution
 from dp.solve import Method
 from optmodels.errors import InputError, require_choice, suggest
+from optmodels.extension.addition import Extension
 from optmodels.extension.compile import Extend, compiled
 from optmodels.grid.structure import goes_by_grade
 from optmodels.inputs import STOCKS, labelled
@@ -90,7 +91,8 @@ def solve(
             "tuned", "cuts" and "forecast" give the policy of that name.
         decision_only: Leave out the simulated cost, the bound and the estimate of the grid's error.
         extend: A function that adds constraints, costs and states to each `Period` in turn.
-            The answer is then the cuts policy, with `prices`.
+            "general" solves that exactly. "auto" gives the cuts policy, with `prices`, unless the
+            extension has moves or integers and an exact solve is quick.
         solver: For the methods "cvxpy" and "pyomo", an installed LP solver in place of HiGHS.
 
     Returns:
@@ -110,7 +112,7 @@ def solve(
     """
     settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within, gap=gap)
     with loaded(scenario, model, fill_rate) as problem:
-        work = Workspace(problem, settings, compiled(extend, backend, problem.periods))
+        work = Workspace(problem, settings, compiled(extend, backend, problem))
         return solving.solve(work, method, decision_only, solver)
 
 
@@ -208,7 +210,7 @@ def evaluate(
     """
     settings = Settings(ties, parse_memory(max_memory), seed=seed, within=within)
     with loaded(scenario, model) as problem:
-        work = _workspace(problem, settings, extend, backend)
+        work = _with_moves_of(policy, _workspace(problem, settings, extend, backend))
         grid = work.grid
         rule = on_grid(under_extension(_as_policy(policy, work), work), grid)
         price = partial(evaluation.evaluate, policy=rule, settings=settings)
@@ -245,8 +247,9 @@ def simulate(
         within: About how many seconds to spend on finding a named policy, and as many on the paths
             unless `paths` is given. "optimal" is refused if it would take longer.
         extend: A function that adds constraints, costs and states to each `Period` in turn.
-            "optimal" then stands for the cuts policy. Any other is held to the constraints and
-            charged the costs. A policy that was solved with an extension brings its own.
+            "optimal" stands for the cuts policy where there is no quick exact solve. Any other is
+            held to the constraints and charged the costs. A policy that was solved with an
+            extension brings its own.
 
     Returns:
         The estimates, with each path's cost and the spread of the stocks. Its `paths_frame` gives
@@ -264,8 +267,9 @@ def simulate(
     """
     settings = Settings(ties, parse_memory(max_memory), paths, seed, within=within)
     with loaded(scenario, model) as problem:
-        work = _workspace(problem, settings, extend, backend)
-        policy = "cuts" if extend and policy == "optimal" else policy
+        work = _with_moves_of(policy, _workspace(problem, settings, extend, backend))
+        if extend and policy == "optimal" and not work.has_quick_optimum:
+            policy = "cuts"
         rule = under_extension(_as_policy(policy, work), work)
         # A policy that was made for the true laws is priced on them, as `solve` prices it.
         grid = work.true_grid if rule.grid.step < work.grid.step else work.grid
@@ -804,8 +808,16 @@ def _workspace(
     extend: Extend | None = None,
     backend: BackendName = "cvxpy",
 ) -> Workspace:
-    extension = compiled(extend, backend, problem.periods)
+    extension = compiled(extend, backend, problem)
     return with_backlog_cost(Workspace(problem, settings, extension))
+
+
+def _with_moves_of(policy: object, work: Workspace) -> Workspace:
+    """A policy whose extension moves stock brings it along, since the plant lacks those moves."""
+    if work.extension or not isinstance(policy, Policy) or not policy.grid.plant.added:
+        return work
+    additions = policy.grid.additions[: work.problem.periods]
+    return Workspace(work.problem, work.settings, Extension(additions))
 
 
 def _standard_and_own(

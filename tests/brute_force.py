@@ -41,8 +41,13 @@ def _binomials(trials, rates):
 
 
 class BruteForce:
-    def __init__(self, scenario, model=None, largest=False, closing=None):
-        """`closing` has the values of what is left, for an ongoing plant."""
+    def __init__(self, scenario, model=None, largest=False, closing=None, trade=(0, [0], 0)):
+        """`closing` has the values of what is left, for an ongoing plant.
+
+        `trade` is a market that opens before each decision: the place of a stock, the amounts that
+        can be bought (or sold, if negative), and the price. It counts only in `value`.
+        """
+        self.trade = trade
         self.scenario, self.largest, self.closing = scenario, largest, closing
         self.returns, costs = scenario["buyback_returns"], scenario["costs"]
         self.driver = {"A": "demand", "B": "sales", "C": "shipments"}.get(
@@ -250,7 +255,12 @@ class BruteForce:
     def value(self, n, stock, z):
         if n == self.periods:
             return self.terminal(stock, z)
-        return min(self.options(n, stock, z).values())
+        (place, amounts, price), costs = self.trade, []
+        for amount in amounts:
+            traded = (*stock[:place], stock[place] + amount, *stock[place + 1 :])
+            if amount >= 0 or traded[place] >= 0:
+                costs.append(price * amount + min(self.options(n, traded, z).values()))
+        return min(costs)
 
     def decision(self, n, stock, z, myopic=False):
         costs = self.options(n, stock, z, myopic)

@@ -59,7 +59,8 @@ class Bounding:
         The first pass over the periods is always made, since there is no bound before it.
         """
         with self._lock:
-            if self._lots.applies:
+            # Lot sizing takes the plant's lines to be its only supply.
+            if self._lots.applies and not (self.extension and self.extension.moves_stock):
                 found = self._with_lots(share * self.seconds, enough)
             else:
                 reached = self._unsplit.until(share * self.seconds, enough)

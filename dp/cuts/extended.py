@@ -15,10 +15,12 @@ from dp.policies.interface import Follower, Policy, in_units
 from dp.policies.states import each_state
 from optmodels.arrays import Floats, Ints
 from optmodels.errors import BrokenConstraintError, InputError, SolverError
-from optmodels.extension.addition import PLANT, Extension
+from optmodels.extension.addition import Extension
 from optmodels.grid.form import State
+from optmodels.plant.addition import PLANT
 
 _MOST_BRANCHES = 2000
+_INTEGER = 1e-10  # far below WHOLE, since a large multiple of an integer may open a line
 _ROUNDING = 2e-8  # of a typical quantity, by which the solver may miss a row
 
 
@@ -73,13 +75,15 @@ class ExtendedPolicy(CutsPolicy):
     def choose(self, situation: Situation) -> Choice:
         stage, given = self.stage(situation.period, situation.state), self.start_of(situation)
         size = self.grid.step * self.lot / stage.unit
-        moves, limits = stage.program.moves.tolist(), {}
+        moves, limits = stage.program.moves.tolist(), self._on_hand(situation)
         if situation.imposed:
             limits = _fixed(moves, np.array(situation.imposed) * self.grid.step / stage.unit)
         with stage.lock:
             if (columns := stage.within(given, limits)) is None:
                 raise self._broken(situation, stage.breached(given, limits), "decision")
             multipliers = stage.multipliers(self.extension.constraints)
+            if self.extension.has_whole_variables:
+                columns = self._with_whole_variables(situation, limits, columns, size)
             if not situation.imposed:
                 columns = self._in_whole_lots(situation, columns, size)
         steps = np.rint(columns[moves] * stage.unit / self.grid.step)
@@ -93,6 +97,38 @@ class ExtendedPolicy(CutsPolicy):
             [values[named[name]] if name in named else np.nan for name in self.extension.readings],
             multipliers / self.row_scales(situation.period),
         )
+
+    def _on_hand(self, situation: Situation) -> Limits:
+        """The extension's moves can take only the serviceable units that there are."""
+        stage = self.stage(situation.period, situation.state)
+        if (column := stage.program.extension.units_moved) is None:
+            return {}
+        level = self.grid.plant.received(np.array(situation.state.stock))[0]
+        return {column: (-max(int(level), 0) * self.grid.step / stage.unit, math.inf)}
+
+    def _integers(self, situation: Situation) -> list[int]:
+        placed = self.stage(situation.period, situation.state).program.extension
+        return [placed.columns[k].column for k in self.extension.periods[situation.period].integers]
+
+    def _sizes(self, situation: Situation, count: int, size: float) -> Floats:
+        """How much of each column is a whole one, where a lot is `size`."""
+        sizes = np.full(count, size)
+        sizes[self._integers(situation)] = 1 / self.cuts.relaxation.unit
+        return sizes
+
+    def _with_whole_variables(
+        self, situation: Situation, limits: Limits, relaxed: Floats, size: float
+    ) -> Floats:
+        """The best with the user's variables whole, while the plant's moves may still not be."""
+        stage = self.stage(situation.period, situation.state)
+        whole = self._integers(situation)
+        if not situation.imposed:
+            whole += stage.program.moves[self.grid.plant.added].tolist()
+        sizes = self._sizes(situation, len(relaxed), size)
+        if (found := self._branched(situation, limits, whole, sizes)) is None:
+            names = list(self.extension.periods[situation.period].constraints)
+            raise self._broken(situation, names, "decision with whole variables")
+        return found
 
     def _as_written(self, situation: Situation, columns: Floats, moves: Floats) -> Floats:
         """The extension's columns in the user's units, less the solver's rounding."""
@@ -132,9 +168,13 @@ class ExtendedPolicy(CutsPolicy):
         counted = [stage.program.extension.readings[name] for name in self.extension.counted]
         lots = self.whole(relaxed[moves] / size, situation.period, situation.state)
         # A state that is handed on to a decision moves by as much as gives one lot of that.
-        sizes, scaled = np.full(len(relaxed), size), self.cuts.relaxation.scaled.extension
+        sizes, scaled = (
+            self._sizes(situation, len(relaxed), size),
+            self.cuts.relaxation.scaled.extension,
+        )
         sizes[counted] *= list(scaled.counted.values())
-        rounded = sizes[moves + counted] * [*lots, *np.rint(relaxed[counted] / sizes[counted])]
+        states = sizes[counted] * np.rint(relaxed[counted] / sizes[counted])
+        rounded = np.append(size * np.array(lots), states)
         if (np.abs(relaxed[moves + counted] - rounded) < WHOLE * sizes[moves + counted]).all():
             return relaxed
         fewer = self.whole(
@@ -147,7 +187,8 @@ class ExtendedPolicy(CutsPolicy):
             ({}, moves),
         ]
         for limits, whole in attempts:
-            if (found := self._branched(situation, limits, whole, sizes)) is not None:
+            start, integers = self._on_hand(situation) | limits, self._integers(situation)
+            if (found := self._branched(situation, start, integers + whole, sizes)) is not None:
                 return found
         broken = stage.breached(given, _fixed(moves, rounded[: len(moves)]))
         step = in_units(self.lot, self.grid.step)
@@ -164,6 +205,8 @@ class ExtendedPolicy(CutsPolicy):
         for age in range(0, _MOST_BRANCHES, 2):
             for number, limits in enumerate(new, start=age):
                 if (columns := stage.within(given, limits)) is not None:
+                    for column, (lower, upper) in limits.items():  # which rounding may have passed
+                        columns[column] = min(max(columns[column], lower), upper)
                     cost = round(float(stage.program.matrices.costs @ columns) / stage.price, 9)
                     heappush(branches, (cost, -number, limits, columns))
             if not branches:
@@ -185,12 +228,14 @@ class ExtendedPolicy(CutsPolicy):
         """The columns that break a batch rule or are not whole, with their nearest values."""
         totals = self.stage(situation.period, situation.state).program.totals
         for line in self.grid.periods[situation.period].plant.lines:
-            if line.has_batches:
+            if line.has_batches and not situation.imposed:
                 batches = self.batches_around(line, total := lots[totals[line.name]])
                 if total > batches[0] + WHOLE:
                     yield totals[line.name], batches
+        integers = self._integers(situation)
         for column in whole:
-            if abs(lots[column] - round(lots[column])) > WHOLE:
+            room = _INTEGER if column in integers else WHOLE
+            if abs(lots[column] - round(lots[column])) > room:
                 yield column, [math.floor(lots[column]), math.ceil(lots[column])]
 
     def _broken(self, situation: Situation, names: list[str], decision: str) -> InputError:

@@ -96,6 +96,10 @@ class CutsPolicy(Policy):
         """Rounding the running total of each stock keeps it nearest to where the LP put it."""
         plant, counts = self.grid.periods[period].plant, [0] * len(lots)
         left = [steps // self.lot for steps in state.stock]
+        for k in plant.added:
+            counts[k] = round(lots[k])
+        for row, change in enumerate(plant.moved(np.array(counts))):
+            left[row] += int(change)
         rounded_off: dict[int | None, float] = defaultdict(float)  # by the row that is raised
         for line in (*plant.lines, None):
             room = line.maximum / self.lot if line else math.inf

@@ -49,4 +49,5 @@ def certified(problem: Problem, grid: Grid, compute: Callable[[Grid], B]) -> tup
     allowed = allowed_error(grid, result.cost)
     if bound <= allowed:
         return result, bound
-    return attempt(discretise(problem, grid.tail * allowed / bound / 100))
+    longer = discretise(problem, grid.tail * allowed / bound / 100)
+    return attempt(longer.extended_by(grid.additions))

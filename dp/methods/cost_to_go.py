@@ -12,6 +12,7 @@ from optmodels.chance.pmf import snap
 from optmodels.errors import InputError
 from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid
+from optmodels.plant.addition import Addition
 from optmodels.plant.closing import under_way
 from optmodels.problem.keys import Problem
 
@@ -22,9 +23,10 @@ def cost_to_go(
     period: int,
     stock: Stocks,
     recent: Sequence[float],
+    additions: Sequence[Addition] = (),
 ) -> float:
     """The period is counted from 1, and the state is in the user's units."""
-    grid = discretise(problem)
+    grid = discretise(problem).extended_by(additions)
     n = period_index(grid, period)
     given, further = users_state(grid, n, stock, recent)
     state = grid_state(grid, given, further)

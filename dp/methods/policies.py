@@ -9,7 +9,7 @@ from dp.heuristics.myopic import myopic_thresholds
 from dp.heuristics.unlinked import unlinked_policy
 from dp.methods.enough import tuned_far_enough
 from dp.methods.fast import fast_optimum
-from dp.methods.table import METHODS, UnsuitedError, exact_method
+from dp.methods.table import METHODS, exact_method, require_exact
 from dp.methods.workspace import Workspace
 from dp.policies.interface import Policy
 from dp.policies.rescaled import on_grid
@@ -45,6 +45,8 @@ def under_extension(policy: Policy, work: Workspace) -> Policy:
     """A policy's own moves, held to any extension's constraints and charged its costs."""
     if work.extension is None or getattr(policy, "extension", None) == work.extension:
         return policy
+    if not work.extension.initial:  # the grid then has all that it takes
+        return on_grid(policy, work.true_grid if policy.grid.step < work.grid.step else work.grid)
     from dp.cuts.extended import ExtendedPolicy
 
     METHODS["cuts"].require(work.grid)
@@ -65,14 +67,13 @@ POLICIES = tuple(_BUILDERS)
 
 def named_policy(name: str, work: Workspace) -> Policy:
     require_choice("policy", name, POLICIES)
-    if name == "optimal" and work.extension:
-        raise UnsuitedError(
-            "no exact method takes an extension; ask for the cuts policy, not optimal"
-        )
+    if name == "optimal":
+        require_exact(work.grid)
+    planner = work.unextended if work.extension and name not in ("optimal", "cuts") else work
     if name in METHODS:
-        METHODS[name].require(work.grid)
+        METHODS[name].require(planner.grid)
     if name not in work.policies:
-        work.policies[name] = under_extension(_BUILDERS[name](work), work)
+        work.policies[name] = under_extension(_BUILDERS[name](planner), work)
     return work.policies[name]
 
 

@@ -162,7 +162,7 @@ def _is_quick(work: Workspace, method: str) -> bool:
 
 def _policy(work: Workspace, method: str) -> tuple[Workspace, Policy]:
     """The policy that the method gives, or for `auto` beyond an exact solve, the tuned one."""
-    if work.extension or method == "cuts":
+    if method == "cuts" or (method == "auto" and work.needs_cuts):
         return work, named_policy("cuts", work)
     if method not in ("tuned", "forecast") and (method != "auto" or work.is_worth_solving_exactly):
         try:

@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 from typing import Literal, NamedTuple
 
 from dp.exact.admission import Needs
+from dp.exact.general.limits import why_not_exact
 from dp.exact.general.solver import general_needs, solve_general
 from dp.exact.lattice.solver import lattice_needs, solve_lattice
 from dp.exact.nested.solver import nested_needs, solve_nested
@@ -136,6 +137,12 @@ METHODS = {
 def exact_method(grid: Grid) -> str:
     """The fastest exact method that takes the plant."""
     return next(name for name, each in METHODS.items() if each.solver and not each.why_not(grid))
+
+
+def require_exact(grid: Grid) -> None:
+    """Refuse an extension that no exact method takes."""
+    if why := why_not_exact(grid):
+        raise UnsuitedError(f"the general solver {why}")
 
 
 def as_markdown() -> str:

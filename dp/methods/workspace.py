@@ -78,11 +78,22 @@ class Workspace:
     @cached_property
     def grid(self) -> Grid:
         """On which decisions are made."""
+        if self.extension:
+            return self.unextended.grid.extended_by(self.extension.periods)
         return discretise(self.problem)
+
+    @cached_property
+    def unextended(self) -> "Workspace":
+        """For the policies that know nothing of an extension. No bound ends their tuning."""
+        return Workspace(self.problem, replace(self.settings, gap=0.0))
 
     @cached_property
     def true_grid(self) -> Grid:
         """On which a policy is tuned and priced, so that the step hides none of its cost."""
+        if self.extension:
+            plain = self.unextended
+            is_same = plain.true_grid is plain.grid
+            return self.grid if is_same else plain.true_grid.extended_by(self.extension.periods)
         return on_true_laws(self.problem, self.grid)
 
     @property
@@ -140,6 +151,17 @@ class Workspace:
         seconds = self.settings.within or USUAL_SECONDS / 2
         is_accurate = self.grid.exact or method == "nested"
         return is_accurate and fast_needs(self.grid).seconds <= seconds
+
+    @property
+    def needs_cuts(self) -> bool:
+        """Whether `auto` leaves an extension to the cuts. A linear one keeps its prices so."""
+        if self.extension is None:
+            return False
+        return not (self.extension.has_whole_variables and self.has_quick_optimum)
+
+    @property
+    def has_quick_optimum(self) -> bool:
+        return self.fits(self.grid) and self.has_optimum
 
     def fits(self, grid: Grid) -> bool:
         """Whether a grid's optimum is expected to be within the limits."""

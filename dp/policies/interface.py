@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,7 +14,7 @@ from dp.policies.tuples import Decision, OnHand
 from optmodels.arrays import Floats, Ints
 from optmodels.chance.pmf import snap
 from optmodels.display import Displayed, counted
-from optmodels.errors import InputError
+from optmodels.errors import BrokenConstraintError, InputError
 from optmodels.grid.form import Grid, State
 from optmodels.inputs import STOCKS, by_name, labelled, native, whole
 from optmodels.problem.keys import Stock, padded
@@ -137,6 +137,8 @@ class Policy(ExtensionMembers, Displayed):
 
     def _follower(self, paths: int | None) -> "Follower":
         """To follow it along so many paths, or with None, through states that form no paths."""
+        if self.grid.additions and not self.grid.additions[0].carries:
+            return ChargedFollower(self, keeps_readings=paths is not None)
         return Follower(self)
 
     def decide_now(self) -> Decision:
@@ -193,6 +195,56 @@ class Follower:
     def again(self) -> "Follower":
         """One that decides alike on the same paths."""
         return self
+
+
+@dataclass(eq=False)
+class ChargedFollower(Follower):
+    """Any policy's moves, held to the rules of an extension without states, and charged for."""
+
+    keeps_readings: bool = False
+    by_period: dict[int, dict[str, Floats]] = field(default_factory=dict)
+    has_charges = True
+
+    def step(
+        self, period: int, stock: Ints, recent: Ints, weights: Floats | None = None
+    ) -> tuple[Ints, Floats]:
+        from optmodels.period.charges import charge_in  # SciPy is slow to import
+
+        moves, _ = super().step(period, stock, recent, weights)
+        grid = self.policy.grid
+        plant, charge = grid.periods[period].plant, charge_in(grid, period)
+        good = moves * np.array([[move.good_share] for move in plant.moves])
+        after = plant.after(stock * 1.0, moves, good)  # type: ignore[arg-type]
+        names = *(move.name for move in plant.moves), *plant.stock_names
+        values = dict(zip(names, grid.step * np.vstack([moves, after]), strict=False))
+        charges = np.zeros(stock.shape[1]) + charge.at(values)
+        if np.isinf(charges).any():
+            column = int(np.argmax(charges))
+            broken = charge.broken({name: row[column] for name, row in values.items()})
+            raise self._refusal(period, stock[:, column], moves[:, column], broken)
+        if self.keeps_readings:
+            readings = charge.readings(values).items()
+            self.by_period[period] = {name: row + np.zeros_like(charges) for name, row in readings}
+        return moves, charges
+
+    def _refusal(self, period: int, stock: Ints, moves: Ints, broken: list[str]) -> InputError:
+        grid = self.policy.grid
+        stocks = zip(grid.plant.stock_names, stock, strict=False)
+        held = ", ".join(f"{name} {in_units(steps, grid.step)}" for name, steps in stocks)
+        made = ", ".join(f"{name} {n}" for name, n in self.policy._decision(moves).moves.items())
+        rules = " and ".join(map(repr, broken)) or "the extension's limits"
+        return BrokenConstraintError(
+            f"the policy breaks {rules} in period {period + 1}, from {held}; it chose {made}"
+        )
+
+    def readings(self) -> dict[str, Floats]:
+        """NaN in a period that lacks the variable."""
+        periods = self.by_period.values()
+        missing = {name: row * np.nan for each in periods for name, row in each.items()}
+        return {
+            name: np.column_stack([each.get(name, blank) for each in periods])
+            for name, blank in missing.items()
+        }
 
 
 @dataclass(eq=False, repr=False)

@@ -8,7 +8,7 @@ import numpy as np
 from dp.policies.interface import Follower, Policy
 from optmodels.arrays import Floats, Ints
 from optmodels.chance.pmf import snap
-from optmodels.errors import InputError
+from optmodels.errors import BrokenConstraintError, InputError
 from optmodels.grid.form import Grid
 
 
@@ -27,7 +27,12 @@ class RescaledPolicy(Policy):
         return self.translated(period, stock, self.policy.act(period, *self.seen(stock, recent)))
 
     def _follower(self, paths: int | None) -> Follower:
-        return _RescaledFollower(self, self.policy._follower(paths))
+        charged = super()._follower(paths)
+        return (
+            charged
+            if charged.has_charges
+            else _RescaledFollower(self, self.policy._follower(paths))
+        )
 
     def _notes(self) -> Sequence[str]:
         return self.policy._notes()
@@ -57,7 +62,8 @@ class RescaledPolicy(Policy):
         moves[[names.index(move.name) for move in own.plant.moves]] = np.rint(amounts)
         if broken := plant.broken_rule(stock, moves, self.grid.step):
             where = f"in period {period + 1}"
-            raise InputError(f"the policy's decision {broken[1]}, {where}; solve the plant itself")
+            error = BrokenConstraintError if plant.added else InputError
+            raise error(f"the policy's decision {broken[1]}, {where}; solve the plant itself")
         return moves
 
 
@@ -110,4 +116,6 @@ def on_grid(policy: Policy, grid: Grid) -> Policy:
     }
     pairs = zip(own.periods, grid.periods, strict=False)
     has_same_rules = all(mine.plant.lines == theirs.plant.lines for mine, theirs in pairs)
+    if grid.additions and grid.additions != own.additions[: len(grid.additions)]:
+        has_same_rules = False
     return policy if has_same_rules and len(shapes) == 1 else RescaledPolicy(grid, policy)

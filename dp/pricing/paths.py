@@ -162,12 +162,13 @@ def path_table(run: Run, path_costs: Floats, readings: int) -> dict[str, Floats 
     for name in by_period[0]:
         table[name] = np.column_stack([each[name] for each in by_period]).ravel()
     for name, values in follower.readings().items():
-        table[f"extension.{name}" if name in table else name] = values.ravel()
+        if all(grid.plant.moves[k].name != name for k in grid.plant.added):  # or it is there
+            table[f"extension.{name}" if name in table else name] = values.ravel()
     return table
 
 
 def _columns(grid: Grid, n: int, visit: Visit) -> dict[str, Floats]:
-    plant, level, (demand, arrivals, taken) = grid.plant, visit.decided[0], visit.drawn
+    plant, level, (demand, arrivals, taken) = grid.periods[n].plant, visit.decided[0], visit.drawn
     kinds = [core.name for core in plant.cores]
     stocks = "serviceable", *kinds, *(f"on_order_{k + 1}" for k in range(grid.lead_time))
     steps = {

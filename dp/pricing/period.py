@@ -25,7 +25,7 @@ COMPONENTS = (
 
 def components(grid: Grid) -> tuple[str, ...]:
     """The kinds of cost that a plant has."""
-    moves = grid.periods[0].plant.moves
+    moves = grid.plant.own_moves
     others = (move.component for move in moves if move.takes or grid.has_new_units)
     setups = ["setups"] if any(key.startswith("costs.setup") for key in grid.keys) else []
     return tuple(dict.fromkeys([*COMPONENTS, *others, *setups]))

@@ -1,45 +1,9 @@
-"""What an extension adds, with nothing left of the library that it was written in."""
+"""A user's extension: what it adds to each period."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
-from optmodels.linear import Linear
-
-#: The plant's own quantities, which are the first columns of every addition.
-PLANT = (
-    *("remanufacture_buyback", "remanufacture_normal", "dispose", "manufacture"),
-    *("serviceable", "buyback", "normal"),
-)
-
-
-class Row(NamedTuple):
-    """excess ≤ 0, or excess = 0."""
-
-    excess: Linear
-    is_equality: bool
-
-
-class Carry(NamedTuple):
-    incoming: int
-    outgoing: int
-    initial: float
-
-
-class Addition(NamedTuple):
-    """One period's. Numbers of columns count the plant's quantities too."""
-
-    bounds: tuple[tuple[float, float], ...]  # of each column after the plant's
-    variables: dict[str, int]
-    carries: dict[str, Carry]
-    constraints: dict[str, Row]
-    definitions: tuple[Row, ...]  # of the columns that stand for piecewise-linear terms
-    cost: Linear
-
-    @property
-    def named(self) -> dict[str, int]:
-        """The columns of the variables, and of the outgoing states."""
-        return self.variables | {name: carry.outgoing for name, carry in self.carries.items()}
+from optmodels.plant.addition import Addition
 
 
 @dataclass(frozen=True)
@@ -50,6 +14,15 @@ class Extension:
     def initial(self) -> dict[str, float]:
         """The user's own states as period 1 starts."""
         return {name: carry.initial for name, carry in self.periods[0].carries.items()}
+
+    @cached_property
+    def moves_stock(self) -> bool:
+        return any(period.moves for period in self.periods)
+
+    @cached_property
+    def has_whole_variables(self) -> bool:
+        """Those that move stock are in whole steps too."""
+        return self.moves_stock or any(period.integers for period in self.periods)
 
     @cached_property
     def constraints(self) -> tuple[str, ...]:

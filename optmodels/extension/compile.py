@@ -1,14 +1,19 @@
 """Call a user's function once for each period, and keep what it adds."""
 
+import math
 import traceback
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias, get_args
 
 from optmodels.errors import InputError, require_choice
-from optmodels.extension.addition import Addition, Extension
+from optmodels.extension.addition import Extension
 from optmodels.extension.library import Library
 from optmodels.extension.period import Period
+from optmodels.grid.discretise import default_step
+from optmodels.plant.addition import Addition
+from optmodels.plant.description import describe
+from optmodels.problem.keys import Problem
 from optmodels.subproblem.backends import BackendName
 from optmodels.subproblem.solvers import ONE_AT_A_TIME
 
@@ -17,7 +22,7 @@ Extend: TypeAlias = Callable[[Period], object]
 _OURS = ("optmodels", "extension"), ("remanopt", "files")
 
 
-def compiled(extend: Extend | None, backend: BackendName, periods: int) -> Extension | None:
+def compiled(extend: Extend | None, backend: BackendName, problem: Problem) -> Extension | None:
     require_choice("backend", backend, get_args(BackendName))
     if extend is None:
         return None
@@ -25,9 +30,9 @@ def compiled(extend: Extend | None, backend: BackendName, periods: int) -> Exten
         raise InputError(f"extend must be a function of one period, not {extend!r}")
     library, additions = _library(backend), []
     variables: dict[int, Any] = {}
-    finished = []
+    finished, periods, plant = [], problem.periods, describe(problem, 0)
     for number in range(1, periods + 1):
-        period = Period(number, library, variables)
+        period = Period(number, library, variables, plant)
         with ONE_AT_A_TIME:
             _call(extend, period, backend)
             additions.append(period._addition())
@@ -39,7 +44,26 @@ def compiled(extend: Extend | None, backend: BackendName, periods: int) -> Exten
                 f"a variable of period {period.number} had its limits changed in a later period; "
                 "set them in its own, or hand its value on with period.carry"
             )
+    moving = {name for addition in additions for name in addition.moves}
+    for number, addition in enumerate(additions, start=1):
+        for name in sorted(moving & addition.variables.keys()):
+            addition.moves.setdefault(name, {})  # a decision in one period is one in all
+            _check_move(name, addition, number, problem.step or default_step(problem))
     return Extension(tuple(additions))
+
+
+def _check_move(name: str, addition: Addition, number: int, step: float) -> None:
+    """A variable that moves stock must keep every stock on the grid."""
+    column, what = addition.variables[name], f"variable {name!r} in period {number} moves stock"
+    if addition.bounds[column - len(addition.quantities)][0] < 0:
+        raise InputError(f"{what}, so it can't be negative; use one variable for each direction")
+    if column in addition.integers:
+        if not math.isclose(1 / step, round(1 / step)):
+            raise InputError(f"{what} in whole numbers, and the step is {step:g}; set step = 1")
+    elif (each := math.gcd(*addition.moves[name].values())) > 1:
+        raise InputError(
+            f"{what} {each} units at a time; give it integer=True, or count it in single units"
+        )
 
 
 def _library(backend: BackendName) -> Library:
@@ -81,8 +105,7 @@ def _check_states(additions: list[Addition], is_last: bool) -> None:
             f"state {min(odd)!r} is in only one of periods 1 and {number}; "
             "call period.carry for it in every period"
         )
-    rows = [*latest.constraints.values(), *latest.definitions]
-    used = {column for row in rows for column in row.excess.terms} | latest.cost.terms.keys()
+    used = {column for row in latest.rows for column in row.excess.terms} | latest.cost.terms.keys()
     for name, carry in latest.carries.items():
         if carry.outgoing not in used and not is_last:
             raise InputError(

@@ -8,20 +8,20 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality, Inequality
 
-from optmodels.extension.addition import Row
 from optmodels.extension.library import Bounds, Columns, UnsuitableError
 from optmodels.linear import Linear
+from optmodels.plant.addition import Row
 
 _NOT_LINEAR = "PSD", "NSD", "hermitian", "complex", "imag"
 
 
 class Cvxpy:
     def __init__(self) -> None:
-        self._limits: dict[int, tuple[float, float]] = {}
+        self._limits: dict[int, Bounds] = {}
 
-    def variable(self, name: str, lower: float, upper: float) -> Any:
+    def variable(self, name: str, lower: float, upper: float, integer: bool) -> Any:
         variable = cp.Variable(name=name)
-        self._limits[variable.id] = lower, upper
+        self._limits[variable.id] = Bounds(lower, upper, integer)
         return variable
 
     def relation(self, constraint: Any) -> tuple[Any, bool]:
@@ -50,6 +50,11 @@ class Cvxpy:
             raise UnsuitableError("has a number that is not finite; leave that term out")
         variables: list[Any] = expression.variables()
         for variable in variables:
+            if variable.attributes["integer"] or variable.attributes["boolean"]:
+                raise UnsuitableError(
+                    f"has an integer variable of CVXPY's own, {variable}; "
+                    "use period.variable(name, integer=True)"
+                )
             if kind := next((kind for kind in _NOT_LINEAR if variable.attributes[kind]), None):
                 raise UnsuitableError(
                     f"is not linear, as {variable} has {kind}=True; use period.variable"
@@ -58,8 +63,7 @@ class Cvxpy:
 
     def bounds(self, variable: Any) -> Bounds:
         """Any others come back among the rows."""
-        is_integer = variable.attributes["integer"] or variable.attributes["boolean"]
-        return Bounds(*self._limits.get(variable.id, (-math.inf, math.inf)), bool(is_integer))
+        return self._limits.get(variable.id, Bounds(-math.inf, math.inf, False))
 
     def linear(self, expressions: Sequence[Any], column: Columns) -> tuple[list[Linear], list[Row]]:
         # Each expression is set below a variable of its own, which then marks its row.

@@ -8,14 +8,16 @@ import pyomo.environ as pyo
 from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
 from pyomo.repn import generate_standard_repn
 
-from optmodels.extension.addition import Row
 from optmodels.extension.library import Bounds, Columns, UnsuitableError
 from optmodels.linear import Linear
+from optmodels.plant.addition import Row
 
 
 class Pyomo:
-    def variable(self, name: str, lower: float, upper: float) -> Any:
-        variable = pyo.Var(name=name, bounds=(lower, upper))
+    def variable(self, name: str, lower: float, upper: float, integer: bool) -> Any:
+        variable = pyo.Var(
+            name=name, bounds=(lower, upper), domain=pyo.Integers if integer else pyo.Reals
+        )
         variable.construct()
         return variable
 

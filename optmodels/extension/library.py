@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
-from optmodels.extension.addition import Row
 from optmodels.linear import Linear
+from optmodels.plant.addition import Row
 
 #: Gives the column of a native variable, or with None a new free one.
 Columns: TypeAlias = Callable[[Any], int]
@@ -23,7 +23,7 @@ class Bounds(NamedTuple):
 class Library(Protocol):
     """Makes one period's native variables, and reads the expressions that come back."""
 
-    def variable(self, name: str, lower: float, upper: float) -> Any: ...
+    def variable(self, name: str, lower: float, upper: float, integer: bool) -> Any: ...
 
     def relation(self, constraint: Any) -> tuple[Any, bool]:
         """The expression that must be at most 0, or equal to 0, and whether it is the latter."""

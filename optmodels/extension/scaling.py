@@ -8,6 +8,7 @@ the solver sees the same program in all of them. Each row is then divided by its
 
 import math
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from optmodels.errors import InputError
-from optmodels.extension.addition import PLANT, Addition, Extension, Row
+from optmodels.extension.addition import Extension
 from optmodels.linear import Linear
+from optmodels.plant.addition import Addition, Row
 
 # The weight of a limit, a cost or a first value. They set only the scales that no entry does.
 _HINT = 1e-3
@@ -67,11 +69,13 @@ def scaled(extension: Extension, unit: float, price: float) -> Scaled:
 
 
 def _keys(n: int, addition: Addition) -> list[Hashable | None]:
-    """Columns with one key share a scale. The plant's own keep theirs."""
-    keys: list[Hashable | None] = [None] * len(PLANT)
+    """Columns with one key share a scale. The plant's own keep theirs, as do whole ones."""
+    keys: list[Hashable | None] = [None] * len(addition.quantities)
     keys += [("column", n, k) for k in range(len(addition.bounds))]
     for name, carry in addition.carries.items():
         keys[carry.incoming] = keys[carry.outgoing] = name
+    for column in *addition.integers, *addition.decided.values():
+        keys[column] = None
     return keys
 
 
@@ -84,7 +88,9 @@ def _wishes(
         yield _Wish(excess.constant / unit, None, ("row", n, k), _HINT)
     for column, cost in addition.cost.terms.items():
         yield _Wish(cost / price, keys[column], None, _HINT)
-    values = [(k, end) for k, ends in enumerate(addition.bounds, len(PLANT)) for end in ends]
+    values = [
+        (k, end) for k, ends in enumerate(addition.bounds, len(addition.quantities)) for end in ends
+    ]
     if n == 0:
         values += [(carry.incoming, carry.initial) for carry in addition.carries.values()]
     for column, value in values:
@@ -126,8 +132,9 @@ def _rescaled(
     def levelled(row: Row) -> Row:
         return row._replace(excess=in_columns(row.excess) * (1 / size(row)))
 
-    limits = zip(addition.bounds, columns[len(PLANT) :], strict=True)
-    rescaled = addition._replace(
+    limits = zip(addition.bounds, columns[len(addition.quantities) :], strict=True)
+    rescaled = replace(
+        addition,
         bounds=tuple((lower / scale, upper / scale) for (lower, upper), scale in limits),
         carries={
             name: carry._replace(initial=carry.initial / columns[carry.incoming])

@@ -5,11 +5,13 @@ later. Rounded to 3·x ≤ 18, the row allows the same whole decisions, and the 
 """
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
-from optmodels.extension.addition import PLANT, Extension, Row
+from optmodels.extension.addition import Extension
 from optmodels.grid.discretise import default_step
 from optmodels.linear import Linear
+from optmodels.plant.addition import PLANT, Row
 from optmodels.problem.keys import Problem, outcomes_in
 from optmodels.problem.laws import atoms
 
@@ -22,7 +24,7 @@ def in_whole_units(extension: Extension, problem: Problem) -> Extension:
         return extension
     return Extension(
         tuple(
-            period._replace(constraints={n: _rounded(row) for n, row in period.constraints.items()})
+            replace(period, constraints={n: _rounded(row) for n, row in period.constraints.items()})
             for period in extension.periods
         )
     )

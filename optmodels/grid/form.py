@@ -6,7 +6,7 @@ joint outcomes are several.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import accumulate, pairwise
@@ -18,6 +18,7 @@ from optmodels.arrays import Floats, Ints
 from optmodels.chance.pmf import Pmf
 from optmodels.chance.returns import ReturnsLaw
 from optmodels.grid.costs import UnitCosts
+from optmodels.plant.addition import Addition
 from optmodels.plant.description import Move, Plant
 from optmodels.problem.keys import ModelName
 
@@ -192,6 +193,22 @@ class Grid:
     def plant(self) -> Plant:
         """The first period's, for its names and its rows, which are those of every period."""
         return self.periods[0].plant
+
+    @cached_property
+    def additions(self) -> tuple[Addition, ...]:
+        """An extension's, by period. Without one there are none."""
+        return tuple(each.plant.addition for each in self.periods if each.plant.addition)
+
+    def extended_by(self, additions: Sequence[Addition]) -> "Grid":
+        """With an extension's moves and rules, whose limits may fall between steps other than 1."""
+        if not additions:
+            return self
+        periods = tuple(
+            period._replace(plant=period.plant.extended_by(additions, n))
+            for n, period in enumerate(self.periods)
+        )
+        exact, keys = self.exact and self.step == 1, (*self.keys, "an extension")
+        return replace(self, periods=periods, exact=exact, keys=keys)
 
     @property
     def rows(self) -> int:
@@ -378,7 +395,13 @@ class Grid:
                 units += len(self.stock) * max(-self.stock[0], 0)
             units += period.plant.lines[1].smallest
             setups = sum(line.setup for line in period.plant.lines)
-            costs.append(units * sum(period.plant.unit_costs) + setups)
+            charge = 0.0
+            if addition := period.plant.addition:
+                for move in (period.plant.moves[k] for k in period.plant.added):
+                    most = period.plant.amounts_of(move, self.step)[1]
+                    units += max(sum(move.adds), 0) * (units if most == math.inf else most)
+                charge = addition.largest_charge(units * self.step)
+            costs.append(units * sum(period.plant.unit_costs) + setups + charge)
         later = units * max(abs(self.terminal_holding), self.terminal_backlog)
         for n, period in reversed(list(enumerate(self.periods))):
             later = costs[n] = costs[n] + period.discount * later

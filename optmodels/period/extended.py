@@ -8,8 +8,8 @@ steers earlier periods away from it. Decisions are made with no such way out.
 import math
 from typing import NamedTuple
 
-from optmodels.extension.addition import Addition
 from optmodels.linear import Linear, Program
+from optmodels.plant.addition import Addition
 
 
 class Placed(NamedTuple):
@@ -19,6 +19,9 @@ class Placed(NamedTuple):
     rows: dict[str, int]
     breaches: list[int]  # the columns by which constraints can be broken
     columns: list[Linear]  # each of the addition's, in the program's
+    # What its moves add to serviceable stock, if they can take from it. That they take only what is
+    # on hand is not convex, so it is left to the policy.
+    units_moved: int | None = None
 
 
 NOTHING = Placed({}, {}, [], [])
@@ -27,14 +30,18 @@ NOTHING = Placed({}, {}, [], [])
 def place(
     program: Program,
     addition: Addition,
-    plant: list[Linear],
+    plant: dict[str, Linear],
     incoming: dict[str, Linear],
     penalty: float,
 ) -> Placed:
     given = {addition.carries[name].incoming: value for name, value in incoming.items()}
-    columns = plant + [
+    for name in addition.moves:
+        column = addition.variables[name]
+        given[column] = plant[name]
+        program.bounds[plant[name].column] = addition.bounds[column - len(addition.quantities)]
+    columns = [plant[name] for name in addition.quantities] + [
         given[column] if column in given else program.variable(*bounds)
-        for column, bounds in enumerate(addition.bounds, start=len(plant))
+        for column, bounds in enumerate(addition.bounds, start=len(addition.quantities))
     ]
 
     def in_program(expression: Linear) -> Linear:

@@ -32,7 +32,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optmodels.arrays import Floats, Ints
-from optmodels.extension.addition import PLANT, Extension
+from optmodels.extension.addition import Extension
 from optmodels.extension.scaling import Scaled, scaled
 from optmodels.extension.whole import in_whole_units
 from optmodels.linear import Linear, Matrices, Program
@@ -123,7 +123,11 @@ class Relaxation:
     @cached_property
     def plants(self) -> list[Plant]:
         plants = [valued(self.problem, n) for n in range(self.problem.periods)]
-        return [self.split.rest(plants, n) for n in range(len(plants))] if self.split else plants
+        if self.split:
+            plants = [self.split.rest(plants, n) for n in range(len(plants))]
+        if self.extension:
+            plants = [each.extended_by(self.extension.periods, n) for n, each in enumerate(plants)]
+        return plants
 
     @cached_property
     def layout(self) -> Layout:
@@ -266,9 +270,13 @@ class Relaxation:
         placed = NOTHING
         if self.extension:
             incoming = dict(zip(self.carried, given[layout.recent.stop :], strict=True))
-            quantities = [*moves[: PLANT.index("serviceable")], level, *cores[:2]]
+            names = *(move.name for move in plant.moves), *plant.stock_names
+            quantities = dict(zip(names, [*moves, level, *cores], strict=True))
             addition = self.scaled.extension.periods[n]
             placed = place(program, addition, quantities, incoming, self._penalty)
+            if any(plant.moves[k].adds[SERVICEABLE] < 0 for k in plant.added):
+                change = plant.moved(np.array(moves))[SERVICEABLE]
+                placed = placed._replace(units_moved=program.named(change).column)
         outgoing = [Linear({placed.readings[name]: 1.0}) for name in self.carried]
         rest = [*cores, *others[len(cores) :], *recent, *outgoing]
         if self._is_split(n):
@@ -311,7 +319,8 @@ class Relaxation:
             is_late = move.line is not None and n + move.line.lead_time >= self.problem.periods
             # An order that never arrives, which only an extension could call for.
             is_pointless = is_late and move.takes is None and not self.extension
-            amounts.append(program.variable(0.0, 0.0 if is_pointless else math.inf))
+            is_absent = move.adds and plant.addition and move.name not in plant.addition.moves
+            amounts.append(program.variable(0.0, 0.0 if is_pointless or is_absent else math.inf))
             program.charge((move.cost - move.credit) * amounts[-1])
         for line in plant.lines:
             if line.maximum < math.inf:

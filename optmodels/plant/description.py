@@ -10,6 +10,7 @@ Order      1. what is due arrives, 2. the moves are made, 3. their yields are se
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -19,6 +20,7 @@ import numpy as np
 from numpy.linalg import matrix_power
 
 from optmodels.arrays import Floats, Ints
+from optmodels.plant.addition import Addition
 from optmodels.problem.keys import Problem, lags, or_endless, outcomes_in, padded
 from optmodels.problem.laws import Law
 from optmodels.problem.schema import in_period
@@ -76,6 +78,7 @@ class Move(NamedTuple):
     line: Line | None = None  # on which it makes a serviceable unit; scrapping has none
     good_share: float = 1.0  # its yield: the chance that a unit comes out good
     credit: float = 0.0  # the closing value of what it makes, if that arrives after the horizon
+    adds: tuple[int, ...] = ()  # only an extension's: to serviceable stock and each kind of core
 
 
 class Inflow(NamedTuple):
@@ -104,6 +107,47 @@ class Plant:
     moves: tuple[Move, ...]
     sale_credit: float = 0.0  # the closing value of the cores that a sale brings after the horizon
     fixed_credit: float = 0.0  # closing value that no decision changes, if all demand is sold
+    addition: Addition | None = None  # an extension's rules and costs, in the user's units
+
+    def extended_by(self, additions: Sequence[Addition], period: int) -> Self:
+        """With a move for each variable that moves stock in any period. Its cost is a charge."""
+        addition, moves = additions[period], list(self.moves)
+        for name in dict.fromkeys(name for each in additions for name in each.moves):
+            adds = tuple(addition.moves.get(name, {}).get(stock, 0) for stock in self.stock_names)
+            moves.append(Move(name, "extension", 0.0, adds=adds))
+        return replace(self, moves=tuple(moves), addition=addition)
+
+    @cached_property
+    def added(self) -> list[int]:
+        """The positions of an extension's moves, which are the last."""
+        return [k for k, move in enumerate(self.moves) if move.adds]
+
+    @property
+    def own_moves(self) -> tuple[Move, ...]:
+        return self.moves[: len(self.moves) - len(self.added)]
+
+    @property
+    def stock_names(self) -> tuple[str, ...]:
+        return "serviceable", *(core.name for core in self.cores)
+
+    def amounts_of(self, move: Move, step: float) -> tuple[int, float, int]:
+        """In steps: the least and most of an extension's move, and of what it is a multiple."""
+        assert self.addition
+        if move.name not in self.addition.moves:
+            return 0, 0, 1
+        column = self.addition.variables[move.name]
+        lower, upper = self.addition.bounds[column - len(self.addition.quantities)]
+        each = round(1 / step) if column in self.addition.integers else 1
+        return math.ceil(lower / step - 1e-9), upper / step + 1e-9, each
+
+    def moved(self, amounts: Ints) -> list[Any]:
+        """What an extension's moves add to each row of the stocks."""
+        changes: list[Any] = [0] * self.due_rows.stop
+        for k in self.added:
+            for row, each in enumerate(self.moves[k].adds):
+                if each:
+                    changes[row] = changes[row] + amounts[k] * each
+        return changes
 
     @cached_property
     def lines(self) -> tuple[Line, ...]:
@@ -150,7 +194,7 @@ class Plant:
 
     def on(self, line: Line | None) -> list[int]:
         """The positions of a line's moves, or of those that scrap."""
-        return [k for k, move in enumerate(self.moves) if move.line == line]
+        return [k for k, move in enumerate(self.own_moves) if move.line == line]
 
     def received(self, stock: Ints) -> Ints:
         """Columns of stocks once this period's units have come. Any numbers or symbols serve."""
@@ -172,6 +216,9 @@ class Plant:
                 result[source] = result[source] - amount
             if (destination := self.gives_to(move)) is not None:
                 result[destination] = result[destination] + made
+        if self.added:
+            for row, change in enumerate(self.moved(amounts)):
+                result[row] = result[row] + change
         return result
 
     def broken_rule(self, stock: Ints, amounts: Ints, step: float) -> tuple[int, str] | None:
@@ -184,6 +231,16 @@ class Plant:
             elif not line.maximum:
                 faults["orders new units, and the plant has no costs.manufacture"] = total > 0
             faults[f"breaks batches.{line.name}"] = ~line.allows(total)
+        for k in self.added:
+            least, most, each = self.amounts_of(self.moves[k], step)
+            amount, name = amounts[k, None], self.moves[k].name
+            faults[f"has {name} outside its limits"] = (amount < least) | (amount > most)
+            faults[f"has {name} at a fraction"] = amount % each > 0
+        if self.added:
+            on_hand = np.maximum(self.received(stock)[:1], 0)
+            faults["takes more serviceable units than are on hand"] = (
+                on_hand + self.moved(amounts)[0] < 0
+            )
         for fault, is_broken in faults.items():
             if is_broken.any():
                 return int(np.argmax(is_broken.any(axis=0))), fault

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dp.exact.general.limits import changes_orders, growth, most_orders, takes_units
 from dp.exact.reach import likely_totals, order_limits
 from dp.policies.states import as_columns
 from optmodels.arrays import Ints
@@ -96,30 +97,33 @@ def reachable(grid: Grid) -> tuple[list[Box], float]:
                 [_ever_returned(period.draws, law, grid.counts_backlog) for period in periods]
             )
             cores[-1] += np.append(0, driven[:-1]) + _from_before_the_start(grid, law)
-    all_cores = np.sum(cores, axis=0)
 
     demanded = totals([period.draws.ceiling(attrgetter("demand")) for period in periods])
     lows = least[0] + opening(least).cumsum()[: len(periods)] - demanded
+    if takes_units(grid):
+        lows = min(least[0], 0) - demanded
     if grid.loses_sales:
         lows = np.maximum(lows, 0)
     workshop, supplier = plant.lines
     limits, late = order_limits(grid), opening(most)[supplier.lead_time + 1 :].sum()
+    orders = most_orders(grid) if changes_orders(grid) else None
+    tops = most[0] + opening(most).cumsum()[: len(periods)]
+    tops, cores = _highest(grid, _with_orders(grid, tops, late, orders), cores)
+    all_cores = np.sum(cores, axis=0)
 
     def made(arrival: int, by: int) -> int:
         """The most that the decisions up to period `by` add to what arrives in a period."""
         units, started, ordered = 0, arrival - workshop.lead_time, arrival - supplier.lead_time
         if 0 <= started <= by:
             units += int(min(all_cores[started], periods[started].capacity))
-        if 0 <= ordered <= by and (limit := limits[ordered]) is not None:
+        if 0 <= ordered <= by and orders is not None:
+            units += int(orders[ordered])
+        elif 0 <= ordered <= by and (limit := limits[ordered]) is not None:
             units += int(min(max(limit - lows[ordered], 0), supplier.maximum))
         return units
 
     boxes = []
-    for n in range(len(periods)):
-        arrived = limits[: max(n + 1 - supplier.lead_time, 0)]
-        top = max([most[0] + opening(most)[: n + 1].sum(), *(k + late for k in arrived if k)])
-        if n >= workshop.lead_time:
-            top += all_cores[n - workshop.lead_time]
+    for n, top in enumerate(tops):
         coming = range(n + 1, n + 1 + plant.lead_time)
         due = [opening(most)[t] + made(t, n) for t in coming]
         waiting = max(opening(least)[n] - lows[n], 0) if grid.model == "C" else 0
@@ -132,6 +136,29 @@ def reachable(grid: Grid) -> tuple[list[Box], float]:
         ]
         boxes.append(Box(np.array(low), np.array(high)))
     return boxes, sum(trims) * len(periods) * grid.tail
+
+
+def _with_orders(grid: Grid, tops: Ints, late: int, orders: list[float] | None) -> Ints:
+    """By period, the most serviceable stock once new units have come. `orders` limits each one."""
+    limits, wait, raised = order_limits(grid), grid.plant.lines[1].lead_time, []
+    for n, top in enumerate(tops):
+        arrived = max(n + 1 - wait, 0)
+        if orders is None:
+            raised.append(max([top, *(limit + late for limit in limits[:arrived] if limit)]))
+        else:
+            raised.append(top + int(sum(orders[:arrived])))
+    return np.array(raised)
+
+
+def _highest(grid: Grid, tops: Ints, cores: list[Ints]) -> tuple[Ints, list[Ints]]:
+    """The most serviceable stock and cores, once cores are used and an extension's moves made."""
+    all_cores, wait = np.sum(cores, axis=0), grid.plant.lines[0].lead_time
+    if not grid.plant.added:
+        return tops + np.pad(all_cores, (wait, 0))[: len(tops)], cores
+    # An extension may turn any stock into any other, so only their total is a sure limit.
+    tops = np.maximum(tops, 0) + all_cores
+    added = growth(grid, cores, tops)
+    return tops + added.total, list(cores + added.cores)
 
 
 def _unprompted(draws: Draws, kind: int) -> Pmf:

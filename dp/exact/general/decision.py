@@ -17,7 +17,7 @@ from optmodels.grid.form import Grid
 from optmodels.plant.description import Line, Move, Plant
 from optmodels.subproblem.thresholds import Ties
 
-_NO_CODES = np.empty(0, np.int64)
+NO_CODES = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Decider:
 
     def least(self, after: Floats) -> Floats:
         """V, which may overwrite Q."""
-        return self._best(Table(after.ravel(), _NO_CODES)).values.reshape(self.shape)
+        return self._best(Table(after.ravel(), NO_CODES)).values.reshape(self.shape)
 
     def moves(self, after: Floats, states: Ints) -> tuple[Ints, Floats]:
         """The best moves and V at the given columns of positions in the table."""
@@ -49,21 +49,33 @@ class Decider:
         cores = sum(way.lowered - 1 if way.down else math.inf for way in ways)
         return int(min(cores, ways[0].raised - 1))
 
-    def uncertain_choices(self) -> int:
-        """At most how many ways there are to start the cores that can fail."""
+    def choice_count(self) -> int:
+        """At most how many ways there are to make the enumerated moves."""
         room = self.plant.lines[0].maximum + 1
         return math.prod(int(min(self._directions[k].lowered, room)) for k in self.plant.uncertain)
 
     def _best(self, table: Table) -> Table:
         if not self.plant.uncertain:
-            return self._with_sure_moves(table, 0)
-        best = _nothing_like(table)
+            return self._with_other_moves(table, {})
+        best = nothing_like(table)
         for amounts, expected in self._after_yields(table.values.reshape(self.shape), {}):
             after = Table(expected.ravel().copy(), np.zeros_like(table.codes))
-            cost = sum(self._cost(k) * amount for k, amount in amounts.items())
-            code = sum(self._weight(k, best) * amount for k, amount in amounts.items())
-            self._keep_lower(best, self._with_sure_moves(after, sum(amounts.values())), cost, code)
+            self.keep_best(best, after, amounts)
         return best
+
+    @cached_property
+    def enumerated(self) -> list[int]:
+        """The moves whose amounts are tried one by one."""
+        return self.plant.uncertain
+
+    def keep_best(self, best: Table, after: Table, amounts: dict[int, int]) -> None:
+        """Lower `best` by these amounts of the enumerated moves, with the best of the others."""
+        cost = sum(self._cost(k) * amount for k, amount in amounts.items())
+        code = sum(self._weight(k, best) * amount for k, amount in amounts.items())
+        self._keep_lower(best, self._with_other_moves(after, amounts), cost, code)
+
+    def started(self, line: Line, amounts: dict[int, int]) -> int:
+        return sum(amount for k, amount in amounts.items() if self.plant.moves[k].line == line)
 
     def _after_yields(
         self, values: Floats, started: dict[int, int]
@@ -83,24 +95,24 @@ class Decider:
             if amount:
                 # In single units, one more core is one more trial.
                 source, more = (expected, 1) if law.unit_by_unit else (values, amount)
-                expected = _expectation(source, way, more, law.given((more,)))
+                expected = expectation(source, way, more, law.given((more,)))
             yield from self._after_yields(expected, started | {k: amount})
 
-    def _with_sure_moves(self, table: Table, started: int) -> Table:
-        """Given so many cores started already. It may overwrite the table."""
-        workshop, supplier = self.plant.lines
-        for line, total in (workshop, started), (supplier, 0):
-            moves = [k for k in self.plant.on(line) if k not in self.plant.uncertain]
+    def _with_other_moves(self, table: Table, amounts: dict[int, int]) -> Table:
+        """Given the amounts of the enumerated ones. It may overwrite the table."""
+        for line in self.plant.lines:
+            moves = [k for k in self.plant.on(line) if k not in amounts]
+            total = self.started(line, amounts)
             if self.goes_unit_by_unit(line):
                 table = self._one_unit_at_a_time(table, line, moves, total)
             elif line.setup:
                 copy = Table(table.values.copy(), table.codes.copy())
                 running = self._running_minimum(copy, moves)
-                table = _nothing_like(table) if total else table
+                table = nothing_like(table) if total else table
                 self._keep_lower(table, running, line.setup)
             else:
                 self._running_minimum(table, moves)
-        return self._running_minimum(table, self.plant.on(None))
+        return self._running_minimum(table, [k for k in self.plant.on(None) if k not in amounts])
 
     def goes_unit_by_unit(self, line: Line) -> bool:
         """Whether the line's rules depend on how large its total is."""
@@ -114,11 +126,11 @@ class Decider:
     def _one_unit_at_a_time(
         self, table: Table, line: Line, moves: list[int], started: int
     ) -> Table:
-        best, exactly = _nothing_like(table), table  # the least cost with a given total on the line
+        best, exactly = nothing_like(table), table  # the least cost with a given total on the line
         last = int(min(line.maximum, self.most(line))) if moves else started
         for total in range(started, last + 1):
             if total > started:
-                fewer, exactly = exactly, _nothing_like(table)
+                fewer, exactly = exactly, nothing_like(table)
                 for k in moves:
                     self._improve(exactly, fewer, k)
             if line.allows(total):
@@ -141,7 +153,7 @@ class Decider:
 
     @cached_property
     def _directions(self) -> list[Direction]:
-        return [self._direction_of(move) for move in self.plant.moves]
+        return [self._direction_of(move) for move in self.plant.own_moves]
 
     def _direction_of(self, move: Move) -> Direction:
         shape, axis_of = self.shape, [*[None] * LEVEL, *rows_by_axis(self.plant)].index
@@ -160,7 +172,7 @@ class Decider:
     @cached_property
     def _code(self) -> "_Code":
         workshop, supplier = self.plant.lines
-        making, count = self.plant.on(workshop), len(self.plant.moves)
+        making, count = self.plant.on(workshop), len(self.plant.own_moves)
         sign = 1 if self.ties == "smallest" else -1
         digits = [
             (self.plant.on(supplier), 1, self.most(supplier)),
@@ -172,17 +184,19 @@ class Decider:
         return _Code(np.array(matrix), tuple(most + 1 for *_, most in digits))
 
 
-def _nothing_like(table: Table) -> Table:
+def nothing_like(table: Table) -> Table:
     """A table in which no decision is possible yet."""
     return Table(np.full_like(table.values, np.inf), np.zeros_like(table.codes))
 
 
-def _expectation(values: Floats, way: Direction, amount: int, good: Pmf) -> Floats:
-    """The table's mean once so many cores are used up, given the law of the good units."""
-    table, raised = values.reshape(way[:5]), way.raised - amount
+def expectation(values: Floats, way: Direction, amount: int, good: Pmf) -> Floats:
+    """The table's mean once so much of a move is made, given the law of the good units."""
+    table, raised = values.reshape(way[:5]), way.raised - way.up * amount
+    taken = way.down * amount
     result = np.full_like(table, np.inf)
-    result[:, :raised, :, amount:] = sum(
-        chance * table[:, made : made + raised, :, :-amount] for made, chance in good.support()
+    result[:, :raised, :, taken:] = sum(
+        chance * table[:, way.up * made : way.up * made + raised, :, : way.lowered - taken]
+        for made, chance in good.support()
     )
     return result.reshape(values.shape)
 

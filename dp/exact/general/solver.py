@@ -9,7 +9,8 @@ import numpy as np
 from dp.exact.accuracy import with_second_solve
 from dp.exact.admission import Needs, admitted, capped
 from dp.exact.general.box import LEVEL, Box, first_core_axis, reachable, recent_ranges, rows_by_axis
-from dp.exact.general.decision import Decider
+from dp.exact.general.extended import ExtendedDecider, decider_on
+from dp.exact.general.limits import why_not_exact
 from dp.exact.general.stage import Stage, step_back
 from dp.policies.interface import Optimum, Policy
 from dp.policies.states import as_columns, distinct, each_state, within
@@ -17,6 +18,7 @@ from dp.runtime import rates
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
+from optmodels.errors import BrokenConstraintError, InputError
 from optmodels.grid.form import Grid, State
 
 # With more values of z than this in a period, the tables are not even laid out.
@@ -62,7 +64,7 @@ class GeneralPolicy(Policy):
         for number in np.unique(which[is_known]):
             columns = np.flatnonzero(is_known & (which == number))
             box = _around(states[:, columns], stage)
-            decider = Decider(self.grid, period, box.shape, self.settings.ties)
+            decider = decider_on(self.grid, period, box, self.settings.ties)
             last_outcome, *z = pasts[:, number].tolist()
             after = stage.after_decision(box, tuple(z), last_outcome)
             positions = states[:, columns] - box.lows[:, None]
@@ -83,11 +85,18 @@ def _around(states: Ints, stage: Stage) -> Box:
         if move.line and move.line.maximum:
             axis = LEVEL + rows_by_axis(plant).index(plant.gives_to(move) or 0)
             highs[axis] = stage.box.highs[axis]
+    for k in plant.added:
+        for row, each in enumerate(plant.moves[k].adds):
+            axis = LEVEL + rows_by_axis(plant).index(row)
+            if each:
+                lows[axis], highs[axis] = stage.box.lows[axis], stage.box.highs[axis]
     return Box(lows, highs)
 
 
 def solve_general(grid: Grid, settings: Settings) -> Optimum:
     """The optimal policy and cost of any plant, with no assumption on the costs."""
+    if why := why_not_exact(grid):
+        raise InputError(f"the general solver {why}")
     with admitted(general_needs(grid), grid, settings, "the general solver"):
         boxes, escape = reachable(grid)
         stages = [Stage(grid, len(boxes) - 1, boxes, {})]
@@ -97,6 +106,13 @@ def solve_general(grid: Grid, settings: Settings) -> Optimum:
     policy = GeneralPolicy(grid, tuple(reversed(stages)), settings)
     chances, starts = zip(*grid.starts, strict=True)
     cost = float(np.dot(chances, policy.look_ahead(0, *as_columns(*starts))[1]))
+    if cost == math.inf and grid.additions:
+        names = dict.fromkeys(name for each in grid.additions for name in each.constraints)
+        rules = " and ".join(map(repr, names)) or "the extension's limits"
+        raise BrokenConstraintError(
+            f"no policy keeps {rules} in every state that can arise; "
+            "loosen that, or let a variable with a charge make up the difference"
+        )
     return Optimum(policy, cost, escape and escape * grid.worst_cost())
 
 
@@ -105,9 +121,13 @@ def general_needs(grid: Grid) -> Needs:
     demand = max(period.draws.demand.high for period in grid.periods)
     if tables > _MOST_TABLES or (tables > 1 and demand > _MOST_DEMAND_WITH_RETURNS):
         return Needs(math.inf, math.inf)
+    if why_not_exact(grid):
+        return Needs(math.inf, math.inf)
     boxes, escape = reachable(grid)
     stored, working, cores = 0, 3 * boxes[0].size, first_core_axis(grid)
     copies = 5 + 3 * len(grid.plant.uncertain)  # of a period's table, while it decides
+    if grid.additions:
+        copies += 8
     for n, (box, following) in enumerate(pairwise(boxes)):
         if grid.periods[n].discount:
             size = math.prod(box.shape[:cores] + following.shape[cores:])
@@ -118,7 +138,19 @@ def general_needs(grid: Grid) -> Needs:
         else:  # the policy still decides on the next period's table
             working = max(working, 2 * copies * following.size)
     seconds = with_second_solve(sum(_seconds_by_period(grid, boxes)), grid, escape)
+    if grid.additions:
+        working = max(working, 2 * copies * boxes[0].size)
+        seconds += sum(_seconds_for_charges(grid, n, box) for n, box in enumerate(boxes))
     return Needs(capped(8 * (stored + working)), seconds)
+
+
+def _seconds_for_charges(grid: Grid, period: int, box: Box) -> float:
+    """With the first period's decision, which no step back includes."""
+    decider = decider_on(grid, period, box)
+    assert isinstance(decider, ExtendedDecider)
+    programs, choices = capped(decider.program_count()), capped(decider.choice_count())
+    first = 0.0 if period else 20 * rates.GENERAL_CELL * choices * capped(box.size)
+    return rates.CUTS_SOLVE * (programs + choices) + first
 
 
 def _tables(grid: Grid, period: int) -> int:
@@ -135,7 +167,7 @@ def _seconds_by_period(grid: Grid, boxes: list[Box]) -> list[float]:
 
     def back_from(n: int) -> float:
         period, box, ranges = grid.periods[n], boxes[n], recent_ranges(grid, n, boxes)
-        usual, decider = tuple(lag[-1] // 2 for lag in ranges), Decider(grid, n, box.shape)
+        usual, decider = tuple(lag[-1] // 2 for lag in ranges), decider_on(grid, n, box)
         arrivals = [each for branch in period.draws.branches for each in branch.arrivals]
         passes = len(period.plant.moves)
         for line in period.plant.lines:
@@ -145,8 +177,8 @@ def _seconds_by_period(grid: Grid, boxes: list[Box]) -> list[float]:
                 )
             elif line.setup:
                 passes += 2
-        choices = decider.uncertain_choices()
-        if period.plant.uncertain:
+        choices = decider.choice_count()
+        if period.plant.uncertain or grid.additions:
             passes = choices * (passes + 8)
         passes += 3 + sum(law.width(usual) for _, law in arrivals if law)
         tables = len(ranges[0]) * max(len(period.draws.by_last_outcome) - 1, 1)

@@ -11,6 +11,7 @@ import numpy as np
 from dp.exact.general import kernels
 from dp.exact.general.box import LEVEL, Box, first_core_axis, recent_ranges
 from dp.exact.general.decision import Decider
+from dp.exact.general.extended import decider_on
 from dp.pricing.period import account, after_demand, backlog_filled
 from dp.runtime.progress import track
 from optmodels.arrays import Floats, Ints
@@ -82,7 +83,7 @@ class Stage:
 
     @cached_property
     def decider(self) -> Decider:
-        return Decider(self.grid, self.period, self.box.shape)
+        return decider_on(self.grid, self.period, self.box)
 
     def costs_to_go(self, recent: Recent, last_outcome: int) -> Floats:
         return self.decider.least(self.after_decision(self.box, recent, last_outcome))
