@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 
 from dp.compare import Comparison, PolicyCost
@@ -76,8 +76,16 @@ def kinds_of_core(problem: Problem) -> list[str]:
     return ["buyback", *normal, *(grade.name for grade in problem.cores)]
 
 
-def instruction(decision: Decision, may_order: bool = False, has_normal: bool = True) -> str:
-    """The paper's moves are given even where they are 0, and further ones only if they are made."""
+def instruction(
+    decision: Decision,
+    may_order: bool = False,
+    has_normal: bool = True,
+    added: Collection[str] = (),
+) -> str:
+    """The paper's moves are given even where they are 0, and further ones only if they are made.
+
+    `added` names an extension's.
+    """
     units = partial(counted, thousands="")  # as the report's explorer writes them
     made = {"buyback": decision.remanufacture_buyback}
     if has_normal:
@@ -85,7 +93,7 @@ def instruction(decision: Decision, may_order: bool = False, has_normal: bool = 
     scrapped = {"normal": decision.dispose} if decision.dispose else {}
     for name, amount in decision.moves.items():
         verb, _, grade = name.partition("_")
-        if grade and amount:
+        if grade and amount and name not in added:
             (scrapped if verb == "dispose" else made)[grade] = amount
 
     def cores(amounts: dict[str, float]) -> str:
@@ -96,12 +104,15 @@ def instruction(decision: Decision, may_order: bool = False, has_normal: bool = 
         parts.append(f"scrap {cores(scrapped or {'normal': 0})}")
     if may_order:
         parts.append(f"order {units(decision.manufacture, 'new unit')}")
+    parts += [f"set {name} to {decision.moves[name]}" for name in added]
     return ", ".join(parts)
 
 
 def now(solution: Solution) -> str:
     may_order, has_normal = solution.policy.grid.has_new_units, has_normal_cores(solution._problem)
-    return f"Now: {instruction(solution.decision, may_order, has_normal)}."
+    plant = solution.policy.grid.plant
+    added = [plant.moves[k].name for k in plant.added]
+    return f"Now: {instruction(solution.decision, may_order, has_normal, added)}."
 
 
 def _span(values: float | Sequence[float]) -> str:

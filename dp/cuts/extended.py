@@ -88,8 +88,9 @@ class ExtendedPolicy(CutsPolicy):
                 columns = self._in_whole_lots(situation, columns, size)
         steps = np.rint(columns[moves] * stage.unit / self.grid.step)
         values = self._as_written(situation, columns * stage.unit, steps * self.grid.step)
-        self._check(situation, values)
         addition = self.extension.periods[situation.period]
+        values[list(addition.integers)] = np.rint(values[list(addition.integers)])
+        self._check(situation, values)
         named = addition.named
         return Choice(
             [int(count) for count in steps],
@@ -113,7 +114,9 @@ class ExtendedPolicy(CutsPolicy):
     def _sizes(self, situation: Situation, count: int, size: float) -> Floats:
         """How much of each column is a whole one, where a lot is `size`."""
         sizes = np.full(count, size)
-        sizes[self._integers(situation)] = 1 / self.cuts.relaxation.unit
+        relaxation, addition = self.cuts.relaxation, self.extension.periods[situation.period]
+        scales = np.array(relaxation.scaled.periods[situation.period].columns)
+        sizes[self._integers(situation)] = 1 / (relaxation.unit * scales[list(addition.integers)])
         return sizes
 
     def _with_whole_variables(

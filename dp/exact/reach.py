@@ -31,20 +31,23 @@ def likely_totals(laws: Sequence[Pmf], tail: float) -> Iterator[int]:
         yield highest
 
 
-def order_limits(grid: Grid) -> list[int | None]:
+def order_limits(grid: Grid, lot: int = 0) -> list[int | None]:
     """For each period, the stock on hand and on order past which no new unit is worth ordering.
 
     That is all that demand could take until it is no dearer to order again than to hold, and
     one batch more. It is None where there are no new units, or none can arrive in time.
+    `lot` is for an extension with rules on orders, and is the steps by which one can be cut.
     """
     periods, supplier = grid.periods, grid.plant.lines[1]
     wait, can_top_up = supplier.lead_time, not supplier.has_batches and supplier.maximum == math.inf
+    can_top_up = can_top_up and not lot
     limits: list[int | None] = []
     for n, first in enumerate(periods):
         if not grid.has_new_units or n + wait >= len(periods):
             limits.append(None)
             continue
-        limit = int(supplier.smallest) + sum(p.draws.demand.high for p in periods[n : n + wait])
+        limit = lot + int(supplier.smallest)
+        limit += sum(p.draws.demand.high for p in periods[n : n + wait])
         on_arrival = math.prod(period.discount for period in periods[n : n + wait])
         held, weight = first.manufacture, 1.0
         for later, arrival in enumerate(periods[n + wait :]):

@@ -69,12 +69,12 @@ def scaled(extension: Extension, unit: float, price: float) -> Scaled:
 
 
 def _keys(n: int, addition: Addition) -> list[Hashable | None]:
-    """Columns with one key share a scale. The plant's own keep theirs, as do whole ones."""
+    """Columns with one key share a scale. The plant's own keep theirs, as do moves."""
     keys: list[Hashable | None] = [None] * len(addition.quantities)
     keys += [("column", n, k) for k in range(len(addition.bounds))]
     for name, carry in addition.carries.items():
         keys[carry.incoming] = keys[carry.outgoing] = name
-    for column in *addition.integers, *addition.decided.values():
+    for column in addition.decided.values():
         keys[column] = None
     return keys
 

@@ -86,7 +86,7 @@ class Block:
         found = self._branched()
         if found is None:
             return np.full(1 + len(self.columns), np.inf)
-        return np.append(self.costs @ found, found * self.scales + 0.0)
+        return np.append((self.costs / self.scales) @ found, found + 0.0)
 
     def _branched(self) -> Floats | None:
         """Branch and bound. On programs this small, that is far quicker than HiGHS's own."""
@@ -108,13 +108,16 @@ class Block:
             if value >= least - 1e-12:
                 continue
             found = np.clip(self._solver.getSolution().col_value, *bounds)
+            found = found * self.scales  # in the user's units
             parts = np.abs(found - np.rint(found))[self.integers]
+            parts[parts <= _WHOLE * np.abs(found[self.integers])] = 0.0
             if parts.max(initial=0) <= _WHOLE:
                 found[self.integers] = np.rint(found[self.integers])
                 best, least = found, value
                 continue
             split, below, above = self.integers[parts.argmax()], bounds.copy(), bounds.copy()
-            below[1, split], above[0, split] = math.floor(found[split]), math.ceil(found[split])
+            below[1, split] = math.floor(found[split]) / self.scales[split]
+            above[0, split] = math.ceil(found[split]) / self.scales[split]
             branches += [side for side in (below, above) if side[0, split] <= side[1, split]]
         raise InputError(f"whole values of {self._subject} are too hard to find; narrow the limits")
 

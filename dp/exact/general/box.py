@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dp.exact.general.limits import changes_orders, growth, most_orders, takes_units
+from dp.exact.general.limits import changes_orders, growth, most_orders, spare_lot, takes_units
 from dp.exact.reach import likely_totals, order_limits
 from dp.policies.states import as_columns
 from optmodels.arrays import Ints
@@ -105,7 +105,10 @@ def reachable(grid: Grid) -> tuple[list[Box], float]:
     if grid.loses_sales:
         lows = np.maximum(lows, 0)
     workshop, supplier = plant.lines
-    limits, late = order_limits(grid), opening(most)[supplier.lead_time + 1 :].sum()
+    limits, late = (
+        order_limits(grid, spare_lot(grid) or 0),
+        opening(most)[supplier.lead_time + 1 :].sum(),
+    )
     orders = most_orders(grid) if changes_orders(grid) else None
     tops = most[0] + opening(most).cumsum()[: len(periods)]
     tops, cores = _highest(grid, _with_orders(grid, tops, late, orders), cores)
@@ -140,7 +143,11 @@ def reachable(grid: Grid) -> tuple[list[Box], float]:
 
 def _with_orders(grid: Grid, tops: Ints, late: int, orders: list[float] | None) -> Ints:
     """By period, the most serviceable stock once new units have come. `orders` limits each one."""
-    limits, wait, raised = order_limits(grid), grid.plant.lines[1].lead_time, []
+    limits, wait, raised = (
+        order_limits(grid, spare_lot(grid) or 0),
+        grid.plant.lines[1].lead_time,
+        [],
+    )
     for n, top in enumerate(tops):
         arrived = max(n + 1 - wait, 0)
         if orders is None:

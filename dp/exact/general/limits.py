@@ -1,6 +1,7 @@
 """How far an extension can take the stocks, which the general solver's tables must hold."""
 
 import math
+from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from optmodels.arrays import Ints
 from optmodels.grid.form import Grid
 from optmodels.period.charges import greatest
-from optmodels.plant.addition import Addition
+from optmodels.plant.addition import Addition, Row
 
 _ENDLESS = 1e9  # stands for stocks of any size
 
@@ -64,8 +65,50 @@ def takes_units(grid: Grid) -> bool:
 
 def changes_orders(grid: Grid) -> bool:
     """Whether an extension could make it worth ordering more new units than demand can take."""
-    mentions = any({"manufacture", "serviceable"} & each.mentioned for each in grid.additions)
-    return grid.has_new_units and (mentions or takes_units(grid))
+    return grid.has_new_units and (takes_units(grid) or spare_lot(grid) is None)
+
+
+def spare_lot(grid: Grid) -> int | None:
+    """The steps by which any order can be cut, with no constraint broken and no charge raised.
+
+    It is 0 if the extension doesn't look at orders at all, and None if no such number is known.
+    """
+    lots = [_lot(addition, grid.step) for addition in grid.additions]
+    if None in lots:
+        return None
+    known = [lot for lot in lots if lot]
+    return math.lcm(*known, int(grid.plant.lines[1].multiple) or 1) if known else 0
+
+
+def _lot(addition: Addition, step: float) -> int | None:
+    if not {"manufacture", "serviceable"} & addition.mentioned:
+        return 0
+    lowered, lot = {addition.decided["manufacture"], addition.decided["serviceable"]}, 1
+    rows = [row for row in addition.rows if lowered & row.excess.terms.keys()]
+    for row in rows:
+        if size := _lot_size(addition, row):
+            lot = math.lcm(lot, Fraction(size / step).limit_denominator(1000).numerator)
+        elif row.is_equality or any(row.excess.terms.get(k, 0) < 0 for k in lowered):
+            return None
+    return None if any(addition.cost.terms.get(k, 0) < 0 for k in lowered) else lot
+
+
+def _lot_size(addition: Addition, row: Row) -> float:
+    """Of a row that says just that new units are a multiple of an integer. Otherwise 0."""
+    terms = dict(row.excess.terms)
+    entry = terms.pop(addition.decided["manufacture"], 0.0)
+    if not row.is_equality or row.excess.constant or not entry or len(terms) != 1:
+        return 0.0
+    ((count, each),) = terms.items()
+    if count not in addition.integers or count in addition.decided.values():
+        return 0.0
+    others = [other for other in addition.rows if other is not row and count in other.excess.terms]
+    can_fall = (
+        addition.bounds[count - len(addition.quantities)][0] <= 0
+        and addition.cost.terms.get(count, 0) >= 0
+        and all(not other.is_equality and other.excess.terms[count] > 0 for other in others)
+    )
+    return max(-each / entry, 0.0) if can_fall else 0.0
 
 
 def most_orders(grid: Grid) -> list[float]:

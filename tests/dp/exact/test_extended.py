@@ -82,17 +82,45 @@ def test_an_extension_costs_what_the_key_does(extend, keys, more, backend):
     assert remanopt.evaluate(plant, found.policy) == pytest.approx(keyed.expected_cost, abs=1e-9)
 
 
-@BOTH
-def test_a_set_up_on_new_units_under_way(backend):
-    def ordering(period):
-        orders = period.variable("orders", upper=1, integer=True)
-        period.require("order", period.manufacture <= 5 * orders)
-        period.charge(orders)
+def order_cost(period):
+    orders = period.variable("orders", upper=1, integer=True)
+    period.require("order", period.manufacture <= 1e6 * orders)
+    period.charge(orders)
 
-    plant = PLANT.replace({"costs.manufacture": 1.5, "manufacture_lead_time": 1})
-    keyed = plant.replace({"costs.setup_manufacture": 1, "batches.manufacture.maximum": 5})
-    cost = exactly(plant, ordering, backend=backend).expected_cost
-    assert cost == pytest.approx(exactly(keyed).expected_cost, abs=1e-9)
+
+def order_lots(period):
+    period.require("lots", period.manufacture == 4 * period.variable("lots", integer=True))
+
+
+def order_range(period):
+    orders = period.variable("orders", upper=1, integer=True)
+    period.require("least", period.manufacture >= 4 * orders)
+    period.require("most", period.manufacture <= 5 * orders)
+
+
+@pytest.mark.parametrize(
+    ("extend", "keys", "lead_time"),
+    [
+        (order_cost, {"costs.setup_manufacture": 1}, 1),
+        (order_lots, {"batches.manufacture.multiple": 4}, 0),
+        (order_range, {"batches.manufacture": {"minimum": 4, "maximum": 5}}, 1),
+    ],
+)
+def test_rules_on_new_units_cost_what_the_keys_do(extend, keys, lead_time):
+    plant = PLANT.replace({"costs.manufacture": 0.5, "manufacture_lead_time": lead_time})
+    cost = exactly(plant.replace(keys)).expected_cost
+    assert exactly(plant, extend).expected_cost == pytest.approx(cost, abs=1e-9)
+    assert cost > exactly(plant).expected_cost + 0.01
+
+
+def test_a_large_plant_keeps_its_integers_whole():
+    plant = PLANT.replace({"demand": remanopt.Poisson(mean=300), "normal_returns": 60})
+    found = remanopt.solve(plant, extend=set_up, within=0.5, paths=50)
+    assert found.policy_name == "cuts"
+    assert found.lower_bound < found.ci95[1]
+    paths = remanopt.simulate(plant, found.policy, paths=50).paths_frame()
+    made = paths["remanufacture_buyback"] + paths["remanufacture_normal"]
+    assert (paths["runs"] == (made > 0)).all()
 
 
 @pytest.mark.parametrize(
@@ -110,6 +138,8 @@ def test_trading_matches_brute_force(extend, trade, model, backend):
     assert found.expected_cost < BruteForce(SCENARIO, model).optimal_cost() - 0.01
     later = brute.value(1, (-2, 0, 1), (1,))
     assert found.cost_to_go(2, (-2, 0, 1), [1]) == pytest.approx(later, abs=1e-9)
+    table = found.table(2, serviceable=[-2, 1], buyback=0, normal=1, recent_1=1)
+    assert table["cost_to_go"][0] == pytest.approx(later, abs=1e-9)
     followed = remanopt.evaluate(PLANT, found.policy, model=model)
     assert followed == pytest.approx(found.expected_cost, abs=1e-9)
 
