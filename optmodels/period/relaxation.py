@@ -277,6 +277,8 @@ class Relaxation:
             if any(plant.moves[k].adds[SERVICEABLE] < 0 for k in plant.added):
                 change = plant.moved(np.array(moves))[SERVICEABLE]
                 placed = placed._replace(units_moved=program.named(change).column)
+                if self.loses_sales:
+                    program.between(0.0, level, math.inf)
         outgoing = [Linear({placed.readings[name]: 1.0}) for name in self.carried]
         rest = [*cores, *others[len(cores) :], *recent, *outgoing]
         if self._is_split(n):

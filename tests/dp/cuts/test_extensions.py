@@ -4,7 +4,6 @@ import pickle
 
 import cvxpy as cp
 import numpy as np
-import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
@@ -216,16 +215,8 @@ def test_other_policies_are_held_to_the_extension_and_charged():
     with pytest.raises(remanopt.InputError, match="breaks 'line' and 'limit' in period 1, from"):
         remanopt.simulate(CERTAIN, lambda *_: (10, 0, 0), extend=overtime, paths=2)
     comparison = remanopt.compare(CERTAIN, extend=overtime, **QUICK)
-    assert list(comparison.policies) == ["cuts"]
+    assert list(comparison.policies) == ["optimal", "cuts"]
     assert "tuned policy knows nothing of the extension" in comparison.notes[0]
-
-
-def integer(period):
-    if isinstance(period.dispose, cp.Variable):
-        return cp.Variable(integer=True)
-    variable = pyo.Var(domain=pyo.Binary)
-    variable.construct()
-    return variable
 
 
 def in_period_2(add):
@@ -245,9 +236,6 @@ FAULTS = {
     "charge 1 in period 2 is not linear": in_period_2(lambda p: p.charge(p.dispose**2)),
     "'row' in period 2 is not (convex|linear)": in_period_2(
         lambda p: p.require("row", 1 - p.dispose**2 <= 0)
-    ),
-    "'row' in period 2 has an integer variable": in_period_2(
-        lambda p: p.require("row", p.dispose <= 9 * integer(p))
     ),
     "unbounded in period 2, as 'gift'": in_period_2(lambda p: p.charge(-p.variable("gift"))),
     "no decision keeps 'row' in period 2, from serviceable 0, buyback 40, normal 0": in_period_2(

@@ -117,6 +117,7 @@ def test_a_decision_is_checked_whatever_the_solver_says(monkeypatch):
         (lambda _, extra: extra.fix(1), 3),
         (lambda period, _: period.remanufacture_buyback.fix(1), 1),
         (lambda period, _: period.buyback.setlb(46), 4),
+        (lambda _, extra: setattr(extra, "domain", pyo.Binary), 3),
     ],
 )
 def test_pyomo_limits_count_whenever_they_are_set(change, made):
@@ -150,7 +151,8 @@ def in_a_cone(period):
         (take_cores, "pyomo", "period.buyback in period 1 can't be assigned"),
         (in_a_cone, "cvxpy", "'line' in period 1 is not linear"),
         (fix_the_last, "pyomo", "period 1 had its limits changed in a later period"),
-        (lambda p: setattr(p.variable("x"), "domain", pyo.Binary), "pyomo", "'x' .* integer"),
+        (lambda p: setattr(p.dispose, "domain", pyo.Binary), "pyomo", "'dispose' .* integer"),
+        (lambda p: p.charge(cp.Variable(integer=True)), "cvxpy", "integer=True"),
         (lambda p: p.variable("x").setub(-1), "pyomo", "'x' in period 1 has no value"),
     ],
 )

@@ -188,6 +188,15 @@ def test_the_cuts_bracket_the_optimum_with_whole_variables(extend):
     assert (values == np.rint(values)).all()
 
 
+def test_the_cuts_sell_only_units_on_hand_where_sales_are_lost():
+    plant = PLANT.replace({"unmet_demand": "lost"})
+    found = remanopt.solve(plant, extend=outlet, method="cuts", within=0.3, paths=50)
+    least = BruteForce(
+        SCENARIO | {"unmet_demand": "lost"}, trade=(0, [0, -1, -2], 7)
+    ).optimal_cost()
+    assert found.lower_bound <= least <= remanopt.evaluate(plant, found.policy) + 1e-9
+
+
 def carried(period):
     before, now = period.carry("rate", 0)
     period.require("rate", now == before)
