@@ -52,6 +52,7 @@ from remanopt.api import (
 from remanopt.files.scenario import example, examples, load
 from remanopt.files.thresholds import write_thresholds
 from remanopt.files.toml import save
+from remanopt.sweeps.summary import GapSummary, gap_summary
 
 __version__ = "0.2.0"
 
@@ -65,6 +66,7 @@ __all__ = [
     "DiscreteUniform",
     "Estimate",
     "Gamma",
+    "GapSummary",
     "Grade",
     "InputError",
     "LimitError",
@@ -94,6 +96,7 @@ __all__ = [
     "examples",
     "explain",
     "fit",
+    "gap_summary",
     "load",
     "report",
     "reproduce",

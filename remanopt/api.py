@@ -12,10 +12,10 @@ from dp import compare as comparing
 from dp import solve as solving
 from dp.compare import Comparison
 from dp.exact.accuracy import certified
-from dp.methods.policies import POLICIES, named_policy, policy_names, under_extension
+from dp.methods.policies import policy_names, under_extension
 from dp.methods.service_target import with_backlog_cost
 from dp.methods.workspace import Workspace
-from dp.policies.function import FunctionPolicy, PolicyFunction
+from dp.policies.function import PolicyFunction
 from dp.policies.interface import Policy, Stocks, stock_fields
 from dp.policies.rescaled import on_grid
 from dp.pricing import evaluation, simulation
@@ -42,6 +42,8 @@ from remanopt.files.scenario import Scenario, load, loaded, read_text
 from remanopt.fitting.demand import DemandChoice
 from remanopt.fitting.history import PeriodName
 from remanopt.memory import parse_memory
+from remanopt.own_policies import as_policy, standard_and_own
+from remanopt.sweeps.builders import OwnPolicies, require_usable
 
 if TYPE_CHECKING:  # these load solver libraries that `solve` has no use for
     import pandas as pd
@@ -162,7 +164,8 @@ def compare(
         work = _workspace(problem, settings, extend, backend)
         if policies is None:
             return comparing.compare(work, None, simulate)
-        standard, own = _standard_and_own(policies, work)
+        standard, given = standard_and_own(policies)
+        own = {name: as_policy(each, work, f"the policy {name!r}") for name, each in given.items()}
         return comparing.compare(work, standard, simulate, own)
 
 
@@ -212,7 +215,7 @@ def evaluate(
     with loaded(scenario, model) as problem:
         work = _with_moves_of(policy, _workspace(problem, settings, extend, backend))
         grid = work.grid
-        rule = on_grid(under_extension(_as_policy(policy, work), work), grid)
+        rule = on_grid(under_extension(as_policy(policy, work), work), grid)
         price = partial(evaluation.evaluate, policy=rule, settings=settings)
         cost = certified(work.problem, grid, price)[0].cost
     for note in rule._notes():
@@ -270,7 +273,7 @@ def simulate(
         work = _with_moves_of(policy, _workspace(problem, settings, extend, backend))
         if extend and policy == "optimal" and not work.has_quick_optimum:
             policy = "cuts"
-        rule = under_extension(_as_policy(policy, work), work)
+        rule = under_extension(as_policy(policy, work), work)
         # A policy that was made for the true laws is priced on them, as `solve` prices it.
         grid = work.true_grid if rule.grid.step < work.grid.step else work.grid
         rule = on_grid(rule, grid)
@@ -698,7 +701,7 @@ def sweep(
     sheet: str | None = None,
     encoding: str | None = None,
     output: FilePath | None = None,
-    policies: Collection[str] = (),
+    policies: Collection[str | OwnPolicies] | OwnPolicies = (),
     workers: int | None = None,
     scheduler: str | None = None,
     model: ModelName | None = None,
@@ -709,6 +712,9 @@ def sweep(
     gap: float = DEFAULT_GAP,
     paths: int | None = None,
     seed: int = 0,
+    extend: Extend | None = None,
+    backend: BackendName = "cvxpy",
+    fill_rates: bool = True,
 ) -> "pd.DataFrame":
     """Solve every combination of the values in `vary` for every row of `table`.
 
@@ -719,11 +725,14 @@ def sweep(
             scenario keys or plain names for them, and any others are labels. A row with text in a
             column `skip` is not solved.
         output: A CSV file that grows as rows finish, and from which a second call resumes.
-        policies: Standard policies whose costs to add, named as for `compare`.
+        policies: Policies whose costs and percentage gaps to add, given as for `compare`. One of
+            your own may also be a builder, as in `{"mine": build}`: a function that takes each
+            variant's `Problem` and returns a policy for it.
         workers: How many local processes to use; by default one for each core.
         scheduler: The address of a Dask scheduler, to use instead of local processes.
         method: As for `solve`.
         within: As for `solve`, for each variant.
+        fill_rates: False leaves them blank. For a small plant they take longer than the solve.
 
     Returns:
         A row for each variant. One that can't be solved has the reason in its `error` column, and
@@ -731,7 +740,7 @@ def sweep(
 
     Raises:
         InputError: The scenario, the table or an option is not valid, nothing varies, or `output`
-            holds another sweep.
+            holds another sweep, as it does once a policy's function or `extend` has changed.
 
     Example:
         >>> results = remanopt.sweep("paper", {"costs.backlog": [2, 4]}, workers=1)
@@ -745,8 +754,13 @@ def sweep(
     require_choice("method", method, get_args(Method))
     if output is not None:
         check_output(output, scenario, table, suffixes=[".csv"])
-    base = load(scenario).as_model(model).to_dict()
-    job = Job(base, (), method, tuple(policy_names(policies)), settings)
+    problem = load(scenario).as_model(model)
+    standard, own = standard_and_own(policies)
+    for name, policy in own.items():
+        require_usable(name, policy)
+    require_choice("backend", backend, get_args(BackendName))
+    names = tuple(policy_names(standard))
+    job = Job(problem.to_dict(), (), method, names, settings, own, extend, backend, fill_rates)
     study, notes = study_of(job, vary or {}, table, sheet, output, encoding)
     if model and "buyback_returns.driven_by" in study.job.keys:
         raise InputError("the model is both set and varied; leave out --model")
@@ -818,43 +832,3 @@ def _with_moves_of(policy: object, work: Workspace) -> Workspace:
         return work
     additions = policy.grid.additions[: work.problem.periods]
     return Workspace(work.problem, work.settings, Extension(additions))
-
-
-def _standard_and_own(
-    policies: Collection[str | NamedPolicies] | NamedPolicies, work: Workspace
-) -> tuple[list[str], dict[str, Policy]]:
-    standard: list[str] = []
-    own: dict[str, Policy] = {}
-    is_several = isinstance(policies, Iterable) and not isinstance(policies, str | Mapping)
-    entries: list[Any] = list(policies) if is_several else [policies]
-    for entry in entries:
-        named = {entry: entry} if isinstance(entry, str) else entry
-        if not isinstance(named, Mapping):
-            raise InputError('a policy of your own needs a name; give it as {"mine": policy}')
-        for name, policy in named.items():
-            if not isinstance(name, str) or not name.strip():
-                raise InputError(f"a policy's name must be text that is not blank, not {name!r}")
-            if isinstance(policy, str) and policy == name:
-                standard.append(name)
-            elif name in POLICIES or name in own:
-                raise InputError(f"another policy is called {name!r}; give yours a name of its own")
-            else:
-                own[name] = _as_policy(policy, work, f"the policy {name!r}")
-    return standard, own
-
-
-def _as_policy(
-    policy: str | Policy | PolicyFunction, work: Workspace, label: str = "the policy"
-) -> Policy:
-    if isinstance(policy, str):
-        is_exact = policy == "optimal" or work.fits(work.grid)
-        return named_policy(policy, work if is_exact else work.for_heuristics)
-    if isinstance(policy, Policy):
-        covered, periods = len(policy.grid.periods), work.problem.periods
-        if covered < periods:
-            counts = f"{covered} periods and the problem has {periods}"
-            raise InputError(f"{label} covers {counts}; solve it for as many")
-        return policy
-    if not callable(policy):
-        raise InputError(f"{label} must be a name, a solution's policy or a function")
-    return FunctionPolicy(work.grid, policy, label)

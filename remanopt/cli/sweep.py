@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import remanopt
+from dp.methods.policies import POLICIES
 from optmodels.display import counted
+from optmodels.errors import InputError
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_notes, print_table
-from remanopt.files.disk import PICTURES, check_output
+from remanopt.files.disk import PICTURES, check_output, write_text
+from remanopt.files.extension import load_function
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,38 +37,56 @@ def sweep(
         Path | None, typer.Option(metavar="FILE.csv", help="Write rows as they finish, or resume.")
     ] = None,
     plot: options.Plot = None,
-    policies: options.Policies = None,
+    policies: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--policy",
+            metavar="NAME",
+            help=f"One of {', '.join(POLICIES)}; or your own as FILE.py:NAME, which runs the file. "
+            "Repeat it for more.",
+        ),
+    ] = None,
+    summary: Annotated[
+        Path | None, typer.Option(metavar="FILE.tex", help="Write the gaps by factor as LaTeX.")
+    ] = None,
+    plot_gaps: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the gaps by factor.")
+    ] = None,
     workers: Annotated[
         int | None, typer.Option(help="Local processes.  [default: all cores]")
     ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on Dask.")] = None,
+    fill_rates: Annotated[bool, typer.Option(help="Small plants are quicker without.")] = True,
     json: options.Json = False,
     **shared: Any,
 ) -> None:
     """Solve many variants or products."""
     from remanopt.sweeps.keys import values_of
 
-    if plot:
-        check_output(plot, suffixes=PICTURES)
+    for picture in filter(None, [plot, plot_gaps]):
+        check_output(picture, suffixes=PICTURES)
+    if summary:
+        check_output(summary, suffixes=[".tex"])
+    if (summary or plot_gaps) and not policies:
+        raise InputError("--summary and --plot-gaps are about policies; name one with --policy")
     varied = options.pairs(vary, "--vary", "KEY=VALUE,VALUE")
     results = remanopt.sweep(
         scenario,
         {key: values_of(key, text) for key, text in varied.items()},
         table=table,
         output=output,
-        policies=policies or (),
+        policies=[_policy(reference) for reference in policies or ()],
         workers=workers,
         scheduler=scheduler,
+        fill_rates=fill_rates,
         **shared,
     )
-    if plot:
-        from remanopt import figures
-
-        figures.save(figures.sweep_costs(results), plot)
     if json:
         print_json({"rows": results.reset_index().to_dict("records")})
     else:
         _print_rows(results, output)
+        if policies and (summary or not table) and results.error.isna().any():
+            print(f"\n{remanopt.gap_summary(results)}")
     errors = results.error.dropna()
     print_notes(results.attrs["notes"])
     _print_warnings(results[results.attrs["headings"]["warning"]].dropna())
@@ -74,6 +95,26 @@ def sweep(
         print_notes([f"{others:,} more; see `error` in --output or --json"], "Failed")
     if len(errors) == len(results):
         raise typer.Exit(2)
+    if summary:
+        write_text(summary, remanopt.gap_summary(results).to_latex())
+    _draw(results, plot, plot_gaps)
+
+
+def _policy(reference: str) -> str | dict[str, Any]:
+    """One's own policy takes its function's name."""
+    if ":" not in reference and not reference.endswith(".py"):
+        return reference
+    return {reference.rpartition(":")[2]: load_function(reference, "--policy", "the problem")}
+
+
+def _draw(results: "pd.DataFrame", costs: Path | None, gaps: Path | None) -> None:
+    if costs or gaps:
+        from remanopt import figures
+
+        if costs:
+            figures.save(figures.sweep_costs(results), costs)
+        if gaps:
+            figures.save(figures.sweep_gaps(results), gaps)
 
 
 def _print_warnings(warnings: "pd.Series[str]") -> None:
@@ -105,7 +146,11 @@ def _print_rows(results: "pd.DataFrame", output: Path | None) -> None:
     )
     shown = results[: _SHOWN_BESIDE_A_FILE if output else None].drop(columns="error")
     shown[warning] = shown[warning].map(lambda _: "yes", na_action="ignore")
+    margin = results.attrs["headings"]["fill_rate_margin"]
     shown[fill_rate] = shown[fill_rate].round(4)
+    shown[margin] = shown[margin].where(shown[margin] > 0).map("{:.2g}".format, na_action="ignore")
+    gaps = [heading for name, heading in results.attrs["headings"].items() if "_gap_" in name]
+    shown = shown.round(dict.fromkeys(gaps, 2))
     shown = shown.dropna(axis=1, how="all").reset_index().astype(object)
     cells = shown.where(shown.notna(), "").map(_text)
     is_long = cells.map(len).max() > _WIDEST_KEY_VALUE

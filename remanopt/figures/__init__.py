@@ -18,7 +18,7 @@ from remanopt.figures.subproblem import (
     value_functions,
     value_slopes,
 )
-from remanopt.figures.sweeps import sweep_costs
+from remanopt.figures.sweeps import sweep_costs, sweep_gaps
 
 __all__ = [
     "case_map",
@@ -33,6 +33,7 @@ __all__ = [
     "save",
     "stock_fan",
     "sweep_costs",
+    "sweep_gaps",
     "thresholds_by_period",
     "thresholds_by_recent",
     "value_functions",

@@ -1,18 +1,27 @@
 """Figures of a sweep."""
 
+from collections.abc import Sequence
 from itertools import product
 from typing import TYPE_CHECKING
 
+import numpy as np
+from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 
+from optmodels.arrays import Floats
+from optmodels.errors import InputError
 from remanopt.docstrings import with_shared_arguments
-from remanopt.figures.style import COLOURS, DASHES, legend, literal, styled
+from remanopt.figures.style import COLOURS, DASHES, GREY, legend, literal, styled
+from remanopt.sweeps.gaps import BOUND, EXACT
+from remanopt.sweeps.summary import Level, gap_summary, gaps_over
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_NAMED = 6  # lists that fit side by side under an axis
 _WIDEST_LINEAR = 20
+_MOST_LEVELS = 80
+_LONGEST_VALUE = 28
 
 
 @with_shared_arguments
@@ -67,7 +76,7 @@ def sweep_costs(results: "pd.DataFrame", ax: Axes | None = None) -> Axes:
             group[cost],
             color=COLOURS[g if len(groups) > 1 else c % len(COLOURS)],
             linestyle=DASHES[c % len(DASHES)] if has_lines else "none",
-            marker="os^vDP<>"[c],
+            marker="os^vDP<>"[c % len(COLOURS)],
             markersize=4,
             label=literal(", ".join(filter(None, [line, policy]))),
         )
@@ -86,3 +95,75 @@ def _varied_entry(lists: "pd.Series") -> int | None:
         return None
     varied = [i for i, column in enumerate(columns) if len(set(column)) > 1]
     return varied[0] if len(varied) == 1 else None
+
+
+@with_shared_arguments
+def sweep_gaps(
+    results: "pd.DataFrame", by: str | Sequence[str] | None = None, ax: Axes | None = None
+) -> Axes:
+    """Each policy's percentage gaps, with a row for each value of each factor.
+
+    A small dot is a variant, and a large one their mean. A mean that is not exact is hollow, and a
+    simulated one has its interval as a bar.
+
+    Args:
+        results: What `remanopt.sweep` returned with `policies`.
+        by: The columns to take as factors. By default, the keys that vary.
+
+    Raises:
+        InputError: The results have no gaps or no such column, or the factors have over 80 values.
+
+    Example:
+        >>> from remanopt import figures
+        >>> results = remanopt.sweep("paper", {"periods": [1, 2]}, policies="myopic", workers=1)
+        >>> figures.sweep_gaps(results).get_xlabel()
+        'Cost above the optimum (%)'
+    """
+    summary = gap_summary(results, by)
+    levels, policies = summary._levels, summary.policies
+    if len(levels) - 1 > _MOST_LEVELS:
+        raise InputError(
+            f"the factors have {len(levels) - 1:,} values and a figure holds {_MOST_LEVELS}; "
+            "draw fewer, with figures.sweep_gaps(results, by=...)"
+        )
+    factors = list(dict.fromkeys(level.factor for level in levels))
+    rows = np.array([k + 0.6 * factors.index(level.factor) for k, level in enumerate(levels)])
+    if ax is None:
+        height = 2 + (rows[-1] + 1) * (0.14 + 0.07 * len(policies))
+        _, ax = plt.subplots(figsize=(7, height), layout="constrained")
+    kinds = {gaps_over(results, name).kind for name in policies}
+    above = "the optimum or a lower bound" if BOUND in kinds else "the optimum"
+    ax = styled(ax, "Gaps by factor: each variant, and the mean", f"Cost above {above} (%)", "")
+    spacing = 0.7 / len(policies)
+    for k, name in enumerate(policies):
+        offset = spacing * (k - (len(policies) - 1) / 2)
+        _draw_gaps(ax, levels, rows + offset, name, COLOURS[k % len(COLOURS)])
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set_yticks(rows, [literal(_level_name(level)) for level in levels], fontsize="small")
+    ax.set_ylim(rows[-1] + 0.7, -0.7)
+    ax.grid(axis="y", visible=False)
+    return legend(ax)
+
+
+def _level_name(level: Level) -> str:
+    value = level.value
+    if len(value) > _LONGEST_VALUE:  # values often differ only at one end
+        value = f"{value[: _LONGEST_VALUE // 2]}…{value[-_LONGEST_VALUE // 2 :]}"
+    return f"{level.factor} = {value}" if level.value else level.factor
+
+
+def _draw_gaps(ax: Axes, levels: Sequence[Level], rows: Floats, policy: str, colour: str) -> None:
+    for level, row in zip(levels, rows, strict=True):
+        each = level.variants[f"{policy}_gap_percent"].dropna()
+        ax.plot(each, np.full(len(each), row), ".", color=colour, alpha=0.35, markersize=4)
+        gaps = gaps_over(level.variants, policy)
+        if gaps.mean is not None:
+            if gaps.margin:
+                ax.plot([gaps.mean - gaps.margin, gaps.mean + gaps.margin], [row, row], colour)
+            face = colour if gaps.kind == EXACT else "white"
+            ax.plot(gaps.mean, row, "o", color=colour, markerfacecolor=face, zorder=3)
+    overall, count = gaps_over(levels[-1].variants, policy), len(levels[-1].variants)
+    label = policy if overall.kind in (EXACT, None) else f"{policy} (hollow: {overall.kind})"
+    if overall.counted < count:
+        label += f", in {overall.counted:,} of {count:,} variants"
+    ax.plot([], [], "o", color=colour, label=literal(label))

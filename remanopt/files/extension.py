@@ -1,21 +1,27 @@
-"""An extension's function, from a Python file that the user names."""
+"""An extension's or a policy's function, from a Python file that the user names."""
 
 import runpy
 import sys
 import traceback
+from collections.abc import Callable
 from contextlib import redirect_stdout
+from functools import wraps
 from pathlib import Path
+from typing import Any
 
 from optmodels.errors import InputError, suggest
 from optmodels.extension.compile import Extend
-from optmodels.extension.period import Period
 
 
 def load_extension(reference: str) -> Extend:
+    return load_function(reference, "--extend", "the period")
+
+
+def load_function(reference: str, option: str, argument: str) -> Callable[..., Any]:
     """Run the file in FILE.py:NAME. What it prints goes to standard error, to keep JSON whole."""
     path, _, name = reference.rpartition(":")
     if not path or not name.isidentifier():
-        raise InputError(f"--extend takes FILE.py:NAME, not {reference}")
+        raise InputError(f"{option} takes FILE.py:NAME, not {reference}")
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such file")
     sys.path.append(str(Path(path).resolve().parent))  # so that it can import its neighbours
@@ -29,11 +35,12 @@ def load_extension(reference: str) -> Extend:
         raise InputError(f"{path}: it failed{''.join(lines[-1:])} ({reason})") from error
     functions = [key for key, value in names.items() if callable(value) and key[0] != "_"]
     if not callable(function := names.get(name)):
-        hint = suggest(name, functions) if functions else "define it with one argument, the period"
+        hint = suggest(name, functions) if functions else f"define it with one argument, {argument}"
         raise InputError(f"{path}: there is no function {name}; {hint}")
 
-    def extend(period: Period) -> object:
+    @wraps(function)
+    def quietly(*arguments: Any) -> Any:
         with redirect_stdout(sys.stderr):
-            return function(period)
+            return function(*arguments)
 
-    return extend
+    return quietly

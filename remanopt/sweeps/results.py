@@ -19,9 +19,11 @@ from optmodels.errors import InputError
 from optmodels.plant.description import describe
 from remanopt.files.disk import FilePath, write_text
 from remanopt.files.text import FORMULA_STARTS, as_plain_text
+from remanopt.sweeps.gaps import Gap
 from remanopt.sweeps.versions import (
     COST_FIGURES,
     CURRENT,
+    GAPS,
     MOVES,
     POLICIES,
     VERSION_1,
@@ -29,7 +31,7 @@ from remanopt.sweeps.versions import (
     VERSIONS,
     Version,
 )
-from remanopt.sweeps.work import Job, Result, problem_of
+from remanopt.sweeps.work import Job, Result, added_moves, problem_of
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,8 @@ class Study:
     def columns(self, version: Version) -> list[str]:
         """Of the results."""
         compared = [f"{name}_{figure}" for name in self.job.policies for figure in COST_FIGURES]
-        several = {POLICIES: compared, MOVES: self._further_moves}
+        gaps = [f"{name}_{figure}" for name in self.job.policies for figure in Gap._fields]
+        several = {POLICIES: compared, GAPS: gaps, MOVES: self._further_moves}
         return [*(each for name in version.columns for each in several.get(name, [name])), "error"]
 
     @cached_property
@@ -64,15 +67,21 @@ class Study:
         """A plant's moves depend on which keys are set, and never on their numbers."""
         seen = set()
         names: dict[str, None] = {}
+        added: dict[str, None] = {}
         for variant in self.variants:
             values = (variant[key] for key in self.job.keys)
             shape = tuple(isinstance(value, int | float) or repr(value) for value in values)
             if shape not in seen:
                 with suppress(InputError):
-                    moves = describe(problem_of(self.job, variant), 0).moves
-                    names |= {move.name: None for move in moves}
+                    problem = problem_of(self.job, variant)
+                    names |= {move.name: None for move in describe(problem, 0).moves}
+                    added |= dict.fromkeys(added_moves(self.job, problem))
                     seen.add(shape)
-        return [name for name in names if name not in VERSION_2.columns]
+        if taken := [name for name in added if name in (*CURRENT.columns, "error")]:
+            raise InputError(
+                f"the results have a column {taken[0]!r} of their own; rename that variable"
+            )
+        return [name for name in names | added if name not in VERSION_2.columns]
 
     @cached_property
     def _digest(self) -> str:
@@ -86,6 +95,10 @@ class Study:
             asked = *asked, {"gap": settings.gap}
         if self.unsolved:
             asked = *asked, sorted(self.unsolved)
+        if not job.fill_rates:
+            asked = *asked, "no fill rates"
+        if job.functions:
+            asked = *asked, job.functions.digest, job.backend
         return _hashed([asked, self.variants])
 
 
@@ -105,7 +118,8 @@ def _described(law: Any) -> Any:
     )
 
 
-_TEXT_COLUMNS = ("policy_name", "warning", "error")
+def _is_text(column: str) -> bool:
+    return column in ("policy_name", "warning", "error") or column.endswith("_gap_kind")
 
 
 class Results:
@@ -123,8 +137,11 @@ class Results:
         if self.path and self.path.is_file():
             stored = stored_rows(study, self.path)
             if stored is None:
+                counts = "other options count"
+                if study.job.functions:
+                    counts += ", as does a change in your functions or the values that they use"
                 raise InputError(
-                    f"{self.path}: this holds another study's results (other options count), or "
+                    f"{self.path}: this holds another study's results ({counts}), or "
                     "was edited; give another --output, or delete it"
                 )
             self.rows = stored
@@ -147,8 +164,11 @@ class Results:
 
     def frame(self) -> pd.DataFrame:
         frame = pd.DataFrame(map(self._cells, sorted(self.rows)), columns=self.header)
-        words = (*_TEXT_COLUMNS, "exact")
-        figures = [heading for name, heading in self.headings.items() if name not in words]
+        figures = [
+            heading
+            for name, heading in self.headings.items()
+            if name != "exact" and not _is_text(name)
+        ]
         return (
             frame.astype(dict.fromkeys(figures, float)).set_index("variant").drop(columns="study")
         )
@@ -201,7 +221,9 @@ def lacking_columns(result: Result) -> tuple[str, ...]:
     for version in VERSIONS:
         since = CURRENT.columns[len(version.columns) :]
         if result.keys().isdisjoint(since):
-            return tuple(name for name in since if name != MOVES)
+            has_policies = any(name.endswith("_expected_cost") for name in result)
+            named = tuple(name for name in since if name not in (MOVES, GAPS))
+            return (*named, "the policies' gaps") if has_policies and GAPS in since else named
     return ()
 
 
@@ -245,7 +267,7 @@ def _cell(value: Any) -> str:
 
 
 def _value(column: str, cell: str) -> Any:
-    if column in _TEXT_COLUMNS:
+    if _is_text(column):
         return cell.removeprefix("'")
     with suppress(ValueError):
         if math.isfinite(float(cell)):

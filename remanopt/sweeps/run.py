@@ -20,7 +20,8 @@ from remanopt.sweeps.headers import SKIP, has_key, has_plain_key, means_key
 from remanopt.sweeps.results import Results, Study, lacking_columns, stored_rows
 from remanopt.sweeps.variants import crossed, table_variants
 from remanopt.sweeps.versions import CURRENT, VERSION_1, VERSIONS, Version
-from remanopt.sweeps.work import Job, Result, locally, on_cluster
+from remanopt.sweeps.work import Job, Result, solve_variant
+from remanopt.sweeps.workers import locally, on_cluster
 from remanopt.wording import kinds_of_core
 
 
@@ -59,7 +60,8 @@ def study_of(
             if (stored := stored_rows(study, Path(output))) is not None:
                 if today is None or study.mark(CURRENT) != today.mark(CURRENT):
                     notes = *notes, _read_as_begun(study)
-                return study, (*notes, *_what_rows_lack(stored.values()))
+                lacking = _what_rows_lack(stored.values()) if job.fill_rates else []
+                return study, (*notes, *lacking, *_unchecked(study.job))
     return read_as(CURRENT)
 
 
@@ -97,6 +99,17 @@ def _read_as_begun(study: Study) -> str:
     return f"{note}. Another --output starts afresh."
 
 
+def _unchecked(job: Job) -> list[str]:
+    if job.functions is None:
+        return []
+    unseen = "".join(f", or in {kind}" for kind in job.functions.unseen)
+    return [
+        "The code of your functions is as when this sweep began. A change in a file that they "
+        f"read, or in an installed library{unseen}, can't be noticed. Another --output starts "
+        "afresh."
+    ]
+
+
 def _what_rows_lack(stored: Iterable[Result]) -> list[str]:
     return [
         f"An older release solved {counted(number, 'variant')}, and left these columns blank: "
@@ -116,11 +129,14 @@ def run(
     results.rows |= {number: {"error": why} for number, why in study.unsolved.items()}
     todo = [item for item in enumerate(study.variants, start=1) if item[0] not in results.rows]
     if todo:
-        job = study.job
-        work = on_cluster(job, todo, scheduler) if scheduler else locally(job, todo, workers)
+        task = partial(solve_variant, study.job)
+        if scheduler:
+            work = on_cluster(task, todo, scheduler)
+        else:
+            work = locally(task, todo, workers, study.job.settings.max_memory)
         with closing(work):
             for number, result in track(work, "Sweep", len(todo)):
-                results.add(number, result or {})
+                results.add(number, result)
     results.rewrite()
     frame = results.frame()
     frame.attrs = {"keys": study.job.keys, "resumed": resumed, "headings": results.headings}

@@ -14,6 +14,8 @@ COST_FIGURES = ("expected_cost", "ci95_low", "ci95_high")
 POLICIES = "POLICIES"
 #: Stands for any moves that the plants have beyond the usual four.
 MOVES = "MOVES"
+#: Stands for the percentage gap of each compared policy, with its interval and its kind.
+GAPS = "GAPS"
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,8 @@ VERSION_3 = VERSION_2.followed_by(
     ),
     columns=(MOVES, "fill_rate", "implied_backlog_cost", "warning"),
 )
+VERSION_4 = VERSION_3.followed_by(columns=("fill_rate_margin", GAPS))
 
-VERSIONS = (VERSION_1, VERSION_2, VERSION_3)
+VERSIONS = (VERSION_1, VERSION_2, VERSION_3, VERSION_4)
 #: How a new sweep is read and written.
 CURRENT = replace(VERSIONS[-1], keys=tuple(KEYS))

@@ -1,33 +1,33 @@
-"""Solving variants: in this process, in local ones, or on a Dask cluster."""
+"""Solving one variant of a sweep."""
 
-import multiprocessing
-import time
-from collections.abc import Generator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from functools import cached_property
 from typing import Any
 
-import loky
-
-from dp.compare import compare
+from dp.compare import PolicyCost, compare
+from dp.methods.service_target import with_backlog_cost
 from dp.methods.workspace import Workspace
-from dp.runtime.parallel import on_one_core
-from dp.runtime.progress import reporting_to
+from dp.pricing.service import quick_service
 from dp.runtime.settings import OverShareError, Settings
+from dp.solution import Solution
 from dp.solve import Method, solve
-from optmodels.errors import InputError, SolverError, is_command_line, naming_flags
+from optmodels.errors import InputError, SolverError
+from optmodels.extension.compile import Extend, compiled
 from optmodels.problem.keys import Problem
 from optmodels.problem.schema import with_changes
+from optmodels.subproblem.backends import BackendName
+from remanopt.sweeps.builders import built
+from remanopt.sweeps.functions import Fingerprint, fingerprint
+from remanopt.sweeps.gaps import gap_of, reference_of
 from remanopt.sweeps.keys import takes
 from remanopt.sweeps.versions import COST_FIGURES
 
 Result = dict[str, Any]
-Batch = list[tuple[int, dict[str, Any]]]
 
 _FROM_SOLUTION = (
     *("exact", "policy_name", "lower_bound", "error_estimate", "gap"),
-    *("fill_rate", "implied_backlog_cost"),
+    "implied_backlog_cost",
 )
 _BACKLOG_UNUSED = "The value for costs.backlog is not used, as target_fill_rate takes its place."
 
@@ -39,22 +39,21 @@ class Job:
     base: dict[str, Any]
     keys: tuple[str, ...]
     method: Method
-    policies: tuple[str, ...]
+    standard: tuple[str, ...]  #: the standard policies to compare
     settings: Settings
-    #: Whether errors name flags. A worker can't tell, so the job takes it along.
-    names_flags: bool = field(default_factory=is_command_line.get)
+    own: Mapping[str, Any] = field(default_factory=dict)  #: policies or their builders, by name
+    extend: Extend | None = None
+    backend: BackendName = "cvxpy"
+    fill_rates: bool = True
 
+    @property
+    def policies(self) -> tuple[str, ...]:
+        return *self.standard, *self.own
 
-def solve_batch(job: Job, batch: Batch, share: float | None) -> list[tuple[int, Result | None]]:
-    """Each variant's result, or None for one that needs more than its share of the memory."""
-    job = replace(job, settings=replace(job.settings, share=share))
-    with reporting_to(None), naming_flags(job.names_flags):
-        return [(number, _result(job, variant)) for number, variant in batch]
-
-
-def solve_on_worker(job: Job, batch: Batch, share: float | None) -> list[tuple[int, Result | None]]:
-    with on_one_core():
-        return solve_batch(job, batch, share)
+    @cached_property
+    def functions(self) -> Fingerprint | None:
+        """Of all that the user wrote, if there is any."""
+        return fingerprint((dict(self.own), self.extend)) if self.own or self.extend else None
 
 
 def problem_of(job: Job, variant: dict[str, Any]) -> Problem:
@@ -65,109 +64,68 @@ def problem_of(job: Job, variant: dict[str, Any]) -> Problem:
     return Problem(**with_changes(job.base, changes))
 
 
-def _result(job: Job, variant: dict[str, Any]) -> Result | None:
+def added_moves(job: Job, problem: Problem) -> list[str]:
+    """The variables by which the extension moves stock."""
+    if job.extend is None:
+        return []
+    extension = compiled(job.extend, job.backend, problem)
+    plant = Workspace(problem, job.settings, extension).grid.plant
+    return [plant.moves[k].name for k in plant.added]
+
+
+def solve_variant(job: Job, variant: dict[str, Any], share: float | None) -> Result | None:
+    """None if it needs more than its share of the memory."""
     try:
-        work = Workspace(problem_of(job, variant), job.settings)
+        problem = problem_of(job, variant)
+        extension = compiled(job.extend, job.backend, problem)
+        work = Workspace(problem, replace(job.settings, share=share), extension)
         solution = solve(work, job.method)
         result = {name: getattr(solution, name) for name in _FROM_SOLUTION}
-        warnings = solution.warnings
-        policies = compare(work, job.policies).policies if job.policies else {}
+        result |= _costs(solution) | solution.decision.to_dict()
+        if job.fill_rates:
+            result |= _fill_rate(work, solution)
+        warnings = list(solution.warnings)
+        if job.policies:
+            compared, doubts = _compared(job, work, solution)
+            result, warnings = result | compared, warnings + doubts
     except OverShareError:
         return None
     except (InputError, SolverError) as error:
         return {"error": str(error)}
-    if (
-        "costs.backlog" in job.keys
-        and variant["costs.backlog"] is not None
-        and work.problem.target_fill_rate is not None
-    ):
-        warnings = *warnings, _BACKLOG_UNUSED
-    result |= solution.decision.to_dict() | {"warning": " ".join(warnings) or None}
-    costs: dict[str, Any] = {"": solution} | {f"{name}_": cost for name, cost in policies.items()}
-    for prefix, cost in costs.items():
-        figures = cost.expected_cost, *(cost.ci95 or (None, None))
-        for name, figure in zip(COST_FIGURES, figures, strict=True):
-            result[prefix + name] = figure
-    return result
+    sets_backlog = "costs.backlog" in job.keys and variant["costs.backlog"] is not None
+    if sets_backlog and problem.target_fill_rate is not None:
+        warnings.append(_BACKLOG_UNUSED)
+    return result | {"warning": " ".join(warnings) or None}
 
 
-Finished = Generator[tuple[int, Result | None], None, None]
-
-_SECONDS_A_BATCH = 0.1
-_LARGEST_BATCH = 50
-
-
-def locally(job: Job, todo: Batch, workers: int | None) -> Finished:
-    """Workers share the memory. A variant that needs more is solved last, alone, with all of it."""
-    # Starting here compiles the kernels once for all, and spares a small study any processes.
-    start, done = time.perf_counter(), 0
-    is_in_a_pool = multiprocessing.current_process().daemon  # which may start no processes
-    workers = 1 if is_in_a_pool else workers or loky.cpu_count()
-    while done < len(todo) and (workers == 1 or time.perf_counter() - start < _SECONDS_A_BATCH):
-        yield from solve_batch(job, todo[done : done + 1], None)
-        done += 1
-    if done == len(todo):
-        return
-    pool, variants, large = loky.get_reusable_executor(workers), dict(todo), []
-    size = int(_SECONDS_A_BATCH * done / (time.perf_counter() - start)) + 1
-    try:
-        share = job.settings.max_memory / workers
-        for number, result in _on(pool, 2 * workers, job, todo[done:], size, share):
-            if result is None:
-                large.append((number, variants[number]))
-            else:
-                yield number, result
-    except BaseException as error:
-        pool.shutdown(kill_workers=True)
-        if isinstance(error, loky.BrokenProcessPool):
-            raise InputError(
-                "a worker was killed; run again to resume, with fewer --workers"
-            ) from error
-        raise
-    for item in large:
-        yield from solve_batch(job, [item], None)
+def _costs(cost: Solution | PolicyCost) -> Result:
+    figures = cost.expected_cost, *(cost.ci95 or (None, None))
+    return dict(zip(COST_FIGURES, figures, strict=True))
 
 
-def on_cluster(job: Job, todo: Batch, address: str) -> Finished:
-    """The memory limit is for each variant. The scheduler reruns the work of a lost worker."""
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask; install remanopt with the extra `cluster`"
-        ) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}; check the address") from error
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-            threads = sum(client.nthreads().values())
-            size = len(todo) // (20 * threads) + 1
-            yield from _on(client.get_executor(pure=False), 4 * threads, job, todo, size, None)
-        except Exception as error:
-            # Dask has many errors for a scheduler that is gone, and some are plain Exceptions.
-            is_gone = client.status != "running"
-            if not is_gone and not isinstance(error, KilledWorker | CancelledError | OSError):
-                raise
-            cause = "its scheduler stopped" if is_gone else error
-            raise InputError(
-                f"the cluster at {address} failed ({cause}); run again to resume"
-            ) from error
+def _fill_rate(work: Workspace, solution: Solution) -> Result:
+    """An optimum's takes a pass of its own, which need be fine only beside a target."""
+    is_plain = work.problem.target_fill_rate is None and not work.extension
+    if is_plain and solution.policy_name == "optimal" and solution.method != "tree":
+        rate, ci95, _ = quick_service(work.grid, solution.policy, work.settings)
+        return {"fill_rate": rate, "fill_rate_margin": ci95[1] - rate if ci95 else 0.0}
+    low, high = solution.fill_rate_ci95 or (0.0, 0.0)
+    return {"fill_rate": solution.fill_rate, "fill_rate_margin": (high - low) / 2}
 
 
-def _on(
-    pool: Executor, at_once: int, job: Job, todo: Batch, size: int, share: float | None
-) -> Finished:
-    size = min(size, _LARGEST_BATCH)
-    batches = (todo[first : first + size] for first in range(0, len(todo), size))
-    running: set[Future[Any]] = set()
-    while True:
-        for batch in islice(batches, at_once - len(running)):
-            running.add(pool.submit(solve_on_worker, job, batch, share))
-        if not running:
-            return
-        finished, running = wait(running, return_when=FIRST_COMPLETED)
-        for future in finished:
-            yield from future.result()
+def _compared(job: Job, work: Workspace, solution: Solution) -> tuple[Result, list[str]]:
+    """Each policy's columns, and any doubts about the user's own."""
+    work = with_backlog_cost(work)
+    own = {name: built(name, given, work) for name, given in job.own.items()}
+    comparison = compare(work, job.standard, own=own)
+    reference = reference_of(solution, comparison)
+    result: Result = {}
+    for name, cost in comparison.policies.items():
+        figures = _costs(cost) | gap_of(cost, reference)._asdict()
+        result |= {f"{name}_{figure}": value for figure, value in figures.items()}
+    doubts = [note for policy in own.values() for note in policy._notes()]
+    # A policy that breaks an extension's constraint is left out, and only a note says so.
+    dropped = tuple(
+        f"The {name} policy" for name in job.policies if name not in comparison.policies
+    )
+    return result, doubts + [note for note in comparison.notes if note.startswith(dropped)]

@@ -39,7 +39,7 @@ def test_a_half_finished_sweep_resumes(run, release):
         assert note in err
 
     now, finished = rows("results.csv"), rows(DATA / release / "whole-sweep.csv")
-    assert {row["study"][:3] for row in now.values()} == {"v3-"}
+    assert {row["study"][:3] for row in now.values()} == {"v4-"}
     assert [variant for variant, row in now.items() if row["fill_rate"]] == ["3", "4"]
     assert now.keys() == finished.keys()
     for variant in "1", "2", "5":  # the fourth stored row was cut short

@@ -16,7 +16,7 @@ from distributed import KilledWorker, LocalCluster
 
 import remanopt
 from dp.solve import Method
-from remanopt.sweeps import work as workers
+from remanopt.sweeps import workers
 from tests.remanopt.sweeps.reading import rows
 from tests.scenarios import paper
 
@@ -122,7 +122,7 @@ def die(*_):
 
 def test_a_worker_that_is_killed(monkeypatch):
     monkeypatch.setattr(workers, "_SECONDS_A_BATCH", 1e-3)
-    monkeypatch.setattr(workers, "solve_on_worker", die)
+    monkeypatch.setattr(workers, "run_on_worker", die)
     with pytest.raises(remanopt.InputError, match="a worker was killed"):
         remanopt.sweep("paper", MANY, workers=2)
 
