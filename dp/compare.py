@@ -126,6 +126,7 @@ def compare(
     names: Collection[str] | None,
     always_simulate: bool = False,
     own: Mapping[str, Policy] | None = None,
+    costs_only: bool = False,
 ) -> Comparison:
     """Price each policy exactly where that fits the limits, and by simulation elsewhere."""
     work = with_backlog_cost(work)
@@ -144,7 +145,7 @@ def compare(
         policies = {name: cost.policy for name, cost in costs.items() if cost.policy}
         if (
             always_simulate
-            or _is_general(work)
+            or (_is_general(work) and not costs_only)
             or any(costs[name].expected_cost is None for name in policies)
         ):
             followed = {name: on_grid(policy, grid) for name, policy in policies.items()}

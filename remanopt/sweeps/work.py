@@ -117,7 +117,7 @@ def _compared(job: Job, work: Workspace, solution: Solution) -> tuple[Result, li
     """Each policy's columns, and any doubts about the user's own."""
     work = with_backlog_cost(work)
     own = {name: built(name, given, work) for name, given in job.own.items()}
-    comparison = compare(work, job.standard, own=own)
+    comparison = compare(work, job.standard, own=own, costs_only=True)
     reference = reference_of(solution, comparison)
     result: Result = {}
     for name, cost in comparison.policies.items():
