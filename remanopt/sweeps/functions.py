@@ -17,6 +17,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
+import numpy as np
 
 _OURS = ("remanopt", "dp", "optmodels", "verification")
 _CACHED_FUNCTION = type(cache(abs))
@@ -118,6 +119,8 @@ class _Reach:
         if isinstance(value, type):
             own = self._namespace(value.__module__, value.__qualname__, vars(value))
             return own, self.describe(value.__bases__)
+        if value is np.random.mtrand._rand:  # which each SciPy law holds, and each process seeds
+            return "NumPy's global generator"
         if isinstance(value, property):
             return self.describe(value.fget)
         if isinstance(value, _CACHED_FUNCTION | staticmethod | classmethod):

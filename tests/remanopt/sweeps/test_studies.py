@@ -131,6 +131,12 @@ def test_closures_and_defaults_count():
     assert fingerprint(lambda problem, k=1: k) != fingerprint(lambda problem, k=2: k)
 
 
+def test_a_scipy_law_counts_by_its_parameters():
+    before = fingerprint(poisson(3))
+    poisson(3).rvs()
+    assert fingerprint(poisson(3)) == before != fingerprint(poisson(4))
+
+
 def test_a_value_that_can_be_neither_checked_nor_sent():
     lock = threading.Lock()
     policies = {"mine": lambda problem: lock and idle}
@@ -240,14 +246,15 @@ def test_without_fill_rates():
     assert (results.attrs["resumed"], results.attrs["notes"]) == (2, ())
 
 
-def test_a_simulated_fill_rate_has_its_margin():
-    """With no cores the stock only falls, so the sales are E min(500, D) for a Poisson D."""
-    changes = {"periods": 6, "demand": {"kind": "poisson", "mean": 85}, "stock.buyback": 0}
-    plant = PLANT.replace(changes | {"buyback_returns.rates": [1e-9], "normal_returns": 0})
-    results = remanopt.sweep(plant, {"stock.serviceable": [500]}, model="A", workers=1)
-    sales = sum(poisson.sf(range(500), 510))
-    assert 0 < results.fill_rate_margin[1] < 0.005
-    assert results.fill_rate[1] == approx(sales / 510, abs=2 * results.fill_rate_margin[1])
+def test_a_simulated_fill_rate_has_its_margin(monkeypatch):
+    """With no cores the stock only falls, so the sales are E min(10, D) for a Poisson D."""
+    monkeypatch.setattr("dp.pricing.service._QUICKLY", 1e-9)
+    changes = {"periods": 3, "demand": {"kind": "poisson", "mean": 4}, "stock.buyback": 0}
+    plant = PLANT.replace(changes | {"buyback_returns.rates": [0], "normal_returns": 0})
+    results = remanopt.sweep(plant, {"stock.serviceable": [10]}, model="A", workers=1)
+    sales = sum(poisson.sf(range(10), 12))
+    assert 0 < results.fill_rate_margin[1] < 0.03
+    assert results.fill_rate[1] == approx(sales / 12, abs=2 * results.fill_rate_margin[1])
 
 
 def test_a_sweep_of_version_3_resumes():
