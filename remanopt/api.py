@@ -367,7 +367,8 @@ def verify(
     """Test claims on a scenario, or without one on seeded random problems.
 
     Args:
-        scenario: The one problem to check: a `Problem`, a file's path or a built-in name.
+        scenario: The one problem to check: a `Problem`, a file's path or a built-in name. It may
+            be any plant. A claim that is about other plants is untested, with the reason.
         claims: The paper's and ours, unless you give your own; see `remanopt.claims`.
         instances: How many random problems to search, by default 400. Not for use with a scenario.
             With fewer, a known erratum that goes unrefuted does not fail the run.
@@ -379,7 +380,7 @@ def verify(
 
     Raises:
         InputError: The scenario or an option is not valid, `scenario` comes with `instances`
-            or `problems`, or the plant has new units, a capacity or lost sales.
+            or `problems`, or a claim's function gives something other than checks.
 
     Example:
         >>> from remanopt.claims import PAPER_CLAIMS
@@ -393,6 +394,7 @@ def verify(
 
     settings = Settings(max_memory=parse_memory(max_memory), seed=seed)
     claims = (*PAPER_CLAIMS, *OUR_CLAIMS) if claims is None else claims
+    claims = list(claims) if isinstance(claims, Iterable) else [claims]
     if problems is not None and not callable(problems):
         raise InputError("problems must be a function from a NumPy Generator to a Problem")
     if scenario is None:

@@ -2,7 +2,8 @@
 
 from optmodels.errors import InputError
 from remanopt.files.scenario import Scenario, load
-from verification.claims.claim import Check, Claim, Hypothesis, at_most, claim, equal
+from verification.claims.checks import Check, at_most, equal
+from verification.claims.claim import Claim, Hypothesis, claim
 from verification.claims.evidence import Evidence
 from verification.claims.findings import Finding, Verification
 from verification.claims.hypotheses import (
@@ -14,8 +15,12 @@ from verification.claims.hypotheses import (
 )
 from verification.claims.ours import OUR_CLAIMS
 from verification.claims.paper import PAPER_CLAIMS, bounds
+from verification.claims.plants import ANY_PLANT, PAPERS_PLANT, Plants
+from verification.claims.units import InUnits
+from verification.claims.values import Values, convex, monotone, separable, supermodular
 
 __all__ = [
+    "ANY_PLANT",
     "CONDITION_1",
     "DISCOUNTED",
     "IDENTICAL_DEMANDS",
@@ -28,10 +33,17 @@ __all__ = [
     "Evidence",
     "Finding",
     "Hypothesis",
+    "InUnits",
+    "Plants",
+    "Values",
     "Verification",
     "at_most",
     "claim",
+    "convex",
     "equal",
+    "monotone",
+    "separable",
+    "supermodular",
     "theorem_5_bound",
 ]
 
@@ -58,6 +70,8 @@ def theorem_5_bound(problem: Scenario | Evidence) -> float:
         22.5
     """
     evidence = problem if isinstance(problem, Evidence) else Evidence(load(problem))
+    if reason := PAPERS_PLANT.why_not(evidence.problem):
+        raise InputError(f"Theorem 5's bound {reason}")
     if not DISCOUNTED.met(evidence):
         raise InputError("Theorem 5's bound needs a discount below 1; in a claim, add DISCOUNTED")
     if any(period.costs != evidence.costs for period in evidence.grid.periods):

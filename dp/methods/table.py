@@ -129,7 +129,6 @@ METHODS = {
         "the unlinked policy", "the `unlinked` policy", _NEW_UNITS, "with thresholds"
     ),
     "explain": Method("explain", "`explain`, which uses Model A", NESTED_KEYS, "with thresholds"),
-    "verify": Method("verify", "`verify`", ()),
 }
 
 

@@ -87,8 +87,7 @@ def test_figures_name_the_key_that_rules_them_out(key):
 
 @pytest.mark.parametrize(
     ("command", "key"),
-    [("verify", key) for key in KEYS]
-    + [("explain", key) for key in KEYS if key != "costs.manufacture"],
+    [("explain", key) for key in KEYS if key != "costs.manufacture"],
 )
 def test_the_papers_commands_refuse(run, command, key):
     status, out, err = run(command, saved(SMALL.replace(KEYS[key])))

@@ -4,79 +4,11 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
+from optmodels.errors import InputError, abridged
 from optmodels.problem.keys import Problem
+from verification.claims.checks import Check
 from verification.claims.evidence import Evidence
-
-
-class Check(NamedTuple):
-    """One comparison. A margin below zero, by more than rounding, refutes the claim.
-
-    Example:
-        >>> from remanopt.claims import Check
-        >>> Check(margin=-2.0, witness="the cost in period 3").margin
-        -2.0
-    """
-
-    margin: float  #: the room to spare
-    witness: str  #: what was compared, and where
-    detail: object = None  #: anything more that a report should have
-
-
-class Margin(float):
-    """A margin that knows the size of what was compared, so that a climb can be free of units."""
-
-    size: float
-
-
-def _margin(room: float, value: float, other: float) -> Margin:
-    margin = Margin(room)
-    margin.size = float(abs(value) + abs(other))
-    return margin
-
-
-def at_most(value: float, limit: float, what: str) -> Check:
-    """Check that value ≤ limit. Either may be infinite.
-
-    Args:
-        value: What was found.
-        limit: The most that the claim allows.
-        what: A name for the value, for the report.
-
-    Returns:
-        A check whose margin is limit − value.
-
-    Example:
-        >>> from remanopt.claims import at_most
-        >>> at_most(3, 5, "the gap")
-        Check(margin=2.0, witness='the gap: 3 should be at most 5', detail=None)
-    """
-    margin = 0.0 if value == limit else float(limit - value)
-    return Check(
-        _margin(margin, value, limit), f"{what}: {value:.10g} should be at most {limit:.10g}"
-    )
-
-
-def equal(value: float, expected: float, what: str, within: float = 0.0) -> Check:
-    """Check that two values agree. Either may be infinite.
-
-    Args:
-        value: What was found.
-        expected: What the claim says it is.
-        what: A name for the value, for the report.
-        within: The difference allowed, beyond rounding.
-
-    Returns:
-        A check whose margin is `within` less the difference.
-
-    Example:
-        >>> from remanopt.claims import equal
-        >>> equal(3, 5, "the cost", within=0.5)
-        Check(margin=-1.5, witness='the cost: 3 should be 5', detail=None)
-    """
-    margin = within - (0.0 if value == expected else abs(float(value - expected)))
-    return Check(
-        _margin(margin, value, expected), f"{what}: {value:.10g} should be {expected:.10g}"
-    )
+from verification.claims.plants import PAPERS_PLANT, Plants
 
 
 class Hypothesis(NamedTuple):
@@ -93,7 +25,7 @@ class Hypothesis(NamedTuple):
     met: Callable[[Evidence], bool]  #: whether a problem meets it
 
 
-Checks: TypeAlias = Callable[[Evidence], Iterable[Check]]
+Checks: TypeAlias = Callable[[Evidence], Check | Iterable[Check | Iterable[Check]]]
 
 
 @dataclass(frozen=True)
@@ -102,7 +34,7 @@ class Claim:
 
     Example:
         >>> from remanopt.claims import Claim, at_most
-        >>> cheap = Claim("cheap", "h is at most 9.", [], lambda e: [at_most(e.costs.h, 9, "h")])
+        >>> cheap = Claim("cheap", "h ≤ 9.", [], lambda e: at_most(e.in_units.costs.h, 9, "h"))
         >>> remanopt.verify("paper", claims=[cheap]).passed
         True
     """
@@ -115,6 +47,19 @@ class Claim:
     #: Problems on which a search always tries it, for claims that random ones would never meet.
     examples: Sequence[Problem] = field(default=(), repr=False)
     ours: bool = False  #: a result of this project's, which the paper does not state
+    plants: Plants = PAPERS_PLANT  #: those that it is about
+
+    def __post_init__(self) -> None:
+        for each in self.hypotheses:
+            if isinstance(each, Plants) or callable(each):
+                fix = "plants=" if isinstance(each, Plants) else "Hypothesis(text, function)"
+                raise InputError(f"claim {self.id}: give {abridged(each)} as {fix}")
+        plants: object = self.plants
+        if not isinstance(plants, Plants):
+            given = abridged(plants)
+            raise InputError(
+                f'claim {self.id}: plants must be like Plants("capacity"), not {given}'
+            )
 
 
 def claim(
@@ -124,6 +69,7 @@ def claim(
     erratum: bool = False,
     examples: Sequence[Problem] = (),
     ours: bool = False,
+    plants: Plants = PAPERS_PLANT,
 ) -> Callable[[Checks], Claim]:
     """Make a claim of a function that takes the evidence on one problem and yields checks.
 
@@ -134,6 +80,7 @@ def claim(
         erratum: Whether it is known to be wrong, so that the default search must refute it.
         examples: Problems on which a search always tries it.
         ours: Whether it is a result of this project's, which the paper does not state.
+        plants: Those that it is about. On any other it is untested.
 
     Returns:
         A decorator that turns the function into a `Claim`.
@@ -142,8 +89,8 @@ def claim(
         >>> from remanopt.claims import STANDING, at_most, claim
         >>> @claim("free", "Model A's optimum costs nothing.", STANDING)
         ... def free(e):
-        ...     yield at_most(e.model_a.cost, 0, "the optimum")
+        ...     yield at_most(e.in_units.solution("A").expected_cost, 0, "the optimum")
         >>> remanopt.verify("paper", claims=[free]).claims["free"].verdict
         'refuted'
     """
-    return lambda check: Claim(id, statement, hypotheses, check, erratum, examples, ours)
+    return lambda check: Claim(id, statement, hypotheses, check, erratum, examples, ours, plants)

@@ -1,6 +1,7 @@
 """All that can be computed about one problem, each part on first use.
 
-Here quantities are in grid steps, and periods count from 1 as in the paper.
+`in_units` serves any plant. The rest is for the paper's claims, with quantities in grid steps.
+Periods count from 1, as in the paper.
 """
 
 import zlib
@@ -17,7 +18,6 @@ from dp.exact.lattice.stage import Stage
 from dp.exact.slopes.objective import PeriodObjectives, Subproblem
 from dp.exact.slopes.solver import SlopeOptimum, complete_work, solve_slopes
 from dp.methods.fast import fast_optimum
-from dp.methods.table import METHODS
 from dp.policies.interface import Optimum, blank_moves
 from dp.policies.states import as_columns, each_state, within
 from dp.pricing.evaluation import evaluate
@@ -26,10 +26,14 @@ from dp.pricing.period import account, driver
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
 from optmodels.errors import InputError, LimitError
+from optmodels.extension.addition import Extension
 from optmodels.grid.costs import UnitCosts
 from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid, State
+from optmodels.grid.structure import listed
 from optmodels.problem.keys import Problem
+from verification.claims.plants import features_of
+from verification.claims.units import InUnits
 
 # Claims need many solves, so each may take about a second.
 _MOST_WORK = 2 * 10**9
@@ -56,15 +60,18 @@ class Point(NamedTuple):
 class Evidence:
     """What a claim's check looks at: all that can be computed about one problem, on first use.
 
-    Quantities are in grid steps, and periods count from 1.
+    Write your own claims with `problem` and `in_units`, which serve any plant and are in the
+    scenario's units. The other parts are for the paper's plant, with quantities in grid steps and
+    costs for one step. Periods count from 1.
 
     Args:
         problem: The plant.
         settings: The seed and limits, which `remanopt.verify` supplies.
         paths: How many random paths `points` and `sales_points` are drawn from.
+        extension: What the claim's `Plants` add to each period, which `remanopt.verify` supplies.
 
     Raises:
-        InputError: The plant has a key that the paper's claims are not about.
+        InputError: On use of a part that is for the paper's plant, with another.
         LimitError: On use of a part that is too large to compute.
 
     Example:
@@ -74,27 +81,30 @@ class Evidence:
         50.91
     """
 
-    def __init__(self, problem: Problem, settings: Settings | None = None, paths: int = 1) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings | None = None,
+        paths: int = 1,
+        extension: Extension | None = None,
+    ) -> None:
         self.problem, self.settings, self.paths = problem, settings or Settings(), paths
-        if problem.terminal.ongoing or problem.target_fill_rate:
-            raise InputError(
-                "verify is about a finite horizon with stated costs; "
-                'leave out terminal = "ongoing" and target_fill_rate'
-            )
-        costs = problem.costs
-        if None in (costs.remanufacture_normal, costs.stock_normal, costs.disposal):
-            raise InputError("verify needs the costs of normal cores, even where there are none")
+        self._extension = extension
         self.grid = replace(
             discretise(problem), step=1.0, follows_sales=False, counts_backlog=False
         )
-        METHODS["verify"].require(self.grid)
         self.sales_grid = replace(self.grid, follows_sales=True)
         self._solved: dict[tuple[int, tuple[int, ...]], PeriodObjectives] = {}
         self._subproblems: dict[tuple[int, tuple[int, ...]], Subproblem] = {}
 
+    @cached_property
+    def in_units(self) -> InUnits:
+        """Costs, optima and values in the scenario's own units, for any plant."""
+        return InUnits(self.problem, self.settings, self._extension)
+
     @property
     def costs(self) -> UnitCosts:
-        """Those of period 1."""
+        """Those of period 1, for one grid step. `in_units.costs` has those for one unit."""
         return self.grid.periods[0].costs
 
     @cached_property
@@ -118,12 +128,14 @@ class Evidence:
     @cached_property
     def model_a(self) -> SlopeOptimum:
         """The optimal `cost` and `policy` where returns follow demand."""
+        self._require_papers_plant()
         _require_quick(self.grid, 10 * _MOST_WORK)
         return solve_slopes(self.grid, self.settings)
 
     @cached_property
     def model_b(self) -> Optimum:
         """The optimal `cost` and `policy` where returns follow sales."""
+        self._require_papers_plant()
         return fast_optimum(self.sales_grid, self.settings)
 
     @cached_property
@@ -159,6 +171,7 @@ class Evidence:
         Returns:
             Its `objective` and `thresholds`, with the optimal `value` and `slopes` at any stock.
         """
+        self._require_papers_plant()
         if (period, z[:-1]) not in self._solved:
             rest = self.grid.restarted(period - 1, State((0, 0, 0), z))
             _require_quick(rest, _MOST_WORK)
@@ -256,14 +269,17 @@ class Evidence:
 
     @cached_property
     def _stages(self) -> tuple[Stage, ...]:
+        self._require_papers_plant()
         return solve_stages(self.grid, self.settings)
 
     @cached_property
     def _sales_stages(self) -> tuple[Stage, ...]:
+        self._require_papers_plant()
         return solve_stages(self.sales_grid, self.settings)
 
     def _walk(self, grid: Grid) -> Iterator[Point]:
         """Random paths. Of a long horizon only the first two and last six periods are kept."""
+        self._require_papers_plant()
         for path in range(self.paths):
             rng = self.random(0, path)
             stock, recent = as_columns(grid.starts[0][1])
@@ -280,6 +296,18 @@ class Evidence:
                 stock, recent = moved_on(
                     grid, decided, recent, draw(grid, n, decided, recent, draws)
                 )
+
+    def _require_papers_plant(self) -> None:
+        others = features_of(self.problem)
+        if self.problem.target_fill_rate:
+            others.append("target_fill_rate")
+        if self._extension:
+            others.append("an extension")
+        if others:
+            raise InputError(
+                f"this evidence is for the paper's plant, not one with {listed(others)}; "
+                'use evidence.in_units, as in in_units.solution("A").expected_cost'
+            )
 
     def _is_quick(self, point: Point) -> bool:
         return complete_work(self.grid.restarted(point.period - 1, point.state)) <= _MOST_WORK // 4

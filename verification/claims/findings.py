@@ -9,7 +9,8 @@ from optmodels.display import Displayed, counted
 from optmodels.errors import LimitError
 from optmodels.plain import plain
 from optmodels.problem.keys import Problem
-from verification.claims.claim import Check, Claim, Margin
+from verification.claims.checks import Check, Margin, each_check
+from verification.claims.claim import Claim
 from verification.claims.evidence import Evidence
 from verification.theorem_4.proof import Proof
 
@@ -75,12 +76,16 @@ class Finding:
         return min((_relative(margin, unit_cost) for margin in room), default=math.inf)
 
     def _checks_on(self, evidence: Evidence) -> list[Check]:
-        for met, hypothesis in enumerate(self.claim.hypotheses):
-            if not hypothesis.met(evidence):
-                self._excuse(f"needs {hypothesis.text}", met)
-                return []
+        if reason := self.claim.plants.why_not(evidence.problem):
+            self._excuse(reason, 0)
+            return []
         try:
-            checks, reason = list(self.claim.check(evidence)), "nothing that it speaks of occurs"
+            for met, hypothesis in enumerate(self.claim.hypotheses):
+                if not hypothesis.met(evidence):
+                    self._excuse(f"needs {hypothesis.text}", met)
+                    return []
+            checks = list(each_check(self.claim.check(evidence), self.claim.id))
+            reason = "nothing that it speaks of occurs"
         except LimitError as refusal:
             checks, reason = [], f"too large: {refusal.shortfall}"
         self._excuse(reason, len(self.claim.hypotheses))
@@ -103,6 +108,7 @@ class Finding:
                 "id": claim.id,
                 "statement": claim.statement,
                 "hypotheses": [hypothesis.text for hypothesis in claim.hypotheses],
+                "plants": repr(claim.plants),
                 "verdict": self.verdict,
                 "erratum": claim.erratum,
                 "ours": claim.ours,

@@ -44,7 +44,10 @@ CONSTANT_COSTS = Hypothesis(
     lambda e: all(period.costs == e.costs for period in e.grid.periods),
 )
 NO_TERMINAL_COSTS = Hypothesis(
-    "no terminal costs", lambda e: not (e.grid.terminal_holding or e.grid.terminal_backlog)
+    "no terminal costs",
+    lambda e: (
+        not (e.grid.terminal_holding or e.grid.terminal_backlog or e.problem.terminal.ongoing)
+    ),
 )
 STANDING_PARTS = (
     CONSTANT_COSTS,

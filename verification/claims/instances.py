@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from optmodels.errors import InputError
+from optmodels.plant.description import keys_in_use
 from optmodels.problem.keys import Problem
 from optmodels.problem.schema import with_changes
 
@@ -157,9 +158,15 @@ def shrunk(problem: Problem, still_fails: Callable[[Problem], bool]) -> Problem:
 
 def _simpler(problem: Problem) -> Iterator[Problem]:
     fields = problem.to_dict()
-    for key, value in _edits(fields):
+    edits = [{key: value} for key, value in _edits(fields)]
+    if isinstance(fields.get("demand"), list):
+        shorter = fields["demand"][1:], fields["demand"][:-1]
+        edits += [{"periods": len(demand), "demand": demand} for demand in shorter]
+    if keys_in_use(problem):
+        edits += [{key: value} for key, value in _edits_past_the_paper(fields)]
+    for changes in edits:
         with suppress(InputError):
-            candidate = Problem(**with_changes(fields, {key: value}))
+            candidate = Problem(**with_changes(fields, changes))
             if candidate != problem:
                 yield candidate
 
@@ -178,4 +185,17 @@ def _edits(fields: dict[str, Any]) -> Iterator[tuple[str, Any]]:
             yield "outcomes", [outcome | {key: 0} for outcome in outcomes]
     for table in "stock", "costs":
         for name, value in fields[table].items():
-            yield from ((f"{table}.{name}", simple) for simple in (0, round(value)))
+            if isinstance(value, int | float):
+                yield from ((f"{table}.{name}", simple) for simple in (0, round(value)))
+
+
+def _edits_past_the_paper(fields: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Those that would leave the claim's plants are tried too, and turned down by the claim."""
+    for key in "capacity", "manufacture_lead_time", "remanufacture_lead_time":
+        if isinstance(value := fields.get(key), int | float) and value >= 1:
+            yield key, value - 1
+    yield from (("capacity", None), ("cores", []), ("yields", {}), ("batches", {}))
+    yield from (("costs.manufacture", None), ("costs.disposal_buyback", None))
+    yield from (("unmet_demand", "backlog"), ("terminal", {}))
+    if isinstance(fields.get("demand"), dict):
+        yield from (("demand", constant) for constant in (1, 2, 3))

@@ -1,7 +1,7 @@
 """Results that go past the paper. docs/proofs.md proves each.
 
-Some are about a plant that can also order new units, which arrive at once. Evidence is about the
-paper's plant, so each of those checks adds a random price of new units to it.
+Some are about a plant that can also order new units, which arrive at once. Where a plant has none,
+those checks add a random price of new units to it.
 """
 
 from collections.abc import Iterator
@@ -19,11 +19,13 @@ from optmodels.grid.form import Grid
 from optmodels.problem.keys import Problem
 from optmodels.subproblem.backends import model_class
 from optmodels.subproblem.description import total_cost
-from verification.claims.claim import Check, Hypothesis, at_most, claim, equal
+from verification.claims.checks import Check, at_most, equal
+from verification.claims.claim import Hypothesis, claim
 from verification.claims.evidence import Evidence
 from verification.claims.hypotheses import CONVEX_PHI, DISCOUNTED, IDENTICAL_DEMANDS, STANDING
 from verification.claims.paper.bounds import mu, theorem_5_bound
 from verification.claims.paper.theorem_4 import BACKENDS, states_by_case
+from verification.claims.plants import Plants
 from verification.kkt import check_kkt, multiplier_ranges, slopes_at
 from verification.theorem_4.agreement import disagreements
 from verification.theorem_4.cases import symbols
@@ -32,7 +34,13 @@ from verification.theorem_4.proof import prove_new_units
 # A search tries hundreds of problems, so each gets little time. Both limits are on estimates.
 _MOST_WORK = 10**8
 _MOST_SECONDS = 0.2
+_MORE_FOR_A_SCENARIO = 100
 _SHARE_FOR_BACK_ENDS = 0.2
+
+_NEW_UNITS = Plants(optional=["costs.manufacture"])
+_FOUR_THRESHOLDS = Hypothesis(
+    f"{CONVEX_PHI.text}, and new units that it pays neither to scrap nor to stock", CONVEX_PHI.met
+)
 
 
 def return_weight(grid: Grid) -> float:
@@ -118,12 +126,13 @@ def xi0_never_rises(e: Evidence) -> Iterator[Check]:
     "new-units-thresholds",
     "With new units at a price that makes it pay neither to scrap nor to stock them, "
     "four thresholds are optimal in Model A.",
-    CONVEX_PHI,
+    _FOUR_THRESHOLDS,
     ours=True,
+    plants=_NEW_UNITS,
 )
 def four_thresholds(e: Evidence) -> Iterator[Check]:
     grid = _with_new_units(e)
-    if lattice_needs(grid).seconds > _MOST_SECONDS:
+    if lattice_needs(grid).seconds > _MOST_SECONDS * _allowance(e):
         raise LimitError("the plant with new units is too large for the structure-free solver")
     found, free = solve_slopes(grid, e.settings), solve_lattice(grid, e.settings)
     what = f"the cost of four thresholds with new units at {_prices(grid)}"
@@ -133,8 +142,9 @@ def four_thresholds(e: Evidence) -> Iterator[Check]:
 @claim(
     "new-units-multipliers",
     "With new units, the multipliers are those of 14 cases, and λ4 ≤ m − r1 + u.",
-    CONVEX_PHI,
+    _FOUR_THRESHOLDS,
     ours=True,
+    plants=_NEW_UNITS,
 )
 def multipliers(e: Evidence) -> Iterator[Check]:
     grid, rng = _with_new_units(e), e.random(15)
@@ -171,6 +181,7 @@ def multipliers(e: Evidence) -> Iterator[Check]:
     "Z3 proves the 14 cases for differentiable convex Φ with Φ1' ≥ 0 and ξ1 ≤ ξ0, "
     "where κ = m − r1 + u ≥ 0 and Φ2' ≥ −κ.",
     ours=True,
+    plants=_NEW_UNITS,
 )
 def proof(_: Evidence) -> Iterator[Check]:
     yield Check(0.0 if _proof().holds else -1.0, f"Z3 gives {_proof()}")
@@ -195,7 +206,19 @@ _proof = cache(prove_new_units)
 _disagreements = cache(lambda: list(disagreements()))
 
 
+def _allowance(e: Evidence) -> int:
+    """A plant with new units of its own that is verified alone, on more paths, gets more time."""
+    return _MORE_FOR_A_SCENARIO if e.paths > 1 and e.grid.has_new_units else 1
+
+
 def _with_new_units(e: Evidence) -> Grid:
+    grid = e.grid if e.grid.has_new_units else _at_random_prices(e)
+    if complete_work(grid) > _MOST_WORK * _allowance(e):
+        raise LimitError("the plant with new units is too large to solve at every stock")
+    return grid
+
+
+def _at_random_prices(e: Evidence) -> Grid:
     """The evidence's Model A, at prices that meet both inequalities, often only just."""
     rng, periods = e.random(14), list(e.grid.periods)
     later_worth = 0.0
@@ -206,10 +229,7 @@ def _with_new_units(e: Evidence) -> Grid:
         least = max(c.r1 + worth, -e.grid.terminal_holding, 0.0)
         price = least + float(rng.choice([0, 0.1, 0.5, 2]) * rng.random()) * (c.p or 1)
         periods[n], later_worth = period._replace(manufacture=price), price - c.r1
-    grid = replace(e.grid, periods=tuple(periods))
-    if complete_work(grid) > _MOST_WORK:
-        raise LimitError("the plant with new units is too large to solve at every stock")
-    return grid
+    return replace(e.grid, periods=tuple(periods))
 
 
 def _prices(grid: Grid) -> str:

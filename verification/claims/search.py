@@ -12,17 +12,33 @@ from dp.runtime.progress import reporting_to, track
 from dp.runtime.settings import Settings
 from optmodels.errors import InputError
 from optmodels.grid.costs import UnitCosts
+from optmodels.grid.discretise import discretise
 from optmodels.problem.keys import Problem
 from verification.claims.claim import Claim
 from verification.claims.evidence import Evidence
 from verification.claims.findings import CaseFinding, Finding, Gap, Tightness, Verification
 from verification.claims.instances import DEAREST, LONGEST, pick, random_problem, shrunk
+from verification.claims.ours import OUR_CLAIMS
+from verification.claims.paper import PAPER_CLAIMS
 from verification.claims.paper.bounds import theorem_5, theorem_5_bound
 from verification.claims.paper.theorem_4 import BACKENDS, CaseCheck, theorem_4
+from verification.claims.plants import PAPERS_PLANT, Plants
 from verification.theorem_4.cases import CASES
 from verification.theorem_4.proof import prove_theorem_4
 
 _TRIES_A_STEP = 10  # a move that breaks a hypothesis is cheap, so it does not use up the step
+_SECONDS_A_SOLVE = 1.0  # of estimated work, for a plant past the paper's that the search made
+
+
+def _evidence(problem: Problem, plants: Plants, settings: Settings, paths: int = 1) -> Evidence:
+    return Evidence(problem, settings, paths, plants._extension(problem.periods))
+
+
+def _searched(problem: Problem, plants: Plants, settings: Settings) -> Evidence:
+    """The evidence on one of many problems, which must be quick."""
+    if plants is not PAPERS_PLANT:
+        settings = replace(settings, within=_SECONDS_A_SOLVE)
+    return _evidence(problem, plants, settings)
 
 
 @dataclass
@@ -44,10 +60,12 @@ class Climb:
         start = self.nearest or next(iter(self.finding.claim.examples), None)
         if start is None or self.finding.witness:
             return
+        plants = self.finding.claim.plants
         was_in_order = _in_order(Evidence(start, settings).costs)
         for _ in range(_TRIES_A_STEP):
             with suppress(InputError):  # the move made no valid plant, or none that can be solved
-                moved = Evidence(start.replace(_move(start, rng)), settings)
+                changes = plants._move(rng) or _move(start, rng)
+                moved = _searched(start.replace(changes), plants, settings)
                 is_allowed = _in_order(moved.costs) or not was_in_order
                 if moved.problem != start and is_allowed and self.visit(moved):
                     return
@@ -89,11 +107,20 @@ ProblemGenerator: TypeAlias = Callable[[np.random.Generator], Problem]
 
 
 def verify_problem(problem: Problem, claims: Sequence[Claim], settings: Settings) -> Verification:
-    findings, evidence = _blank(claims), Evidence(problem, settings, _PATHS_FOR_A_SCENARIO)
+    findings = _blank(claims)
+    by_plants = {
+        plants: _evidence(problem, plants, settings, _PATHS_FOR_A_SCENARIO)
+        for plants in dict.fromkeys(claim.plants for claim in claims)
+    }
     for finding in track(findings, "Claims"):
+        evidence = by_plants[finding.claim.plants]
         finding.examine(evidence)
+        is_in_steps = finding.claim in (*PAPER_CLAIMS, *OUR_CLAIMS)
+        if finding.witness and is_in_steps and (step := discretise(problem).step) != 1:
+            finding.witness += f" (quantities are in steps of {step:g})"
     result = _gathered(findings)
     if any(finding.claim is theorem_5 and finding.checks for finding in findings):
+        evidence = by_plants[PAPERS_PLANT]
         gap = evidence.feasible_cost - evidence.model_b.cost
         gap = gap if abs(gap) > evidence.tolerance else 0.0
         return replace(result, gap=Gap(gap, theorem_5_bound(evidence.grid)))
@@ -118,12 +145,20 @@ def search(
     climbs = [Climb(finding) for finding in findings]
     for finding in findings:
         for example in finding.claim.examples:
-            finding.examine(Evidence(example, within))
+            finding.examine(_evidence(example, finding.claim.plants, within))
+    # Each family has its own stream, so that its draws don't depend on the other claims.
+    streams = {claim.plants: np.random.default_rng([settings.seed, 1]) for claim in claims}
     for _ in track(range(instances), "Search"):
-        evidence = Evidence(_drawn(problems or random_problem, rng), within)
-        with reporting_to(None):
-            for climb in climbs:
-                climb.visit(evidence)
+        problem = _drawn(problems or random_problem, rng)
+        for plants, stream in streams.items():
+            if problems or plants is PAPERS_PLANT:
+                evidence = _evidence(problem, plants, within)
+            else:
+                evidence = _searched(plants._draw(stream), plants, within)
+            with reporting_to(None):
+                for climb in climbs:
+                    if climb.finding.claim.plants is plants:
+                        climb.visit(evidence)
     if problems is None:
         _climb(climbs, instances, rng, within)
         for finding in findings:
@@ -133,6 +168,10 @@ def search(
 
 
 def _blank(claims: Sequence[Claim]) -> list[Finding]:
+    given: Iterable[object] = claims
+    for each in given:
+        if not isinstance(each, Claim):
+            raise InputError(f"claims has a {type(each).__name__}; make a claim of it with @claim")
     if len({claim.id for claim in claims}) < len(claims):
         raise InputError("two claims have the same id; give each its own")
     return [Finding(claim) for claim in claims]
@@ -164,7 +203,8 @@ def _climb(
 def _shrink(finding: Finding, problem: Problem, settings: Settings) -> None:
     def witness(candidate: Problem) -> str | None:
         trial = Finding(finding.claim)
-        trial.examine(Evidence(candidate, settings))
+        with suppress(InputError):  # the check may ask for a period that is now gone
+            trial.examine(_searched(candidate, finding.claim.plants, settings))
         return trial.witness
 
     finding.counterexample = shrunk(problem, lambda candidate: bool(witness(candidate)))

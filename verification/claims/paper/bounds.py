@@ -6,7 +6,8 @@ from optmodels.grid.costs import UnitCosts
 from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid
 from optmodels.problem.keys import Problem
-from verification.claims.claim import Check, Claim, Hypothesis, at_most, claim, equal
+from verification.claims.checks import Check, at_most, equal
+from verification.claims.claim import Claim, Hypothesis, claim
 from verification.claims.evidence import Evidence
 from verification.claims.hypotheses import (
     CONDITION_1_PARTS,

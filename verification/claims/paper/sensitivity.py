@@ -8,7 +8,8 @@ from optmodels.arrays import Floats, Ints
 from optmodels.errors import LimitError
 from optmodels.problem.keys import BuybackReturns, Outcome, Problem, Stock
 from optmodels.subproblem.thresholds import target
-from verification.claims.claim import Check, at_most, claim, equal
+from verification.claims.checks import Check, at_most, equal
+from verification.claims.claim import claim
 from verification.claims.evidence import Evidence, Point
 from verification.claims.hypotheses import (
     CONDITION_1_PARTS,

@@ -12,7 +12,8 @@ from dp.pricing.paths import draw, moved_on
 from optmodels.arrays import Floats
 from optmodels.errors import LimitError
 from optmodels.tree import TreeProgram, count_variables
-from verification.claims.claim import Check, Hypothesis, at_most, claim, equal
+from verification.claims.checks import Check, at_most, equal
+from verification.claims.claim import Hypothesis, claim
 from verification.claims.enumeration import enumerated_optimum, is_countable
 from verification.claims.evidence import Evidence, Point
 from verification.claims.hypotheses import THRESHOLDS

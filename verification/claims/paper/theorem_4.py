@@ -8,7 +8,8 @@ import numpy as np
 
 from dp.exact.slopes.objective import Subproblem
 from optmodels.subproblem.backends import BackendName, model_class
-from verification.claims.claim import Check, claim
+from verification.claims.checks import Check
+from verification.claims.claim import claim
 from verification.claims.evidence import Evidence, Point
 from verification.claims.hypotheses import CONVEX_PHI
 from verification.kkt import check_kkt, multiplier_ranges, slopes_at

@@ -9,7 +9,8 @@ import numpy as np
 from optmodels.errors import LimitError
 from optmodels.subproblem.convex import first_rise
 from verification import experiments
-from verification.claims.claim import Check, Hypothesis, at_most, claim, equal
+from verification.claims.checks import Check, at_most, equal
+from verification.claims.claim import Hypothesis, claim
 from verification.claims.evidence import Evidence, Point
 from verification.claims.hypotheses import (
     CONSTANT_COSTS,
