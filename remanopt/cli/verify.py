@@ -1,7 +1,7 @@
 """`remanopt verify`."""
 
 import textwrap
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -89,12 +89,19 @@ def _print_claims(result: "Verification") -> None:
         findings = [finding for finding in result.claims.values() if finding.claim.ours == ours]
         if findings:
             print(f"\n{heading}:")
+        elsewhere = defaultdict(list)  # by reason, to say it once
         for finding in findings:
+            if finding._is_about_other_plants:
+                elsewhere[finding.reason].append(finding.claim.id)
+                continue
             name = finding.claim.id + (" (ours)" if ours else "")
             _print_wrapped(f"{name}: {outcome(finding)} ({_grounds(finding)})", 2)
             _print_wrapped(finding.claim.statement, 6)
             if finding.witness:
                 _print_wrapped(f"Refuted by {finding.witness}.", 6)
+        for reason, names in elsewhere.items():
+            _print_wrapped(f"{counted(len(names), 'claim')} untested (each {reason}):", 2)
+            _print_wrapped(", ".join(names), 6)
 
 
 def _grounds(finding: "Finding") -> str:
@@ -107,7 +114,18 @@ def _grounds(finding: "Finding") -> str:
 def _print_cases(result: "Verification") -> None:
     if not result.cases:
         return
-    print("\nTheorem 4 by case, with each back end's largest relative error:")
+    print()
+    if any(case.checks for case in result.cases):
+        _print_case_table(result)
+    if result.proof and result.proof.holds:
+        print("Z3 proves all 13 cases for every differentiable convex Φ with Φ1' ≥ 0.")
+        print("It finds a counterexample without pooling.")
+    else:
+        print(f"The Z3 proof FAILED: {result.proof}.")
+
+
+def _print_case_table(result: "Verification") -> None:
+    print("Theorem 4 by case, with each back end's largest relative error:")
     print_table(
         ["Case", "Checks", "Unique λ", *result.cases[0].errors],
         (
@@ -120,8 +138,3 @@ def _print_cases(result: "Verification") -> None:
             for case in result.cases
         ),
     )
-    if result.proof and result.proof.holds:
-        print("Z3 proves all 13 cases for every differentiable convex Φ with Φ1' ≥ 0.")
-        print("It finds a counterexample without pooling.")
-    else:
-        print(f"The Z3 proof FAILED: {result.proof}.")

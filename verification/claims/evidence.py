@@ -26,13 +26,12 @@ from dp.pricing.period import account, driver
 from dp.runtime.settings import Settings
 from optmodels.arrays import Floats, Ints
 from optmodels.errors import InputError, LimitError
-from optmodels.extension.addition import Extension
 from optmodels.grid.costs import UnitCosts
 from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid, State
 from optmodels.grid.structure import listed
 from optmodels.problem.keys import Problem
-from verification.claims.plants import features_of
+from verification.claims.plants import PAPERS_PLANT, Plants, features_of
 from verification.claims.units import InUnits
 
 # Claims need many solves, so each may take about a second.
@@ -68,7 +67,7 @@ class Evidence:
         problem: The plant.
         settings: The seed and limits, which `remanopt.verify` supplies.
         paths: How many random paths `points` and `sales_points` are drawn from.
-        extension: What the claim's `Plants` add to each period, which `remanopt.verify` supplies.
+        plants: The claim's, for any extension that they have.
 
     Raises:
         InputError: On use of a part that is for the paper's plant, with another.
@@ -86,10 +85,10 @@ class Evidence:
         problem: Problem,
         settings: Settings | None = None,
         paths: int = 1,
-        extension: Extension | None = None,
+        plants: Plants = PAPERS_PLANT,
     ) -> None:
         self.problem, self.settings, self.paths = problem, settings or Settings(), paths
-        self._extension = extension
+        self._plants = plants
         self.grid = replace(
             discretise(problem), step=1.0, follows_sales=False, counts_backlog=False
         )
@@ -100,7 +99,7 @@ class Evidence:
     @cached_property
     def in_units(self) -> InUnits:
         """Costs, optima and values in the scenario's own units, for any plant."""
-        return InUnits(self.problem, self.settings, self._extension)
+        return InUnits(self.problem, self.settings, self._plants)
 
     @property
     def costs(self) -> UnitCosts:
@@ -301,7 +300,7 @@ class Evidence:
         others = features_of(self.problem)
         if self.problem.target_fill_rate:
             others.append("target_fill_rate")
-        if self._extension:
+        if self._plants._extend:
             others.append("an extension")
         if others:
             raise InputError(

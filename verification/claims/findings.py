@@ -39,7 +39,12 @@ class Finding:
     details: list[tuple[Any, Problem]] = field(default_factory=list, repr=False)
     #: Whether the allowance for rounding was ever so wide that it could hide a real failure.
     blind: bool = False
-    _most_met: int = field(default=0, init=False, repr=False)
+    #: How many hypotheses the nearest problem met; -1 until one is among the claim's plants.
+    _most_met: int = field(default=-1, init=False, repr=False)
+
+    @property
+    def _is_about_other_plants(self) -> bool:
+        return not self.checks and self._most_met < 0
 
     @property
     def verdict(self) -> Literal["holds", "refuted", "not applicable"]:
@@ -77,7 +82,7 @@ class Finding:
 
     def _checks_on(self, evidence: Evidence) -> list[Check]:
         if reason := self.claim.plants.why_not(evidence.problem):
-            self._excuse(reason, 0)
+            self._excuse(reason, -1)
             return []
         try:
             for met, hypothesis in enumerate(self.claim.hypotheses):

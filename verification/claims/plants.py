@@ -109,7 +109,6 @@ class Plants:
         self._features, self._optional = _with_needs(features), _with_needs(optional)
         self._values = dict(values or {})
         self._extend, self._backend = extend, backend
-        self._extensions: dict[int, Extension | None] = {}
 
     def __repr__(self) -> str:
         words = [*self._features, *(f"perhaps {name}" for name in self._optional)]
@@ -153,10 +152,8 @@ class Plants:
         )
         return has_values or name in self._features or name in self._optional
 
-    def _extension(self, periods: int) -> Extension | None:
-        if periods not in self._extensions:
-            self._extensions[periods] = compiled(self._extend, self._backend, periods)
-        return self._extensions[periods]
+    def _extension(self, problem: Problem) -> Extension | None:
+        return compiled(self._extend, self._backend, problem.periods)
 
     def _choices(self) -> dict[str, Sequence[Any]]:
         """The values to draw from, for each key that every plant sets."""

@@ -30,15 +30,11 @@ _TRIES_A_STEP = 10  # a move that breaks a hypothesis is cheap, so it does not u
 _SECONDS_A_SOLVE = 1.0  # of estimated work, for a plant past the paper's that the search made
 
 
-def _evidence(problem: Problem, plants: Plants, settings: Settings, paths: int = 1) -> Evidence:
-    return Evidence(problem, settings, paths, plants._extension(problem.periods))
-
-
 def _searched(problem: Problem, plants: Plants, settings: Settings) -> Evidence:
     """The evidence on one of many problems, which must be quick."""
     if plants is not PAPERS_PLANT:
         settings = replace(settings, within=_SECONDS_A_SOLVE)
-    return _evidence(problem, plants, settings)
+    return Evidence(problem, settings, plants=plants)
 
 
 @dataclass
@@ -109,7 +105,7 @@ ProblemGenerator: TypeAlias = Callable[[np.random.Generator], Problem]
 def verify_problem(problem: Problem, claims: Sequence[Claim], settings: Settings) -> Verification:
     findings = _blank(claims)
     by_plants = {
-        plants: _evidence(problem, plants, settings, _PATHS_FOR_A_SCENARIO)
+        plants: Evidence(problem, settings, _PATHS_FOR_A_SCENARIO, plants)
         for plants in dict.fromkeys(claim.plants for claim in claims)
     }
     for finding in track(findings, "Claims"):
@@ -145,14 +141,14 @@ def search(
     climbs = [Climb(finding) for finding in findings]
     for finding in findings:
         for example in finding.claim.examples:
-            finding.examine(_evidence(example, finding.claim.plants, within))
+            finding.examine(Evidence(example, within, plants=finding.claim.plants))
     # Each family has its own stream, so that its draws don't depend on the other claims.
     streams = {claim.plants: np.random.default_rng([settings.seed, 1]) for claim in claims}
     for _ in track(range(instances), "Search"):
         problem = _drawn(problems or random_problem, rng)
         for plants, stream in streams.items():
             if problems or plants is PAPERS_PLANT:
-                evidence = _evidence(problem, plants, within)
+                evidence = Evidence(problem, within, plants=plants)
             else:
                 evidence = _searched(plants._draw(stream), plants, within)
             with reporting_to(None):

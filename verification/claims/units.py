@@ -12,10 +12,10 @@ from dp.runtime.settings import Settings
 from dp.solution import Solution
 from dp.solve import solve
 from optmodels.errors import InputError, require_choice
-from optmodels.extension.addition import Extension
 from optmodels.grid.costs import UnitCosts
 from optmodels.plant.description import describe
 from optmodels.problem.keys import ModelName, Problem
+from verification.claims.plants import Plants
 from verification.claims.values import Coordinates, Values, values_of
 
 _MOST_SECONDS = 60.0  # of estimated work for one solve, unless the settings have a limit
@@ -35,8 +35,8 @@ class InUnits:
         (1.0, 0.25)
     """
 
-    def __init__(self, problem: Problem, settings: Settings, extension: Extension | None) -> None:
-        self._problem, self._extension = problem, extension
+    def __init__(self, problem: Problem, settings: Settings, plants: Plants) -> None:
+        self._problem, self._plants = problem, plants
         self._settings = replace(settings, within=settings.within or _MOST_SECONDS)
         self._solutions: dict[str, Solution] = {}
 
@@ -58,14 +58,12 @@ class InUnits:
             Its `expected_cost`, `decision`, any `thresholds`, and `table(period)`.
         """
         problem = (self._problem.replace(changes) if changes else self._problem).as_model(model)
-        if self._extension and problem.periods != self._problem.periods:
-            raise InputError("changes can't set periods for a plant with an extension")
         if problem.target_fill_rate:
             raise InputError("a claim needs costs.backlog in place of target_fill_rate")
         key = repr(problem.to_dict())
         if key not in self._solutions:
-            work = Workspace(problem, self._settings, self._extension)
-            self._solutions[key] = solve(work, "general" if self._extension else "fast")
+            work = Workspace(problem, self._settings, self._plants._extension(problem))
+            self._solutions[key] = solve(work, "general" if work.extension else "fast")
         return self._solutions[key]
 
     def values(

@@ -58,6 +58,7 @@ def values_of(
     positions = (states - lows[:, None]) // strides[:, None]
     costs = np.full(positions.max(axis=1) + 1, np.nan)
     costs[tuple(positions)] = table.costs_to_go.ravel()
+    costs[np.isinf(costs)] = np.nan  # no decision there keeps an extension's constraints
     axes = {
         name: np.round((lows[k] + strides[k] * np.arange(costs.shape[k])) * units[k], 12)
         for k, name in enumerate(names)

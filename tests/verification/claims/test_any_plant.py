@@ -167,3 +167,11 @@ def test_the_command_takes_any_plant(run, changes, reason):
     tested = [name for name, each in claims.items() if each["verdict"] == "holds"]
     expected = [f"new-units-{name}" for name in ("thresholds", "multipliers", "proof")]
     assert tested == (expected if "costs.manufacture" in changes else [])
+
+
+def test_the_report_gives_a_shared_reason_once(run):
+    remanopt.save(SMALL.replace({"capacity": 2}), "plant.toml")
+    out = run("verify", "plant.toml").out
+    assert out.count("is about the paper's plant, and this one has capacity") == 2  # and for ours
+    assert "theorem-5," in out
+    assert "Unique λ" not in out

@@ -142,6 +142,13 @@ def verdict(tested, plant=None):
 ALWAYS_FAIL = {*ERRATA, "differentiability"}
 # These solve plants of their own, so the other test files plant their faults.
 ELSEWHERE = {"second-branch-tight", *(name for name in CLAIMS if name.startswith("new-units"))}
+ELSEWHERE.add("theorem-4-derived")  # which looks at no plant
+
+
+def test_a_derivation_that_disagrees_is_noticed(monkeypatch):
+    assert verdict(CLAIMS["theorem-4-derived"]) == "holds"
+    monkeypatch.setattr("verification.claims.ours._disagreements", lambda: ["a case differs"])
+    assert verdict(CLAIMS["theorem-4-derived"]) == "refuted"
 
 
 @pytest.mark.parametrize("name", sorted(CLAIMS.keys() - ALWAYS_FAIL - ELSEWHERE))
