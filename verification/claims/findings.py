@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from optmodels.display import Displayed, counted
-from optmodels.errors import LimitError
+from optmodels.errors import BrokenConstraintError, LimitError
 from optmodels.plain import plain
 from optmodels.problem.keys import Problem
 from verification.claims.checks import Check, Margin, each_check
@@ -93,6 +93,8 @@ class Finding:
             reason = "nothing that it speaks of occurs"
         except LimitError as refusal:
             checks, reason = [], f"too large: {refusal.shortfall}"
+        except BrokenConstraintError as refusal:  # the extension leaves this plant no optimum
+            checks, reason = [], str(refusal)
         self._excuse(reason, len(self.claim.hypotheses))
         return checks
 

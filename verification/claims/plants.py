@@ -153,7 +153,7 @@ class Plants:
         return has_values or name in self._features or name in self._optional
 
     def _extension(self, problem: Problem) -> Extension | None:
-        return compiled(self._extend, self._backend, problem.periods)
+        return compiled(self._extend, self._backend, problem)
 
     def _choices(self) -> dict[str, Sequence[Any]]:
         """The values to draw from, for each key that every plant sets."""

@@ -175,3 +175,29 @@ def test_the_report_gives_a_shared_reason_once(run):
     assert out.count("is about the paper's plant, and this one has capacity") == 2  # and for ours
     assert "theorem-5," in out
     assert "Unique λ" not in out
+
+
+def one_core_a_period(period):
+    period.require("line", period.remanufacture_buyback + period.remanufacture_normal <= 1)
+
+
+@pytest.mark.parametrize("backend", ["cvxpy", "pyomo"])
+def test_an_extension_has_the_values_of_the_key_that_it_restates(backend):
+    plants = Plants(extend=one_core_a_period, backend=backend)
+    by_key = Evidence(SMALL.replace({"capacity": 1})).in_units.values(1, "physical")
+    extended = Evidence(SMALL, plants=plants).in_units.values(1, "physical", recent_1=0)
+    assert extended.costs_to_go == approx(by_key.costs_to_go, abs=1e-9)
+
+
+def test_the_search_keeps_an_extension():
+    plants = Plants(extend=one_core_a_period, values={"periods": [1, 2]})
+    found = finding(model_a_is(separable), plants=plants, instances=2)
+    assert (found.verdict, found.counterexample.capacity) == ("refuted", None)
+    assert finding(model_a_is(separable), found.counterexample).verdict == "holds"
+
+
+def test_an_extension_that_no_policy_keeps_leaves_a_claim_untested():
+    plants = Plants(extend=lambda period: period.require("full", period.serviceable >= 99))
+    found = finding(model_a_is(convex), SMALL, plants=plants)
+    assert found.verdict == "not applicable"
+    assert "no policy keeps 'full'" in found.reason
