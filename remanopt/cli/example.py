@@ -19,6 +19,7 @@ def example(
     elif name is None:
         print_table(["Name", "About"], remanopt.examples().items(), left=2)
         print("`remanopt example history` prints a synthetic history of items, for `fit`.")
+        print("catalogue-history, catalogue-parts and catalogue-plant are 30 parts, for `plan`.")
     elif json:
         print_json({"name": name, "text": remanopt.example(name)})
     else:

@@ -13,11 +13,13 @@ from remanopt.files.disk import FilePath, naming, read_bytes
 from remanopt.files.nesting import too_deep
 from remanopt.files.text import decode
 from remanopt.fitting.synthetic import synthetic_history
+from remanopt.planning.synthetic import catalogue
 
 #: A problem, the path of a scenario file, or the name of a built-in scenario.
 Scenario: TypeAlias = Problem | FilePath
 
 HISTORY = "history"
+_CATALOGUE = ("catalogue-history", "catalogue-parts", "catalogue-plant")
 _BUILT_IN = Path(__file__).parent.parent / "scenarios"
 _MAX_BYTES = 20_000_000
 
@@ -39,13 +41,14 @@ def examples() -> dict[str, str]:
 
 
 def example(name: str) -> str:
-    """The text of a built-in scenario, to save and edit, or of the synthetic `history`.
+    """The text of a built-in scenario, to save and edit, or of a synthetic table.
 
     Args:
-        name: One of the names in `examples()`, or "history".
+        name: One of the names in `examples()`; "history"; or, for the three files of a catalogue,
+            "catalogue-history", "catalogue-parts" or "catalogue-plant".
 
     Returns:
-        A scenario as TOML, or the history as CSV.
+        A scenario as TOML, or a table as CSV.
 
     Raises:
         InputError: There is no such example.
@@ -55,7 +58,9 @@ def example(name: str) -> str:
         # The base case of Chou, Sim and Yuan (2020), section 5.1.
         periods = 6 ...
     """
-    require_choice("example", name, [*examples(), HISTORY])
+    require_choice("example", name, [*examples(), HISTORY, *_CATALOGUE])
+    if name in _CATALOGUE:
+        return catalogue()[_CATALOGUE.index(name)]
     if name == HISTORY:
         return synthetic_history()
     return (_BUILT_IN / f"{name}.toml").read_text("utf-8")
