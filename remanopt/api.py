@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack, get_args, overload
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, cast, get_args, overload
 
 from dp import compare as comparing
 from dp import solve as solving
@@ -41,6 +41,7 @@ from remanopt.files.program import loaded_program
 from remanopt.files.scenario import Scenario, load, loaded, read_text
 from remanopt.fitting.demand import DemandChoice
 from remanopt.fitting.history import PeriodName
+from remanopt.fitting.reading.options import Reading, export_of
 from remanopt.memory import parse_memory
 from remanopt.own_policies import as_policy, standard_and_own
 from remanopt.sweeps.builders import OwnPolicies, require_usable
@@ -549,29 +550,10 @@ def reproduce(table: int | None = None, *, seed: int = 0) -> "Reproduction":
     return reproduction.reproduce(table, Settings(seed=seed))
 
 
-class _FitOptions(TypedDict, total=False):
+class _FitOptions(Reading, total=False):
     """The keywords of `fit` but `by`, for the overloads that give a type checker its result."""
 
     lags: int | None
-    period: PeriodName | None
-    date: str | None
-    sales: str | None
-    returns: str | None
-    sold_on: str | None
-    returned_on: str | None
-    quantity: str | None
-    where: Mapping[str, object] | None
-    sheet: str | None
-    date_format: str | None
-    decimal: str | None
-    returned_quantity: str | None
-    kind: str | None
-    sale_kind: str | Sequence[str] | None
-    return_kind: str | Sequence[str] | None
-    ignore: str | Sequence[str] | None
-    returns_from: "FilePath | pd.DataFrame | None"
-    through: str | None
-    encoding: str | None
     demand: DemandChoice
 
 
@@ -661,33 +643,13 @@ def fit(
     """
     from remanopt.fitting.fit import fit_history
     from remanopt.fitting.products import fit_products
-    from remanopt.fitting.reading.read import open_export, read_histories, read_history
-    from remanopt.fitting.reading.rows import Conventions, last_day, several
+    from remanopt.fitting.reading.read import read_histories, read_history
 
-    require_choice("period", period or "month", get_args(PeriodName))
     require_choice("demand", demand, get_args(DemandChoice))
-    parts = {"date": date, "sales": sales, "returns": returns, "quantity": quantity}
-    parts |= {"sold_on": sold_on, "returned_on": returned_on}
-    parts |= {"returned_quantity": returned_quantity, "kind": kind}
-    conventions = Conventions(
-        period,
-        date_format,
-        decimal,
-        through=last_day(through),
-        sale_kinds=several(sale_kind),
-        return_kinds=several(return_kind),
-        ignore=several(ignore),
-    )
+    given = locals()
+    reading = cast(Reading, {name: given[name] for name in Reading.__annotations__})
     with naming(history):
-        export = open_export(
-            history,
-            parts,
-            where,
-            conventions,
-            sheet=sheet,
-            returns_from=returns_from,
-            encoding=encoding,
-        )
+        export = export_of(history, reading)
         if by is None:
             return fit_history(read_history(*export), lags, demand)
         histories = read_histories(export.table, by, *export[1:])

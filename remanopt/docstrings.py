@@ -26,6 +26,18 @@ _SHARED = {
     "fill_rate": "A share of demand to meet at once, as the key `target_fill_rate` sets.",
     "sheet": "Which sheet of a workbook to read.",
     "encoding": 'A text file\'s encoding, such as "gbk", in place of a guess.',
+    "history": "A CSV, TSV or xlsx file of sales and returns, or a DataFrame, as for `fit`.",
+    "base": "A scenario with whatever the parts have in common, such as the horizon. It need not "
+    "have what the history or the parts' table gives.",
+    "by": "The history's column of part names. Without it, the history is of one part.",
+    "parts": "A table, or several, with each part's stock, open orders, costs and other figures.",
+    "lags": "Your return window: the most periods from a sale to its return. By default the "
+    "history suggests it.",
+    "demand": '"forecast" gives a law for each coming period, "flat" one law for all, and "keep" '
+    "takes the base's.",
+    "reading": "Any of `fit`'s options for reading the history, such as `period` or `date`.",
+    "workers": "How many local processes to use; by default one for each core.",
+    "scheduler": "The address of a Dask scheduler, to use instead of local processes.",
     "solution": "What `remanopt.solve` returned.",
     "result": "What `remanopt.explain` returned.",
     "fit": "What `remanopt.fit` returned.",

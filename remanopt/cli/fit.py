@@ -12,11 +12,9 @@ import remanopt
 from optmodels.display import counted, significant
 from optmodels.errors import InputError
 from optmodels.problem.laws import atoms
-from remanopt.cli import options
+from remanopt.cli import history_options, options
 from remanopt.cli.output import print_json, print_notes, print_table
 from remanopt.files.disk import PICTURES, check_output
-from remanopt.fitting.demand import DemandChoice
-from remanopt.fitting.history import PeriodName
 from remanopt.fitting.plan import in_brief
 
 if TYPE_CHECKING:
@@ -33,45 +31,9 @@ _SHAPES = {
 }
 
 
-def _column(help: str) -> Any:
-    return typer.Option(metavar="COLUMN", help=help)
-
-
-_PASSED_ON = {
-    "lags": Annotated[
-        int | None,
-        typer.Option(metavar="K", help="Your return window: the most periods from sale to return."),
-    ],
-    "period": Annotated[PeriodName | None, typer.Option(help="[default: the rows', or month]")],
-    "demand": Annotated[
-        DemandChoice, typer.Option(help="A law for each coming period, one for all, or the base's.")
-    ],
-    "date": Annotated[str | None, _column("Of a period or a transaction.")],
-    "sales": Annotated[str | None, _column("Units sold in a period.")],
-    "returns": Annotated[str | None, _column("Units returned in a period.")],
-    "sold_on": Annotated[str | None, _column("The date an item was sold.")],
-    "returned_on": Annotated[str | None, _column("The date it came back, or blank.")],
-    "quantity": Annotated[str | None, _column("Negative for a returning transaction.")],
-    "returned_quantity": Annotated[str | None, _column("The units of a lot that came back.")],
-    "kind": Annotated[str | None, _column("Says sale or return.")],
-    "sale_kind": Annotated[
-        list[str] | None, typer.Option(metavar="VALUE", help="A kind that is a sale.")
-    ],
-    "return_kind": Annotated[
-        list[str] | None, typer.Option(metavar="VALUE", help="A kind that is a return.")
-    ],
-    "ignore": Annotated[list[str] | None, _column("Has no bearing on the answer.")],
-    "through": Annotated[
-        str | None, typer.Option(metavar="DATE", help="The last day that the export covers.")
-    ],
-    "date_format": Annotated[str | None, typer.Option(help="Such as %d/%m/%Y.")],
-    "decimal": Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")],
-}
-
-
-@options.passed_to(remanopt.fit, _PASSED_ON)
+@history_options.passed_to(remanopt.fit)
 def fit(
-    history: Annotated[str, typer.Argument(metavar="HISTORY", help="A CSV, TSV or xlsx file.")],
+    history: history_options.History,
     output: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write a scenario, or with --by a table for sweep."),
@@ -79,14 +41,8 @@ def fit(
     base: Annotated[
         str | None, typer.Option(metavar="SCENARIO", help="Take costs and stock from this.")
     ] = None,
-    by: Annotated[str | None, _column("Names the products, to fit each.")] = None,
+    by: history_options.By = None,
     plot: options.Plot = None,
-    returns_from: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A second file or sheet, with the returns.")
-    ] = None,
-    where: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows.")
-    ] = None,
     json: options.Json = False,
     **shared: Any,
 ) -> None:
@@ -94,15 +50,12 @@ def fit(
     if base and not output:
         raise InputError("--base is for the scenario that --output writes; add --output plan.toml")
     if output:
-        check_output(output, history, returns_from, suffixes=[".csv" if by else ".toml"])
+        check_output(output, history, shared["returns_from"], suffixes=[".csv" if by else ".toml"])
     if plot and by:
         raise InputError(f"--plot is for one product; choose it with --where {by}=NAME, not --by")
     if plot:
         check_output(plot, history, suffixes=PICTURES)
-    shared |= {"by": by, "returns_from": returns_from}
-    result: Fit | Products = remanopt.fit(
-        history, where=options.pairs(where, "--where", "COLUMN=VALUE"), **shared
-    )
+    result: Fit | Products = remanopt.fit(history, by=by, **shared)
     changes = result.save(output, base) if output else ()
     if isinstance(result, Mapping):
         _show_products(result, json, output, base)

@@ -91,6 +91,8 @@ _PASSED_ON = {
             show_default="HiGHS",
         ),
     ],
+    "workers": Annotated[int | None, typer.Option(help="Local processes.  [default: all cores]")],
+    "scheduler": Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on Dask.")],
     "seed": Annotated[int, typer.Option(help="The seed of all random draws.")],
     "encoding": Annotated[
         str | None, typer.Option(metavar="NAME", help="A text file's encoding, such as gbk.")
@@ -100,19 +102,26 @@ _PASSED_ON = {
 
 
 def passed_to(
-    function: Callable[..., object], more: dict[str, Any] | None = None
+    function: Callable[..., object],
+    more: dict[str, Any] | None = None,
+    also: Callable[..., object] | None = None,
 ) -> Callable[[Command], Command]:
     """Give a command's `**shared` the options that the function takes, with its defaults.
 
-    These are the ones above and any `more`, unless the command declares one itself.
+    These are the ones above and any `more`, unless the command declares one itself. `also` is
+    a second function, whose options the first hands on to it.
     """
     known = _PASSED_ON | (more or {})
+    taken = {
+        **inspect.signature(also or function).parameters,
+        **inspect.signature(function).parameters,
+    }
 
     def with_options(command: Command) -> Command:
         *own, _ = inspect.signature(command).parameters.values()
         shared = [
             parameter.replace(annotation=known[name])
-            for name, parameter in inspect.signature(function).parameters.items()
+            for name, parameter in taken.items()
             if name in known and name not in (each.name for each in own)
         ]
 

@@ -3,6 +3,7 @@
 import codecs
 import json
 import sys
+import textwrap
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -18,6 +19,15 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: i
 
 def print_blocks(blocks: Iterable[Block]) -> None:
     print(as_text(blocks, as_shown))
+
+
+def print_wrapped(text: str, indent: int = 0, hanging: int = 0) -> None:
+    margin = " " * indent
+    indents: dict[str, Any] = {
+        "initial_indent": margin,
+        "subsequent_indent": margin + " " * hanging,
+    }
+    print(textwrap.fill(text, 100, break_on_hyphens=False, **indents))
 
 
 def print_notes(notes: Iterable[str], kind: str = "Note") -> None:

@@ -52,10 +52,6 @@ def sweep(
     plot_gaps: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the gaps by factor.")
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(help="Local processes.  [default: all cores]")
-    ] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on Dask.")] = None,
     fill_rates: Annotated[bool, typer.Option(help="Small plants are quicker without.")] = True,
     json: options.Json = False,
     **shared: Any,
@@ -76,8 +72,6 @@ def sweep(
         table=table,
         output=output,
         policies=[_policy(reference) for reference in policies or ()],
-        workers=workers,
-        scheduler=scheduler,
         fill_rates=fill_rates,
         **shared,
     )

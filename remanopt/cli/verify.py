@@ -12,13 +12,11 @@ from optmodels.display import counted
 from optmodels.errors import InputError
 from remanopt.api import DEFAULT_INSTANCES
 from remanopt.cli import options
-from remanopt.cli.output import print_json, print_table
+from remanopt.cli.output import print_json, print_table, print_wrapped
 from remanopt.files.toml import scenario_text
 
 if TYPE_CHECKING:
     from verification.claims.findings import Finding, Verification
-
-_WIDTH = 100
 
 
 @options.passed_to(remanopt.verify)
@@ -59,7 +57,7 @@ def verify(
             print("\nAdd --output FOLDER to save each counterexample as a scenario file.")
         if result.failures:
             print()
-            _print_wrapped(f"FAILED: {'; '.join(result.failures)}.")
+            print_wrapped(f"FAILED: {'; '.join(result.failures)}.")
     if not result.passed:
         raise typer.Exit(1)
 
@@ -74,16 +72,11 @@ def _save(result: "Verification", folder: Path) -> None:
         remanopt.save(best.scenario, folder / "theorem-5-tightest.toml", comment)
 
 
-def _print_wrapped(text: str, indent: int = 0) -> None:
-    lines = textwrap.fill(text, _WIDTH - indent, break_on_hyphens=False)
-    print(textwrap.indent(lines, " " * indent))
-
-
 def _print_claims(result: "Verification") -> None:
     from verification.claims.findings import outcome  # slow to load, so not for other commands
 
     counts = Counter(map(outcome, result.claims.values()))
-    _print_wrapped(f"Claims: {'; '.join(f'{name}: {n}' for name, n in counts.most_common())}.")
+    print_wrapped(f"Claims: {'; '.join(f'{name}: {n}' for name, n in counts.most_common())}.")
     print('"Holds" means that no counterexample was found. "Untested" is no evidence either way.')
     for ours, heading in (False, "The paper's claims"), (True, "Ours, which are not in the paper"):
         findings = [finding for finding in result.claims.values() if finding.claim.ours == ours]
@@ -95,13 +88,13 @@ def _print_claims(result: "Verification") -> None:
                 elsewhere[finding.reason].append(finding.claim.id)
                 continue
             name = finding.claim.id + (" (ours)" if ours else "")
-            _print_wrapped(f"{name}: {outcome(finding)} ({_grounds(finding)})", 2)
-            _print_wrapped(finding.claim.statement, 6)
+            print_wrapped(f"{name}: {outcome(finding)} ({_grounds(finding)})", 2)
+            print_wrapped(finding.claim.statement, 6)
             if finding.witness:
-                _print_wrapped(f"Refuted by {finding.witness}.", 6)
+                print_wrapped(f"Refuted by {finding.witness}.", 6)
         for reason, names in elsewhere.items():
-            _print_wrapped(f"{counted(len(names), 'claim')} untested (each {reason}):", 2)
-            _print_wrapped(", ".join(names), 6)
+            print_wrapped(f"{counted(len(names), 'claim')} untested (each {reason}):", 2)
+            print_wrapped(", ".join(names), 6)
 
 
 def _grounds(finding: "Finding") -> str:

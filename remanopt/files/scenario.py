@@ -93,11 +93,11 @@ def _load(scenario: Scenario, fill_rate: float | None) -> Problem:
         return scenario.replace(target) if target else scenario
     with naming(scenario):
         fields = read_fields(scenario) | target
-        _check_layout(fields)
+        check_layout(fields)
         return Problem(**fields)
 
 
-def _check_layout(fields: dict[str, Any]) -> None:
+def check_layout(fields: dict[str, Any]) -> None:
     """Refuse keys that are in the wrong table, which would otherwise only be called unknown."""
     for name in "cores", "outcomes":
         if isinstance(fields.get(name), dict):

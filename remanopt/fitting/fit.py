@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from remanopt.fitting import diagnosis, plan, plausibility, rates
 from remanopt.fitting.demand import DemandChoice, laws
 from remanopt.fitting.demand.forecast import Forecast, forecast
 from remanopt.fitting.diagnosis import Holdout, LagCorrelation
-from remanopt.fitting.history import History, PeriodName, period_label, period_numbers
+from remanopt.fitting.history import History
 
 _USUAL_PERIODS = 12
 
@@ -301,19 +301,27 @@ def _has_costs(path: FilePath) -> bool:
     return False
 
 
-def fittable(history: History, lags: int | None) -> History:
-    """The history to fit, amended if need be. Refuses one that has too little in it."""
+class TooSparseError(InputError):
+    """A history is sound, but has too little in it to give return rates."""
+
+
+def require_lags(lags: int | None) -> None:
     if lags is not None and lags not in range(1, MAX_LAGS + 1):
         raise InputError(f"--lags must be from 1 to {MAX_LAGS}, not {lags}")
+
+
+def fittable(history: History, lags: int | None) -> History:
+    """The history to fit, amended if need be. Refuses one that has too little in it."""
+    require_lags(lags)
     history = plausibility.checked(history)
     for name, series in ("sales", history.sales), ("returns", history.returns):
         if not series.any():
-            raise InputError(
+            raise TooSparseError(
                 f"the history has no {name}, so there is nothing to fit; check the columns"
             )
     window, whole = int(lags or 1), history.whole
     if len(whole) < (needed := rates.fewest_periods(history, window)):
-        raise InputError(
+        raise TooSparseError(
             f"the history is too short: K = {window} needs {needed} whole {history.period}s and it "
             f"has {len(whole)}; give more, fewer --lags or a shorter --period"
         )
@@ -337,12 +345,7 @@ def fit_checked(
     check = diagnosis.holdout(history, window)
     warnings = tuple(diagnosis.warnings(history, window, check))
     outlook = forecast(sales, history.period, labels=_labels(history))
-    coming, finding = outlook.laws(_USUAL_PERIODS), outlook.finding
-    if demand == "flat" and not outlook.is_steady:
-        coming = (laws.demand_law(outlook.sales),) * _USUAL_PERIODS
-        finding = (
-            f"Demand has moved or has a season, but every {history.period} gets one law, as asked."
-        )
+    coming, finding = coming_laws(outlook, demand)
     return Fit(
         history=history,
         rates=rounded,
@@ -358,7 +361,7 @@ def fit_checked(
         demand=coming[0],
         demand_by_period=coming,
         demand_finding=finding,
-        recent=tuple(map(_whole, sales[::-1][:window])),
+        recent=latest_sales(sales, window),
         lag_correlations=diagnosis.lag_correlations(history, max(window + 2, 10)),
         holdout=check,
         items=_item_counts(history, window),
@@ -369,14 +372,24 @@ def fit_checked(
     )
 
 
+def coming_laws(outlook: Forecast, demand: DemandChoice) -> tuple[tuple[Law, ...], str]:
+    """Of demand in the next periods, and in words what was found."""
+    if demand == "flat" and not outlook.is_steady:
+        finding = (
+            f"Demand has moved or has a season, but every {outlook.period} gets one law, as asked."
+        )
+        return (laws.demand_law(outlook.sales),) * _USUAL_PERIODS, finding
+    return outlook.laws(_USUAL_PERIODS), outlook.finding
+
+
+def latest_sales(sales: Floats, count: int) -> tuple[float, ...]:
+    return tuple(map(_whole, sales[::-1][:count]))
+
+
 def _labels(history: History) -> list[str]:
     """The names of the whole periods."""
-    start, period = history.span[0], cast(PeriodName, history.period)
-    if start.startswith("period "):
-        return [f"period {int(start.split()[1]) + time}" for time in history.whole]
-    first = int(period_numbers(np.array([start], "datetime64[D]"), period)[0])
-    prefix = "the week of " if period == "week" else ""
-    return [prefix + period_label(first + time, period) for time in history.whole]
+    is_a_week = history.period == "week" and history.first_day(0) is not None
+    return [("the week of " if is_a_week else "") + history.label(time) for time in history.whole]
 
 
 def _item_counts(history: History, lags: int) -> dict[str, float] | None:

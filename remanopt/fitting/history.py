@@ -1,7 +1,7 @@
 """A history of sales and returns, in calendar periods that are numbered consecutively."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -56,3 +56,16 @@ class History:
     whole: range  #: the periods that the file covers from start to end
     items: Items | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()  #: what was left out or assumed
+
+    def first_day(self, position: int) -> np.datetime64 | None:
+        """Of a period, counted from 0, which may be past the end. None where there are no dates."""
+        if self.span[0].startswith("period "):
+            return None
+        period = cast(PeriodName, self.period)
+        first = int(period_numbers(np.array([self.span[0]], "datetime64[D]"), period)[0])
+        return np.datetime64(period_label(first + position, period), "D")
+
+    def label(self, position: int) -> str:
+        if (day := self.first_day(position)) is None:
+            return f"period {int(self.span[0].split()[1]) + position}"
+        return str(day.astype("datetime64[M]") if self.period == "month" else day)

@@ -119,14 +119,26 @@ def fit_products(
     lags: int | None,
     demand: DemandChoice,
 ) -> Products:
-    usable, skipped = {}, {}
+    fits, unfitted = fit_each(histories, lags, demand)
+    skipped = {name: str(reason) for name, reason in unfitted.items()}
+    if not fits:
+        name, reason_given = next(iter(skipped.items()))
+        raise InputError(f"no product could be fitted; for {name!r}, {reason_given}")
+    return Products(column, fits, skipped)
+
+
+def fit_each(
+    histories: Mapping[str, History | InputError], lags: int | None, demand: DemandChoice
+) -> tuple[dict[str, Fit], dict[str, InputError]]:
+    """The fits, which share what they show of the lag curve, and why each other has none."""
+    usable, unfitted = {}, {}
     for name, history in histories.items():
         try:
             if isinstance(history, InputError):
                 raise history
             usable[name] = fittable(history, lags)
         except InputError as reason:
-            skipped[name] = str(reason)
+            unfitted[name] = reason
     totals = [history for history in usable.values() if history.items is None]
     shared = lag_curve.shared_prior(
         [rates.regression(each, lags and int(lags)).evidence() for each in totals]
@@ -136,11 +148,8 @@ def fit_products(
         try:
             fits[name] = fit_checked(history, lags, demand, shared)
         except InputError as reason:
-            skipped[name] = str(reason)
-    if not fits:
-        name, reason_given = next(iter(skipped.items()))
-        raise InputError(f"no product could be fitted; for {name!r}, {reason_given}")
-    return Products(column, fits, skipped)
+            unfitted[name] = reason
+    return fits, unfitted
 
 
 #: Left blank for the planner, since a history doesn't say what is in stock.

@@ -21,7 +21,7 @@ from remanopt.sweeps.results import Results, Study, lacking_columns, stored_rows
 from remanopt.sweeps.variants import crossed, table_variants
 from remanopt.sweeps.versions import CURRENT, VERSION_1, VERSIONS, Version
 from remanopt.sweeps.work import Job, Result, solve_variant
-from remanopt.sweeps.workers import locally, on_cluster
+from remanopt.sweeps.workers import on_workers
 from remanopt.wording import kinds_of_core
 
 
@@ -122,21 +122,14 @@ def _what_rows_lack(stored: Iterable[Result]) -> list[str]:
 def run(
     study: Study, output: FilePath | None, workers: int | None, scheduler: str | None
 ) -> pd.DataFrame:
-    if workers is not None and (scheduler or workers < 1):
-        raise InputError("--workers must be at least 1, and is for local sweeps only")
     results = Results(study, output)
     resumed = len(results.rows.keys() - study.unsolved.keys())
     results.rows |= {number: {"error": why} for number, why in study.unsolved.items()}
     todo = [item for item in enumerate(study.variants, start=1) if item[0] not in results.rows]
-    if todo:
-        task = partial(solve_variant, study.job)
-        if scheduler:
-            work = on_cluster(task, todo, scheduler)
-        else:
-            work = locally(task, todo, workers, study.job.settings.max_memory)
-        with closing(work):
-            for number, result in track(work, "Sweep", len(todo)):
-                results.add(number, result)
+    task = partial(solve_variant, study.job)
+    with closing(on_workers(task, todo, workers, scheduler, study.job.settings.max_memory)) as work:
+        for number, result in track(work, "Sweep", len(todo)):
+            results.add(number, result)
     results.rewrite()
     frame = results.frame()
     frame.attrs = {"keys": study.job.keys, "resumed": resumed, "headings": results.headings}

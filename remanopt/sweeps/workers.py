@@ -52,6 +52,17 @@ def run_on_worker(parcel: bytes, batch: Numbered, share: float | None) -> Number
         return _run_batch(task, batch, share)
 
 
+def on_workers(
+    task: Task, todo: Numbered, workers: int | None, scheduler: str | None, max_memory: float
+) -> Finished:
+    """On the cluster whose scheduler is given, or else locally."""
+    if workers is not None and (scheduler or workers < 1):
+        raise InputError("--workers must be at least 1, and is for local sweeps only")
+    if scheduler and todo:
+        return on_cluster(task, todo, scheduler)
+    return locally(task, todo, workers, max_memory)
+
+
 def locally(task: Task, todo: Numbered, workers: int | None, max_memory: float) -> Finished:
     """Workers share the memory. An item that needs more is done last, alone, with all of it."""
     is_in_a_pool = multiprocessing.current_process().daemon  # which may start no processes
