@@ -52,6 +52,7 @@ from remanopt.api import (
 from remanopt.files.scenario import example, examples, load
 from remanopt.files.thresholds import write_thresholds
 from remanopt.files.toml import save
+from remanopt.planning.api import plan
 from remanopt.sweeps.summary import GapSummary, gap_summary
 
 __version__ = "0.2.0"
@@ -98,6 +99,7 @@ __all__ = [
     "fit",
     "gap_summary",
     "load",
+    "plan",
     "report",
     "reproduce",
     "save",

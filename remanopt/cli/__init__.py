@@ -9,7 +9,18 @@ import typer
 
 import remanopt
 from optmodels.errors import InputError, SolverError, naming_flags
-from remanopt.cli import compare, derive, example, explain, fit, reproduce, solve, sweep, verify
+from remanopt.cli import (
+    compare,
+    derive,
+    example,
+    explain,
+    fit,
+    plan,
+    reproduce,
+    solve,
+    sweep,
+    verify,
+)
 from remanopt.cli.output import spell_what_cannot_be_shown
 from remanopt.cli.progress import progress_bars
 
@@ -28,6 +39,7 @@ for command in (
     verify.verify,
     reproduce.reproduce,
     fit.fit,
+    plan.plan,
     sweep.sweep,
     solve.report,
     example.example,

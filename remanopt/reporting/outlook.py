@@ -24,6 +24,13 @@ class Column(NamedTuple):
     label: str
     means: list[float]
 
+    @property
+    def key(self) -> str:
+        """As in JSON: demand, or remanufacture.buyback."""
+        if not self.group:
+            return self.label.lower().replace(" ", "_")
+        return f"{self.group.lower().replace(' ', '_')}.{self.label[:1].lower()}{self.label[1:]}"
+
 
 class Outlook(NamedTuple):
     columns: list[Column]
