@@ -159,7 +159,7 @@ def _quality(part: PartPlan) -> dict[str, Any]:
 
 def about(sentences: Iterable[str]) -> Sheet:
     key = [
-        "Start, order and scrap are for this period only. Plan again in the next, with fresh stock.",
+        "Start, order and scrap are for this period. Plan again in the next, with fresh stock.",
         "Spend now is for those moves and their set-ups, less what scrap earns. It leaves out the "
         "price of returned cores, and holding.",
         "Fill rate is the share of demand over the whole horizon that is met at once. It includes "
