@@ -13,7 +13,7 @@ from optmodels.errors import InputError
 from optmodels.plain import plain
 from optmodels.problem.keys import Problem
 from remanopt.files.disk import FilePath, check_output, keep_copy
-from remanopt.planning import sheets
+from remanopt.planning import layout
 from remanopt.planning.catalogue import Catalogue, Posed
 from remanopt.planning.part import PartPlan, plan_part
 from remanopt.planning.progress_file import ProgressFile, digest
@@ -67,9 +67,9 @@ class Plan(Displayed):
         check_output(path, suffixes=SUFFIXES)
         book = [
             self._first_sheet(),
-            sheets.ahead(self._catalogue, self.parts),
-            sheets.assumed(self.parts, self._posed),
-            sheets.about([self._summary(), *self.notes]),
+            layout.ahead(self._catalogue, self.parts),
+            layout.assumed(self.parts, self._posed),
+            layout.about([self._summary(), *self.notes]),
         ]
         copy = keep_copy(path)
         write_sheets(path, book)
@@ -81,8 +81,8 @@ class Plan(Displayed):
         rest = {"period": self.period, "spend": self.spend, "notes": self.notes}
         return plain({"parts": parts, "skipped": self.skipped, **rest})
 
-    def _first_sheet(self) -> sheets.Sheet:
-        return sheets.now(self._catalogue, self.parts, self.skipped, self._posed)
+    def _first_sheet(self) -> layout.Sheet:
+        return layout.now(self._catalogue, self.parts, self.skipped, self._posed)
 
     def _summary(self) -> str:
         count, warned = len(self.parts), sum(bool(each.warnings) for each in self.parts.values())

@@ -1,171 +1,168 @@
-"""A plan's tables, with headings in a planner's words."""
+"""The sheets of the parts' tables, with each row under the history's name for its part."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+import io
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+from zipfile import BadZipFile
 
-from optmodels.display import shown
-from optmodels.problem.keys import Batch
-from optmodels.problem.laws import atoms
-from optmodels.problem.schema import in_period
-from remanopt.planning.catalogue import Catalogue, Posed
-from remanopt.planning.part import PartPlan
-from remanopt.wording import capitalised, kinds_of_core
+import pandas as pd
 
-MONEY, SHARE, MEAN = "#,##0.00", "0.0%", "#,##0.0"
-NOT_PLANNED = "Not planned: "
+from optmodels.errors import InputError
+from remanopt.files.disk import FilePath, naming, read_bytes
+from remanopt.files.tables.cells import complaint_about
+from remanopt.files.tables.read import read_table
+from remanopt.files.tables.table import MAX_BYTES, TOP_ROWS, Table, cell_text, plain
+from remanopt.files.tables.workbook import check_unpacked_size
+from remanopt.planning.headings import DUE_DATE, PART, understand
+
+_TOTAL = re.compile(r"(?i)(.+ |sub-?)?(total|sum)s?[\W\d]*|(sub-?)?totals?( for | of |:| \().+")
 
 
 class Sheet(NamedTuple):
-    name: str
-    rows: list[dict[str, Any]]  #: each by heading, and all with the same headings
-    formats: Mapping[str, str]  #: of numbers, by heading
+    title: str  #: the file, and the sheet if it has several
+    cells: pd.DataFrame  #: without the column of names
+    parts: list[str]  #: each row's
+    separator: str | None
 
 
-def _sheet(name: str, rows: Sequence[Mapping[str, Any]], formats: Mapping[str, str]) -> Sheet:
-    """A column that no row fills is left out."""
-    headings = {heading: None for row in rows for heading in row}
-    filled = [h for h in headings if any(row.get(h) is not None for row in rows)]
-    return Sheet(name, [{heading: row.get(heading) for heading in filled} for row in rows], formats)
+class PartNames:
+    """Finds the history's name for one that a spreadsheet or a typist has changed a little."""
+
+    def __init__(self, names: Collection[str]) -> None:
+        self._exact = set(names)
+        self._alike: dict[str, list[str]] = defaultdict(list)
+        for name in names:
+            self._alike[_essence(name)].append(name)
+
+    def matches(self, text: str) -> list[str]:
+        return [text] if text in self._exact else self._alike.get(_essence(text), [])
+
+    def are_in(self, column: "pd.Series[str]") -> bool:
+        """Whether most of a column's values are parts, or it has most of the parts."""
+        values = set(column) - {""}
+        found = sum(bool(self.matches(value)) for value in values)
+        return 2 * found > min(len(values), len(self._exact))
 
 
-def now(
-    catalogue: Catalogue,
-    parts: Mapping[str, PartPlan],
-    skipped: Mapping[str, str],
-    posed: Mapping[str, Posed],
-) -> Sheet:
-    """What to do comes first, and the table's own labels last."""
-    kinds = list({kind: None for name in parts for kind in kinds_of_core(posed[name].problem)})
+def _essence(name: str) -> str:
+    name = "".join(unicodedata.normalize("NFKC", name).casefold().split()).removeprefix("'")
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", name).lstrip("0")
 
-    def by_kind(verb: str, moves: Mapping[str, float], prefix: str) -> dict[str, float]:
-        named = {**moves, "dispose_normal": moves["dispose"]}
-        cores = {kind: f"{kind} cores" if len(kinds) > 1 else "cores" for kind in kinds}
-        return {f"{verb} {words}": named.get(f"{prefix}_{k}", 0) for k, words in cores.items()}
 
-    rows: list[dict[str, Any]] = [
-        {
-            "Part": name,
-            **by_kind("Start", part.decision, "remanufacture"),
-            "Order new": part.decision["manufacture"],
-            **by_kind("Scrap", part.decision, "dispose"),
-            "Spend now": round(part.spend, 2),
-            "Fill rate": part.fill_rate and round(part.fill_rate, 4),
-            "Warning": " ".join(part.warnings),
+def read_sheets(
+    source: FilePath | pd.DataFrame,
+    title: str,
+    by: str,
+    names: PartNames,
+    encoding: str | None,
+    notes: list[str],
+) -> Iterator[Sheet]:
+    """Each sheet that lists parts. What is passed over is added to `notes`."""
+
+    def is_header(row: Sequence[str]) -> bool:
+        if not any(_may_name_parts(cell, by) for cell in row):
+            return False
+        return any(understand(cell).meaning not in (None, PART) for cell in row)
+
+    tops = _tops_of_sheets(source)
+    chosen: list[str | None] = [name for name, top in tops.items() if any(map(is_header, top))]
+    if chosen and (others := [repr(name) for name in tops if name not in chosen]):
+        notes.append(f"{title}: passed over sheets with no parts' figures: {', '.join(others)}.")
+    for name in chosen or [None]:
+        place = f"{title}, sheet {name!r}" if name and len(tops) > 1 else title
+        with naming(place):
+            table = read_table(source, is_header, name, None if tops else encoding)
+            said = list(table.notes)
+            sheet = _sheet(place, table, _name_column(table, by, names, said), names, said)
+        notes.extend(f"{place}: {note}" for note in said)
+        yield sheet
+
+
+def _tops_of_sheets(source: FilePath | pd.DataFrame) -> dict[str, list[list[str]]]:
+    """The first rows of each visible sheet. Empty for anything but a readable workbook."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    if isinstance(source, pd.DataFrame):
+        return {}
+    # Reading it as a table says what is wrong with it.
+    with suppress(CalamineError, InputError, BadZipFile):
+        content = read_bytes(source, MAX_BYTES)
+        check_unpacked_size(content)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        return {
+            sheet.name: [
+                list(map(cell_text, row))
+                for row in book.get_sheet_by_name(sheet.name).to_python(nrows=TOP_ROWS)
+            ]
+            for sheet in book.sheets_metadata
+            if sheet.visible == SheetVisibleEnum.Visible
         }
-        for name, part in parts.items()
+    return {}
+
+
+def _may_name_parts(heading: str, by: str) -> bool:
+    return plain(heading) == plain(by) or understand(heading).meaning == PART
+
+
+def _name_column(table: Table, by: str, names: PartNames, notes: list[str]) -> int:
+    headings = list(table.cells.columns)
+    own = [i for i, heading in enumerate(headings) if plain(heading) == plain(by)]
+    twins = [
+        i
+        for i, heading in enumerate(headings)
+        if _may_name_parts(heading, by) and names.are_in(table.cells.iloc[:, i])
     ]
-    for name, reason in skipped.items():
-        rows.append({"Part": name, "Warning": f"{NOT_PLANNED}{reason.removesuffix('.')}."})
-    ours = set(rows[0])
-    for row in rows:
-        labels = catalogue.rows[row["Part"]].labels if row["Part"] in catalogue.rows else {}
-        row |= {f"{k} (table)" if k in ours else k: v for k, v in labels.items()}
-    return _sheet("Plan", rows, {"Spend now": MONEY, "Fill rate": SHARE})
+    if len(twins) == 1 and twins[0] not in own and not _has_a_part(table, own, names):
+        notes.append(f"took {headings[twins[0]]!r} for {by!r}, as it has the history's parts.")
+        return twins[0]
+    if not own:
+        raise InputError(f"no column is headed {by!r}; give that heading to the parts' names")
+    return headings.index(table.find(by))
 
 
-def ahead(catalogue: Catalogue, parts: Mapping[str, PartPlan]) -> Sheet:
-    unit = next(iter(catalogue.histories.values())).period.title()
-    rows = [
-        {"Part": name, unit: means["period"]}
-        | {_heading(key): round(mean, 2) for key, mean in means.items() if key != "period"}
-        for name, part in parts.items()
-        for means in part.outlook
-    ]
-    return _sheet(f"{unit}s ahead", rows, {heading: MEAN for row in rows for heading in row})
+def _has_a_part(table: Table, positions: list[int], names: PartNames) -> bool:
+    return any(names.matches(cell) for i in positions for cell in table.cells.iloc[:, i])
 
 
-def _heading(key: str) -> str:
-    """Of an outlook's column."""
-    group, _, kind = key.partition(".")
-    words = {
-        "remanufacture": "start",
-        "cores_returned": "returned",
-        "stock_at_the_start": "stock of",
-    }
-    if not kind:
-        return capitalised(
-            {"order": "order new", "failed": "cores that fail"}.get(key, key).replace("_", " ")
-        )
-    if kind == "serviceable":
-        return "Stock on hand"
-    return capitalised(f"{words.get(group, group)} {kind} cores")
+def _sheet(title: str, table: Table, position: int, names: PartNames, notes: list[str]) -> Sheet:
+    headings = list(table.cells.columns)
+    due = [i for i, heading in enumerate(headings) if understand(heading).meaning == DUE_DATE]
+    parts: dict[int, str] = {}
+    left_out = defaultdict(list)
+    respelt = {}
+    for number, row in zip(table.cells.index, table.cells.to_numpy().tolist(), strict=True):
+        text = row[position]
+        matches = names.matches(text) if text else []
+        if matches:
+            if len(matches) > 1:
+                choices = " or ".join(map(repr, matches))
+                raise InputError(f"row {number}: {text!r} may be {choices}; write it in full")
+            parts[number] = matches[0]
+            if matches[0] != text:
+                respelt[text] = matches[0]
+        elif any(map(_TOTAL.fullmatch, [text] if text else row)):
+            left_out["totals"].append(number)
+        elif row == headings:
+            left_out["repeated headings"].append(number)
+        elif text and not complaint_about(text):
+            parts[number] = text
+        elif any(row[i] for i in due):
+            raise InputError(f"row {number} has an order but no part; fill in the part's name")
+        else:
+            left_out["rows with no part's name"].append(number)
+    for what, numbers in left_out.items():
+        notes.append(f"passed over {what}, in row {some([str(number) for number in numbers])}.")
+    if respelt:
+        notes.append(f"took {some([f'{old!r} for {new!r}' for old, new in respelt.items()])}.")
+    others = [i for i in range(len(headings)) if i != position]
+    cells = table.cells.loc[list(parts)].iloc[:, others]
+    return Sheet(title, cells, list(parts.values()), table.separator)
 
 
-def assumed(parts: Mapping[str, PartPlan], posed: Mapping[str, Posed]) -> Sheet:
-    rows = [
-        {"Part": name, **_inputs(posed[name]), **_quality(part)} for name, part in parts.items()
-    ]
-    shares = "Share returned", "Yield", "Fill rate target", "Most that a better policy could save"
-    formats = dict.fromkeys(shares, SHARE) | {"Next demand": MEAN}
-    formats |= dict.fromkeys(("Expected cost", "Its margin (95%)", "Backlog cost"), MONEY)
-    return _sheet("Assumed", rows, formats)
-
-
-def _inputs(posed: Posed) -> dict[str, Any]:
-    problem, fit = posed.problem, posed.fit
-    costs, stock, history = problem.costs, problem.stock, fit.history
-    rates = problem.buyback_returns.rates
-
-    def first(value: Any) -> Any:
-        return None if value is None else in_period(value, 0)
-
-    return {
-        "On hand": stock.serviceable,
-        "Cores": stock.buyback,
-        "Normal cores": stock.normal or None,
-        **{f"{capitalised(grade.name)} cores": grade.stock for grade in problem.cores},
-        "Under way, soonest first": "; ".join(f"{units:g}" for units in stock.on_order) or None,
-        "Next demand": atoms(first(problem.demand)).mean,
-        "Share returned": sum(rates),
-        f"Return window ({history.period}s)": len(rates),
-        "Yield": problem.yields.get("buyback"),
-        f"Lead time, new ({history.period}s)": problem.manufacture_lead_time,
-        f"Lead time, remanufacturing ({history.period}s)": problem.remanufacture_lead_time or None,
-        "Orders": _rules(problem.batches.manufacture),
-        "Starts": _rules(problem.batches.remanufacture),
-        "Capacity": first(problem.capacity),
-        "Cost of a new unit": first(costs.manufacture),
-        "Cost to remanufacture": first(costs.remanufacture_buyback),
-        "Core price": first(costs.buyback_price),
-        "Cost to scrap a core": first(costs.disposal_buyback),
-        "Holding cost": first(costs.holding),
-        "Core holding cost": first(costs.stock_buyback),
-        "Cost of an order": first(costs.setup_manufacture) or None,
-        "Cost of a set-up": first(costs.setup_remanufacture) or None,
-        "Fill rate target": problem.target_fill_rate,
-        "Backlog cost": None if problem.target_fill_rate else first(costs.backlog),
-        "History": " to ".join(history.span),
-        "Demand": fit.demand_finding,
-        "Returns": " ".join([fit.rate_finding, *fit.assumptions]),
-    }
-
-
-def _rules(batch: Batch | None) -> str | None:
-    words = {"minimum": "at least", "multiple": "in multiples of", "maximum": "at most"}
-    given = {text: getattr(batch, key, None) for key, text in words.items()}
-    return ", ".join(f"{text} {shown(value)}" for text, value in given.items() if value) or None
-
-
-def _quality(part: PartPlan) -> dict[str, Any]:
-    implied = {"Backlog cost": part.implied_backlog_cost} if part.implied_backlog_cost else {}
-    return implied | {
-        "Expected cost": part.expected_cost,
-        "Its margin (95%)": part.ci95 and (part.ci95[1] - part.ci95[0]) / 2,
-        "Most that a better policy could save": part.gap,
-        "Solved": "exactly" if part.exact else "approximately",
-        "Notes": " ".join(part.notes) or None,
-    }
-
-
-def about(sentences: Iterable[str]) -> Sheet:
-    key = [
-        "Start, order and scrap are for this period. Plan again in the next, with fresh stock.",
-        "Spend now is for those moves and their set-ups, less what scrap earns. It leaves out the "
-        "price of returned cores, and holding.",
-        "Fill rate is the share of demand over the whole horizon that is met at once. It includes "
-        "any first periods that no order can now reach; a target applies to the later ones.",
-        "The periods ahead are means over simulated futures, so they need not be whole or keep the "
-        "batch rules. Stocks are as each period starts.",
-    ]
-    first, *others = sentences
-    return Sheet("Notes", [{"Notes": sentence} for sentence in (first, *key, *others)], {})
+def some(texts: Sequence[str], most: int = 5) -> str:
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more

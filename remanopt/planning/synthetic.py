@@ -83,7 +83,7 @@ def _mean_sales(kind: str, rng: np.random.RandomState) -> Floats:
     month = np.arange(-_RUN_IN, MONTHS)
     low, high = {"slow": (0.3, 1.5), "fast": (25, 45), "dormant": (1, 3)}.get(kind, (4, 16))
     age = month - (MONTHS - _MONTHS_ON_SALE.get(kind, MONTHS + _RUN_IN))
-    shapes = {
+    shapes: dict[str, Any] = {
         "seasonal": 1 + 0.5 * np.sin((month + rng.randint(12)) * np.pi / 6),
         "launch": np.clip((age + 1) / 12, 0, 1),
         "phase-out": np.clip((MONTHS + 4 - month) / 24, 0, 1),

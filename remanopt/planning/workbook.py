@@ -11,7 +11,7 @@ import xlsxwriter
 
 from remanopt.files.disk import FilePath, replacing, write_text
 from remanopt.files.text import as_plain_text
-from remanopt.planning.sheets import Sheet
+from remanopt.planning.layout import Sheet
 
 SUFFIXES = ".xlsx", ".csv"
 _NARROWEST, _WIDEST = 9, 80  # characters

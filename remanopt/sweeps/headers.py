@@ -66,11 +66,11 @@ def has_key(row: Sequence[str], version: Version) -> bool:
 
 def has_plain_key(row: Sequence[str], version: Version) -> bool:
     """A cell on its own is more likely a title."""
-    return sum(map(bool, row)) > 1 and any(_plain_key(cell, version) for cell in row)
+    return sum(map(bool, row)) > 1 and any(plain_key(cell, version) for cell in row)
 
 
 def means_key(name: str, version: Version) -> bool:
-    return bool(as_key(name, version.keys) or _plain_key(name, version))
+    return bool(as_key(name, version.keys) or plain_key(name, version))
 
 
 def column_names(
@@ -80,13 +80,13 @@ def column_names(
     exact = [as_key(name, version.keys) or name for name in cells.columns]
     names: list[str] = []
     notes = []
-    keys = (as_key(name, version.keys) or _plain_key(name, version) or "" for name in exact)
+    keys = (as_key(name, version.keys) or plain_key(name, version) or "" for name in exact)
     has_one_grade = has_one_grade and not any(key.startswith(_OTHER_CORES) for key in keys)
     for position, name in enumerate(exact):
         if name == SKIP or as_key(name, version.keys):
             names.append(name)
             continue
-        key = _plain_key(name, version)
+        key = plain_key(name, version)
         if key and key in exact:
             notes.append(f"The column {name} is only a label, as there is a column {key}.")
         elif key and _words(name) == {"yield"} and not has_one_grade:
@@ -110,7 +110,7 @@ def column_names(
     return names, notes
 
 
-def _plain_key(name: str, version: Version) -> str | None:
+def plain_key(name: str, version: Version) -> str | None:
     """None too for a name such as stock_buyback, which is also the end of another key."""
     key = _key_by_words(version).get(_words(name))
     ends = [other for other in version.keys if other.endswith(f".{name.lower()}")]

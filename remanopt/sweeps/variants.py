@@ -47,7 +47,7 @@ def _spreadsheet_variants(table: Table, version: Version, has_one_grade: bool) -
     unsolved = {i: row[SKIP] for i, row in enumerate(rows) if row.get(SKIP)}
     for key in keys:
         heading = table.cells.columns[names.index(key)]
-        decimal = _decimal_mark(key, [row[key] for row in rows], table.separator)
+        decimal = decimal_mark(key, [row[key] for row in rows], table.separator)
         for i, row in enumerate(rows):
             try:
                 row[key] = cell_value(key, row[key], decimal)
@@ -57,7 +57,7 @@ def _spreadsheet_variants(table: Table, version: Version, has_one_grade: bool) -
     return TableVariants(keys, rows, unsolved, notes)
 
 
-def _decimal_mark(key: str, cells: list[str], separator: str | None) -> str | None:
+def decimal_mark(key: str, cells: list[str], separator: str | None) -> str | None:
     """What a column's other numbers show, or else its file's separator."""
     if separator == ";":
         for cell in cells:

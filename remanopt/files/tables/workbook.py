@@ -35,7 +35,7 @@ def from_workbook(content: bytes, is_header: IsHeader, sheet: str | None) -> Tab
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
-        _check_unpacked_size(content)
+        check_unpacked_size(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if sheet is not None:
             require_choice("sheet", sheet, book.sheet_names)
@@ -82,7 +82,7 @@ def _with_errors(
     return Table(filled, None, tuple(notes), error_cells=tuple(kept))
 
 
-def _check_unpacked_size(content: bytes) -> None:
+def check_unpacked_size(content: bytes) -> None:
     if content.startswith(b"PK"):
         unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).filelist)
         if unpacked > 4 * MAX_BYTES:

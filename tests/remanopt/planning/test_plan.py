@@ -81,7 +81,9 @@ def test_each_decision_is_that_of_fit_and_then_solve_and_keeps_its_batch_rules()
 
 def test_the_workbook_leads_with_what_to_do_and_keeps_names_as_text():
     names = "=1+1", "007", "http://a.example", "gone"
-    table = pd.DataFrame({"part": [*names[:3], "new"], "on hand": [4, 12, -1, 5], "cores": [1, 0, 0, 0]})
+    table = pd.DataFrame(
+        {"part": [*names[:3], "new"], "on hand": [4, 12, -1, 5], "cores": [1, 0, 0, 0]}
+    )
     planned(steady(*names), table, output="plan.xlsx")
     book = openpyxl.load_workbook("plan.xlsx")
     assert book.sheetnames == ["Plan", "Months ahead", "Assumed", "Notes"]
@@ -107,7 +109,10 @@ def test_next_month_takes_the_new_stock_and_keeps_the_old_plan(run):
     for on_hand in 4, 9:
         stock(**{"=a": on_hand}).to_csv("parts.csv", index=False)
         status, out, _ = run(*command.split(), "--json")
-        assert (status, json.loads(out)["parts"]["=a"]["decision"]["manufacture"]) == (0, 10 - on_hand)
+        assert (status, json.loads(out)["parts"]["=a"]["decision"]["manufacture"]) == (
+            0,
+            10 - on_hand,
+        )
     for file, order in ("plan.csv.bak", "6"), ("plan.csv", "1"):
         (row,) = csv.DictReader(Path(file).read_text("utf-8-sig").splitlines())
         assert (row["Part"], row["Order new"]) == ("'=a", order)
@@ -157,7 +162,11 @@ def test_one_failure_leaves_the_rest_and_a_stopped_run_resumes(monkeypatch):
         file.write('\n["half a li')
     plan = planned(steady(*"abcd"), stock(a=1, b=2, c=7, d=4), output="plan.xlsx")
     assert solved == [1, 2, 3, 4, 2, 7, 4]
-    assert {name: p.decision["manufacture"] for name, p in plan.parts.items()} == {"a": 9, "c": 3, "d": 6}
+    assert {name: p.decision["manufacture"] for name, p in plan.parts.items()} == {
+        "a": 9,
+        "c": 3,
+        "d": 6,
+    }
     assert "planted" in plan.skipped["b"]
     assert not Path("plan.xlsx.progress").exists()
 
