@@ -71,4 +71,6 @@ def _cell(heading: str, value: Any) -> str:
         return "yes" if value else ""
     if value is None or isinstance(value, str):
         return value or ""
-    return format(value, {"Fill rate": ".1%", "Spend now": ",.0f"}.get(heading, ",.10g"))
+    return format(
+        value, {"Fill rate": ".1%", "Target": ".1%", "Spend now": ",.0f"}.get(heading, ",.10g")
+    )

@@ -50,6 +50,7 @@ def now(
             **by_kind("Scrap", part.decision, "dispose"),
             "Spend now": round(part.spend, 2),
             "Fill rate": part.fill_rate and round(part.fill_rate, 4),
+            "Target": posed[name].problem.target_fill_rate,
             "Warning": " ".join(part.warnings),
         }
         for name, part in parts.items()
@@ -60,7 +61,7 @@ def now(
     for row in rows:
         labels = catalogue.rows[row["Part"]].labels if row["Part"] in catalogue.rows else {}
         row |= {f"{k} (table)" if k in ours else k: v for k, v in labels.items()}
-    return _sheet("Plan", rows, {"Spend now": MONEY, "Fill rate": SHARE})
+    return _sheet("Plan", rows, {"Spend now": MONEY, "Fill rate": SHARE, "Target": SHARE})
 
 
 def ahead(catalogue: Catalogue, parts: Mapping[str, PartPlan]) -> Sheet:
@@ -135,8 +136,6 @@ def _inputs(posed: Posed) -> dict[str, Any]:
         "Fill rate target": problem.target_fill_rate,
         "Backlog cost": None if problem.target_fill_rate else first(costs.backlog),
         "History": " to ".join(history.span),
-        "Demand": fit.demand_finding,
-        "Returns": " ".join([fit.rate_finding, *fit.assumptions]),
     }
 
 
@@ -153,11 +152,13 @@ def _quality(part: PartPlan) -> dict[str, Any]:
         "Its margin (95%)": part.ci95 and (part.ci95[1] - part.ci95[0]) / 2,
         "Most that a better policy could save": part.gap,
         "Solved": "exactly" if part.exact else "approximately",
-        "Notes": " ".join(part.notes) or None,
     }
 
 
-def about(sentences: Iterable[str]) -> Sheet:
+def about(
+    sentences: Iterable[str], parts: Mapping[str, PartPlan], posed: Mapping[str, Posed]
+) -> Sheet:
+    """The notes on the whole plan, and then each part's."""
     key = [
         "Start, order and scrap are for this period. Plan again in the next, with fresh stock.",
         "Spend now is for those moves and their set-ups, less what scrap earns. It leaves out the "
@@ -168,4 +169,13 @@ def about(sentences: Iterable[str]) -> Sheet:
         "batch rules. Stocks are as each period starts.",
     ]
     first, *others = sentences
-    return Sheet("Notes", [{"Notes": sentence} for sentence in (first, *key, *others)], {})
+    rows = [{"Part": "All", "About": "", "Note": sentence} for sentence in (first, *key, *others)]
+    for name, part in parts.items():
+        fit = posed[name].fit
+        notes = {
+            "Demand": [fit.demand_finding],
+            "Returns": [fit.rate_finding, *fit.assumptions],
+            "The solve": part.notes,
+        }
+        rows += [{"Part": name, "About": k, "Note": " ".join(v)} for k, v in notes.items() if v]
+    return Sheet("Notes", rows, {})

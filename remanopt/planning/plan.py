@@ -69,7 +69,7 @@ class Plan(Displayed):
             self._first_sheet(),
             layout.ahead(self._catalogue, self.parts),
             layout.assumed(self.parts, self._posed),
-            layout.about([self._summary(), *self.notes]),
+            layout.about([self._summary(), *self.notes], self.parts, self._posed),
         ]
         copy = keep_copy(path)
         write_sheets(path, book)

@@ -67,6 +67,7 @@ def _add(book: Any, sheet: Sheet) -> None:
         page.autofilter(0, 0, len(sheet.rows), len(headings) - 1)
     page.set_landscape()
     page.repeat_rows(0)
+    page.repeat_columns(0)
     page.fit_to_pages(math.ceil(sum(widths) / 220) or 1, 0)
 
 
@@ -74,4 +75,13 @@ def _width(heading: str, cells: Sequence[Any]) -> int:
     """Room for the heading's longest word beside its filter button, and for most of the cells."""
     sizes = (len(each) if isinstance(each, str) else len(f"{each or 0:,.2f}") for each in cells)
     longest_word = max(map(len, heading.split()), default=0)
-    return min(max(_NARROWEST, longest_word + 5, len(heading) // 3 + 5, max(sizes) + 3), _WIDEST)
+    return min(
+        max(
+            _NARROWEST,
+            longest_word + 5,
+            min(len(heading), 11) + 4,
+            len(heading) // 3 + 5,
+            max(sizes) + 3,
+        ),
+        _WIDEST,
+    )
