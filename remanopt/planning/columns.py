@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -211,49 +212,54 @@ def _figure_reader(
     heading: Heading, cells: list[str], separator: str | None, calendar: Calendar
 ) -> Callable[[str], Any]:
     meaning = str(heading.meaning)
-    decimal = decimal_mark(meaning, [_bare(cell).rstrip("% ") for cell in cells], separator)
+    figures = [re.sub(r"(?<=\d)\s*(%|[^\W\d]+)$", "", _bare(cell)) for cell in cells]
+    decimal = decimal_mark(meaning, figures, separator)
     if len({sign for cell in cells for sign in re.findall("[$€£¥]", cell)}) > 1:
         raise InputError("it has several currencies; give all costs in one")
-
-    def number(cell: str) -> float:
-        value = cell_value("stock.serviceable", _bare(cell), decimal)
-        if isinstance(value, bool) or not isinstance(value, int | float) or not np.isfinite(value):
-            raise CellError("is not a number; correct it")
-        if value < 0 and not meaning.startswith(_MAY_BE_NEGATIVE):
-            raise CellError("is negative; correct it")
-        return value
-
-    def lead_time(cell: str) -> int:
-        length, unit = cell, heading.unit or ("period" if calendar.first_day is None else None)
-        if own := _LENGTH_OF_TIME.fullmatch(cell):
-            length, unit = own[1], " ".join(words(own[2]))
-            if unit not in (*DAYS, "period"):
-                raise CellError("is not a length of time; write it like 30 days")
-        if unit is None and number(length):
-            raise InputError(
-                f"{cell} may be days, weeks or months; add the unit, as in "
-                f"'{usual_heading(meaning)} (days)'"
-            )
-        return calendar.lead_time(number(length), unit or "period")
-
-    def share(cell: str) -> float:
-        value = number(cell.rstrip("% "))
-        if "%" not in cell and value <= 1:
-            if value == 1 and any(re.match(r"\d\d[\d.,]*$", other) for other in cells):
-                raise CellError("may be 1% or 100%; write it like the others")
-            return value
-        if not (0 if "%" in cell else 10) <= value <= 100:
-            raise CellError("is not a share; write it like 95%")
-        return round(value / 100, 12)
+    number = partial(_number, decimal=decimal, is_signed=meaning.startswith(_MAY_BE_NEGATIVE))
 
     if meaning in headings.LEAD_TIMES and not heading.is_key:
-        return lead_time
+        return partial(_lead_time, number, heading, calendar)
     if meaning.startswith(headings.SHARES):
-        return share
+        has_percentages = any(re.fullmatch(r"\d\d[\d.,]*", cell) for cell in cells)
+        return partial(_share, number, has_percentages)
     if meaning in headings.PER_PERIOD and heading.unit not in (None, "period"):
         periods = calendar.periods_in(str(heading.unit))
         return lambda cell: number(cell) / periods
-    is_a_count = meaning in ("stock.serviceable", "stock.buyback", "stock.normal")
-    if meaning not in headings.HEADINGS or (heading.is_key and not is_a_count):
+    if meaning not in headings.HEADINGS or (heading.is_key and meaning not in headings.STOCKS):
         return lambda cell: cell_value(meaning, cell, decimal)
     return number
+
+
+def _number(cell: str, decimal: str | None, is_signed: bool) -> float:
+    value = cell_value("stock.serviceable", _bare(cell), decimal)  # as for any plain amount
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e15:
+        raise CellError("is not a number; correct it")
+    if value < 0 and not is_signed:
+        raise CellError("is negative; correct it")
+    return value
+
+
+def _lead_time(
+    number: Callable[[str], float], heading: Heading, calendar: Calendar, cell: str
+) -> int:
+    length, unit = cell, heading.unit
+    if own := _LENGTH_OF_TIME.fullmatch(cell):
+        length, unit = own[1], " ".join(words(own[2]))
+        if unit not in (*DAYS, "period"):
+            raise CellError("is not a length of time; write it like 30 days")
+    if unit is None and number(length) and calendar.first_day is not None:
+        fix = f"add the unit, as in '{usual_heading(str(heading.meaning))} (days)'"
+        raise InputError(f"{cell} may be days, weeks or months; {fix}")
+    return calendar.lead_time(number(length), unit or "period")
+
+
+def _share(number: Callable[[str], float], has_percentages: bool, cell: str) -> float:
+    value = number(cell.rstrip("% "))
+    if "%" not in cell and value <= 1:
+        if value == 1 and has_percentages:
+            raise CellError("may be 1% or 100%; write it like the others")
+        return value
+    if not (0 if "%" in cell else 10) <= value <= 100:
+        raise CellError("is not a share; write it like 95%")
+    return round(value / 100, 12)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 from remanopt.sweeps.headers import plain_key
@@ -25,10 +26,10 @@ MAXIMUM = "the present rule's maximum"
 #: Each meaning's headings. The first is the one that messages suggest.
 HEADINGS = {
     PART: "part, part no, sku, item, item no, product, product no, material, material no, "
-    "article, article no, stock no, pn, p n, part name, product name, item name, no, index",
+    "article, article no, stock no, pn, p n, part name, product name, item name, index",
     "stock.serviceable": "on hand, stock, stock on hand, soh, qoh, oh, current stock, "
     "closing stock, finished stock, finished goods, finished on hand, finished, serviceable, "
-    "serviceable on hand, good stock, physical stock, stock level, on hand balance",
+    "serviceable on hand, good stock, physical stock, stock level, on hand balance, total stock",
     "stock.buyback": "cores on hand, cores, core stock, core stock on hand, buyback cores, "
     "buyback cores on hand, cores waiting, dirty cores",
     "stock.normal": "normal cores, normal cores on hand",
@@ -37,12 +38,12 @@ HEADINGS = {
     "stock as of, stocktake date, last counted",
     OPEN: "on order, open orders, open, open po, due, incoming, inbound, outstanding, "
     "outstanding orders, scheduled receipts, remaining, arriving, open purchase orders, po due, "
-    "orders due, due in",
+    "orders due, total on order",
     OVERDUE: "overdue, past due, overdue orders",
     ORDERED: "quantity, order quantity, ordered, po quantity",
     RECEIVED: "received, delivered",
     DUE_DATE: "due date, eta, delivery date, expected date, expected delivery, arrival date, "
-    "promised date, expected, po due date, order due date, due month, expected delivery date",
+    "promised date, po due date, order due date, due month, expected delivery date",
     STATUS: "status, order status, po status",
     "manufacture_lead_time": "lead time, lt, supplier lead time, purchase lead time, "
     "new lead time, manufacture lead time, order lead time, delivery time",
@@ -55,8 +56,7 @@ HEADINGS = {
     "batches.remanufacture.maximum": "max reman batch",
     "capacity": "capacity, reman capacity",
     "yields.buyback": "yield, reman yield, core yield, yield rate, buyback yield",
-    "target_fill_rate": "service level, service target, target service level, fill rate target, "
-    "service",
+    "target_fill_rate": "service level, service target, target service level, fill rate target",
     "costs.manufacture": "new unit cost, new price, purchase price, purchase cost, buy price, "
     "manufacture cost, supplier price, new part cost",
     "costs.remanufacture_buyback": "reman cost, repair cost, rebuild cost, refurbishment cost",
@@ -97,6 +97,7 @@ _RESPELLINGS = {
     r"\b(yrs?|yearly|annual|annum|p a|pa)\b": "year",
     r"\b(back|buy|set|stock) (order|back|up|out\b)": r"\1\2",
     r"\bleadtime": "lead time",
+    r"\bon order\b": "onorder",
     r"\bonhand\b": "on hand",
     r"\bas at\b": "as of",
     r"\bremanufactur\w+": "reman",
@@ -109,7 +110,7 @@ _RESPELLINGS = {
     r"\b(usd|eur|gbp|chf)\b": "$",
     r"(?<=[a-z]{2}[^s])s\b": "",
 }
-_FILLERS = {"per", "of", "the", "in", "on", "at", "a", "unit", "pc", "pcs", "each", "ea", "total"}
+_FILLERS = {"per", "of", "the", "in", "on", "at", "a", "unit", "pc", "pcs", "each", "ea"}
 _MONTH = (
     r"jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
     r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
@@ -150,16 +151,19 @@ def _by_words(table: dict[str, str]) -> dict[frozenset[str], str]:
 
 _MEANINGS = _by_words(HEADINGS)
 _RENAMINGS = _by_words({fix: headings for headings, fix in UNCLEAR.items()})
+STOCKS = ("stock.serviceable", "stock.buyback", "stock.normal")
 LEAD_TIMES = ("manufacture_lead_time", "remanufacture_lead_time")
 #: Keys that are so much a period, and can be given for another length of time.
 PER_PERIOD = ("costs.holding", "costs.stock_buyback", "costs.stock_normal", "capacity")
 SHARES = ("yields.", "target_fill_rate")
 
 
+@lru_cache(maxsize=4096)
 def understand(text: str) -> Heading:
-    if (key := as_key(text)) and not is_table(key, KEYS) and key != "cores":
-        if key == text or re.search("[._]", key):
-            return Heading(key, "period", is_key=True)
+    key = as_key(text) or ""
+    is_spelt_as_key = key == text or re.search("[._]", key)  # Discount may be a supplier's
+    if key and is_spelt_as_key and (key == "terminal" or not is_table(key, KEYS)):
+        return Heading(key, "period", is_key=True)
     if found := _WHEN.search(text):
         rest = frozenset(words(text.replace(found[0], " "))) - {"quantity", "as"}
         meaning = OPEN if rest <= {"order", "po"} else _MEANINGS.get(rest)

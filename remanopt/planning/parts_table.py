@@ -25,7 +25,6 @@ from remanopt.sweeps.keys import CellError
 
 __all__ = ["Calendar", "PartRow", "PartsTable", "read_parts"]
 
-_STOCKS = ("stock.serviceable", "stock.buyback", "stock.normal")
 _OF_ORDERS = (
     *(headings.OPEN, headings.OVERDUE, headings.ORDERED),
     *(headings.RECEIVED, headings.DUE_DATE, headings.STATUS),
@@ -95,7 +94,7 @@ def read_parts(
                 _require_use(columns)
             for column in columns:
                 is_filled = any(value is not None for value in column.values)
-                if column.meaning and (is_filled or column.meaning in _STOCKS[:2]):
+                if column.meaning and (is_filled or column.meaning in headings.STOCKS[:2]):
                     expected.setdefault(column.meaning, (sheet.title, column.heading))
             for i, (number, part) in enumerate(zip(sheet.cells.index, sheet.parts, strict=True)):
                 cells = [(column, column.values[i]) for column in columns]
@@ -160,12 +159,19 @@ def _part_row(
             raise InputError("it has backorders or open orders but no stock; add 'On hand'")
         values["stock.serviceable"] += coming.in_stock - owed
 
-    # A planner writes 0 for no batch rule.
-    changes = {
-        key: None if key.startswith("batches.") and value == 0 else value
-        for key, value in values.items()
-    }
+    changes = _without_zero_batches(values, base)
     return PartRow(changes, minimum, maximum, _labels(lines), (*warnings, *coming.warnings))
+
+
+def _without_zero_batches(values: dict[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
+    """A planner writes 0 for no rule. Where the base has rules, one unit takes their place."""
+    changes = dict(values)
+    for key in (key for key, value in values.items() if key.startswith("batches.") and value == 0):
+        if base.get("batches") and not key.endswith(".maximum"):
+            changes[key] = 1
+        else:
+            del changes[key]
+    return changes
 
 
 def _without_repeats(lines: list[_Line], warnings: list[str]) -> list[_Line]:
@@ -194,7 +200,7 @@ def _cells(line: _Line) -> list[str]:
 def _agreed_values(lines: list[_Line]) -> dict[str, Any]:
     """What a part has one of, by meaning, from whichever tables give it."""
     values: dict[str, Any] = {}
-    places = {}
+    places: dict[str, str] = {}
     for line in lines:
         for column, value in line.cells:
             meaning, place = column.meaning, f"{line.place}, column {column.heading}"
@@ -222,7 +228,7 @@ def _blanks(
     for meaning, (table, heading) in expected.items():
         if meaning in values or meaning in _OF_ORDERS:
             continue
-        is_stock = meaning in _STOCKS or (
+        is_stock = meaning in headings.STOCKS or (
             meaning.startswith("cores.") and meaning.endswith(".stock")
         )
         if is_stock and table in rows:
@@ -238,7 +244,7 @@ def _blanks(
     if blank:
         yield f"Blank, so as in the base scenario: {', '.join(blank)}."
     stock = base.get("stock")
-    for key in _STOCKS:
+    for key in headings.STOCKS:
         if key not in values and isinstance(stock, Mapping) and stock.get(key.partition(".")[2]):
             yield f"No table gives {key}, so it is the base scenario's and not this part's own."
 
