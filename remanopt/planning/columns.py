@@ -10,7 +10,7 @@ import pandas as pd
 
 from optmodels.errors import InputError
 from remanopt.files.disk import naming
-from remanopt.files.tables.cells import complaint_about, dates
+from remanopt.files.tables.cells import complaint_about, dates, number_readings
 from remanopt.fitting.plan import FITTED
 from remanopt.planning import headings
 from remanopt.planning.headings import DAYS, Heading, understand, usual_heading, words
@@ -213,7 +213,9 @@ def _figure_reader(
 ) -> Callable[[str], Any]:
     meaning = str(heading.meaning)
     figures = [re.sub(r"(?<=\d)\s*(%|[^\W\d]+)$", "", _bare(cell)) for cell in cells]
-    decimal = decimal_mark(meaning, figures, separator)
+    shown = {mark for each in map(number_readings, figures) if len(each) == 1 for mark in each}
+    is_settled = len(shown) == 1 and meaning in headings.HEADINGS  # which never hold lists
+    decimal = shown.pop() if is_settled else decimal_mark(meaning, figures, separator)
     if len({sign for cell in cells for sign in re.findall("[$€£¥]", cell)}) > 1:
         raise InputError("it has several currencies; give all costs in one")
     number = partial(_number, decimal=decimal, is_signed=meaning.startswith(_MAY_BE_NEGATIVE))
@@ -237,7 +239,7 @@ def _number(cell: str, decimal: str | None, is_signed: bool) -> float:
         raise CellError("is not a number; correct it")
     if value < 0 and not is_signed:
         raise CellError("is negative; correct it")
-    return value
+    return int(value) if value == int(value) else value
 
 
 def _lead_time(

@@ -154,6 +154,8 @@ def _sheet(title: str, table: Table, position: int, names: PartNames, notes: lis
             raise InputError(f"row {number} has an order but no part; fill in the part's name")
         else:
             left_out["rows with no part's name"].append(number)
+    if not parts:
+        notes.append("there are no parts below the headings.")
     for what, numbers in left_out.items():
         notes.append(f"passed over {what}, in row {some([str(number) for number in numbers])}.")
     if respelt:
