@@ -53,6 +53,7 @@ from remanopt.files.scenario import example, examples, load
 from remanopt.files.thresholds import write_thresholds
 from remanopt.files.toml import save
 from remanopt.planning.api import plan
+from remanopt.planning.replay.api import replay
 from remanopt.sweeps.summary import GapSummary, gap_summary
 
 __version__ = "0.2.0"
@@ -100,6 +101,7 @@ __all__ = [
     "gap_summary",
     "load",
     "plan",
+    "replay",
     "report",
     "reproduce",
     "save",

@@ -10,6 +10,7 @@ from remanopt.figures.policies import (
     thresholds_by_recent,
 )
 from remanopt.figures.policy_map import policy_map
+from remanopt.figures.replays import replay_savings
 from remanopt.figures.style import save
 from remanopt.figures.subproblem import (
     case_map,
@@ -30,6 +31,7 @@ __all__ = [
     "objective_slopes",
     "policy_map",
     "prices",
+    "replay_savings",
     "save",
     "stock_fan",
     "sweep_costs",
