@@ -24,7 +24,7 @@ ALL = (
     *(kernels.new_units, commands.sweep, commands.start_up, release.release, scaling.scaling),
     *(extensions.extensions, tuned.tuned, tuned.mixed, plants.plants, windows.windows),
     derivation.derive,
-    *(windows.agreement, advice.ongoing, advice.targets, advice.monthly, rates.rates),
+    *(windows.agreement, advice.ongoing, advice.targets, advice.replay, rates.rates),
     *(general.general, plants.hard, grades.grades),
     peers.serial,
 )

@@ -1,4 +1,4 @@
-"""Whether the advice is safe to follow: closing values, service targets and monthly refits."""
+"""Whether the advice is safe to follow: closing values, service targets and a replay."""
 
 import tempfile
 import time
@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 import remanopt
 from benchmarks.timing import few, sized
@@ -20,7 +19,6 @@ from optmodels.arrays import Ints
 from optmodels.grid.discretise import discretise
 from optmodels.grid.form import Grid
 from optmodels.problem.keys import Problem
-from remanopt.files.toml import scenario_text
 
 PLANTS, PERIODS = 20, 12
 
@@ -137,91 +135,20 @@ def _timed(plant: Problem, target: float | None) -> tuple[remanopt.Solution, flo
     return solution, time.perf_counter() - start
 
 
-_RATES, _LEAD_TIME, _PAST, _MONTHS = np.array([0.25, 0.2, 0.12, 0.08]), 2, 36, 24
-_COSTS = {"holding": 6, "backlog": 54, "buyback_price": 90, "manufacture": 600, "disposal": 0}
-_COSTS |= {"remanufacture_buyback": 210, "remanufacture_normal": 210}
-_COSTS |= {"stock_buyback": 1.8, "stock_normal": 1.8}
-
-
-@dataclass
-class _Firm:
-    """A synthetic firm, whose cores come back from what it ships. Its own books keep the cost."""
-
-    random: np.random.Generator
-    demand: list[int]
-    shipped: list[int]
-    returned: list[int]
-    shelf: int = 15
-    cores: int = 40
-    on_order: tuple[int, ...] = (21,) * _LEAD_TIME
-    cost: float = 0.0
-
-    @classmethod
-    def of(cls, seed: int) -> "_Firm":
-        random = np.random.default_rng([24, seed])
-        demand = random.poisson(60, len(_RATES) + _PAST + _MONTHS).tolist()
-        firm = cls(random, demand, demand[: len(_RATES)], [0] * len(_RATES))
-        for units in demand[len(_RATES) : -_MONTHS]:
-            firm._ship(units)
-        return firm
-
-    def _ship(self, units: int) -> None:
-        # A generator for each month, so that two policies' returns stay alike.
-        random = self.random.spawn(1)[0]
-        back = random.random((len(_RATES), 400)) < _RATES[:, None]
-        by_lag = zip(back, reversed(self.shipped), strict=False)
-        self.returned.append(int(sum(row[:sold].sum() for row, sold in by_lag)))
-        self.shipped.append(units)
-
-    def run_month(self, remanufacture: int, order: int) -> None:
-        demand, waiting = self.demand[len(self.shipped)], max(-self.shelf, 0)
-        self.shelf += remanufacture + self.on_order[0] - demand
-        self._ship(demand + waiting - max(-self.shelf, 0))
-        self.cores += self.returned[-1] - remanufacture
-        self.on_order = (*self.on_order[1:], order)
-        self.cost += 210 * remanufacture + 600 * order + 90 * self.returned[-1] + 1.8 * self.cores
-        # Luck in the number of returns, each worth 300 net, would drown the difference.
-        self.cost += 300 * (self.returned[-1] - _RATES @ self.shipped[-2:-6:-1])
-        self.cost += 6 * max(self.shelf, 0) + 54 * max(-self.shelf, 0)
-
-    def closed(self) -> float:
-        """The cost, less what is left at its replacement cost."""
-        to_come = sum(n * _RATES[age:].sum() for age, n in enumerate(self.shipped[:-5:-1]))
-        left = 600 * (self.shelf + sum(self.on_order)) + 390 * self.cores + 300 * to_come
-        return float(self.cost - left)
-
-
-def _by_refit(firm: _Firm, folder: Path) -> tuple[int, int]:
-    months = pd.period_range("2020-01", periods=len(firm.shipped), freq="M").astype(str)
-    history = pd.DataFrame({"month": months, "sales": firm.shipped, "returns": firm.returned})
-    base = {"manufacture_lead_time": _LEAD_TIME, "costs": _COSTS}
-    stock = {"serviceable": firm.shelf, "buyback": firm.cores, "normal": 0}
-    base["stock"] = stock | {"on_order": list(firm.on_order)}
-    (folder / "base.toml").write_text(scenario_text(base))
-    plan = remanopt.fit(history[len(_RATES) :], lags=len(_RATES)).problem(folder / "base.toml")
-    within = sized(10, tiny=0.5)
-    decision = remanopt.solve(plan, method="tuned", decision_only=True, within=within).decision
-    return int(decision.remanufacture_buyback), int(decision.manufacture)
-
-
-def _by_rule(firm: _Firm) -> tuple[int, int]:
-    """Order up to the demand of the lead time and a month, less the returns that are due in it."""
-    mean, spread = np.mean(firm.shipped[-24:]), np.std(firm.shipped[-24:], ddof=1)
-    share = sum(firm.returned[-24:]) / sum(firm.shipped[-24:])
-    safety = 1.28 * spread  # backlog / (backlog + holding) is 90%
-    wanted = round(mean + safety) - firm.shelf - firm.on_order[0]
-    level = (_LEAD_TIME + 1 - _LEAD_TIME * share) * mean + safety * (_LEAD_TIME + 1) ** 0.5
-    order = round(level) - firm.shelf - firm.cores - sum(firm.on_order)
-    return min(max(wanted, 0), firm.cores), max(order, 0)
-
-
-def monthly() -> Iterator[str]:
-    yield "\n| Firm | Fit and solve | Order-up-to rule | Difference |\n" + "|---" * 4 + "|"
+def replay() -> Iterator[str]:
+    """The synthetic catalogue's last two years, with the time that they take."""
+    months = sized(24, tiny=1)
     with tempfile.TemporaryDirectory() as folder:
-        for seed in few(range(6)):
-            ours, theirs = _Firm.of(seed), _Firm.of(seed)
-            for _ in few(range(_MONTHS)):
-                ours.run_month(*_by_refit(ours, Path(folder)))
-                theirs.run_month(*_by_rule(theirs))
-            costs = ours.closed(), theirs.closed()
-            yield f"| {seed} | {costs[0]:,.0f} | {costs[1]:,.0f} | {costs[0] / costs[1] - 1:+.2%} |"
+        names = {"history": "history.csv", "parts": "parts.csv", "plant": "plant.toml"}
+        history, parts, plant = (Path(folder, name) for name in names.values())
+        for kind, name in names.items():
+            Path(folder, name).write_text(remanopt.example(f"catalogue-{kind}"), "utf-8")
+        where = sized(None, tiny={"part": "ALT-1001"})
+        start = time.perf_counter()
+        result = remanopt.replay(
+            history, base=plant, by="part", parts=parts, last=months, where=where
+        )
+    yield f"\n{result!r}\nThat took {time.perf_counter() - start:.0f} s."
+    yield "\n| Policy | Cost | Fill rate | Mean stock |\n" + "|---" * 4 + "|"
+    for name, score in result.policies.items():
+        yield f"| {name} | {score.cost:,.0f} | {score.fill_rate:.1%} | {score.mean_stock:,.0f} |"

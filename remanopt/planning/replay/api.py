@@ -57,7 +57,7 @@ def replay(
         >>> _ = Path("history.csv").write_text(remanopt.example("history"))
         >>> result = remanopt.replay("history.csv", base="engines", last=2, within=0.1)
         >>> result.periods, list(result.policies)
-        (('2024-11', '2024-12'), ['remanopt', 'order_up_to'])
+        (('2024-12', '2025-01'), ['remanopt', 'order_up_to'])
     """
     from remanopt.planning.catalogue import read_catalogue
     from remanopt.planning.replay.run import replay_catalogue

@@ -131,7 +131,8 @@ class Prices(NamedTuple):
     @classmethod
     def of(cls, problem: Problem) -> Self:
         """A service target's shortage price is a newsvendor's, which no policy has a hand in."""
-        problem = problem.replace({"terminal": ONGOING})
+        # Returns come as they really did, so a sale that is lost takes no core with it.
+        problem = problem.replace({"terminal": ONGOING}).as_model("A")
         if (target := problem.target_fill_rate) is not None:
             scale = Newsvendor.like(problem)
             price = float(f"{scale.backlog_cost(scale.place_for(target)):.3g}")
@@ -157,7 +158,7 @@ def lists_held_level(problem: Problem) -> dict[str, Any]:
     changes = {}
     for key, values in lists_by_period(problem):
         for number, grade in enumerate(problem.cores, start=1):
-            key = key.replace(f"cores[{number}]", f"cores.{grade.name}")  # noqa: PLW2901
+            key = key.replace(f"cores[{number}]", f"cores.{grade.name}")
         if key not in _FITTED:
             changes[key] = values[0]
     return changes

@@ -94,7 +94,9 @@ def _replayed(part: Part, settings: Settings) -> Replayed:
         if part.limits:
             moves[:, [2]] = rules.min_max(plant, part.limits, levels, stock[:, [2]], past)
         step = floor.step(stock, moves, events, number - origin)
-        periods.append(_Period(label(history, number), events.demand[number - origin], stock, moves, step))
+        periods.append(
+            _Period(label(history, number), events.demand[number - origin], stock, moves, step)
+        )
         stock = step.stock
     entries = {
         name: [_entry(floor, prices, period, column) for period in periods]

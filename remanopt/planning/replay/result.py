@@ -39,9 +39,9 @@ class Replay(Displayed):
 
     @cached_property
     def policies(self) -> dict[str, Score]:
-        """Each one's `cost`, `shortage_cost`, `fill_rate`, `mean_stock`, `mean_cores` and `scrapped`.
+        """Each one's `cost`, `fill_rate`, `mean_stock`, `mean_cores` and `scrapped`, in all.
 
-        These are for all the parts. The cost includes the shortage and the change in stock's value.
+        The cost includes the fall in the stock's value, and the `shortage_cost`.
         """
         return {name: _score(entries, len(self.periods)) for name, entries in self._pooled.items()}
 
@@ -89,8 +89,11 @@ class Replay(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """What `remanopt replay --json` prints."""
         parts = {
+            name: {policy: score._asdict() for policy, score in scores.items()}
+            for name, scores in self.parts.items()
+        }
+        assumed = {
             name: {
-                "policies": {policy: each._asdict() for policy, each in self.parts[name].items()},
                 "first_period": part.entries[PLAN][0].period,
                 "opening_stock": part.opening,
                 "shortage_price": part.prices.shortage,
@@ -103,6 +106,7 @@ class Replay(Displayed):
                 "policies": {name: score._asdict() for name, score in self.policies.items()},
                 "verdicts": {rule: each._asdict() for rule, each in self.verdicts.items()},
                 "parts": parts,
+                "assumed": assumed,
                 "skipped": self.skipped,
                 "periods": self.periods,
                 "notes": self.notes,
@@ -165,10 +169,10 @@ class Replay(Displayed):
 
     def _rows(self) -> list[dict[str, Any]]:
         """The totals come first, with no part's name."""
-        groups = {None: self.policies, **(self.parts if len(self.parts) > 1 else {})}
+        groups = [(None, self.policies), *(self.parts.items() if len(self.parts) > 1 else ())]
         return [
             {"part": name, "policy": policy, **score._asdict()}
-            for name, scores in groups.items()
+            for name, scores in groups
             for policy, score in scores.items()
         ]
 

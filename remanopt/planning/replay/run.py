@@ -65,7 +65,9 @@ def replay_catalogue(
         name, reason = next(iter(skipped.items()))
         raise InputError(f"no part could be replayed; for {name!r}, {reason}")
     if any(key.startswith(FITTED) for row in catalogue.rows.values() for key in row.changes):
-        notes.append("Forecasts and return rates in the parts' table are today's, and are not used.")
+        notes.append(
+            "Forecasts and return rates in the parts' table are today's, and are not used."
+        )
     unit = next(iter(catalogue.histories.values())).period
     return Replay(replayed, skipped, unit, tuple(notes))
 

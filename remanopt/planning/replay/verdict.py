@@ -66,10 +66,10 @@ def verdict(rule: str, plan: Score, theirs: Score, savings: Sequence[float]) -> 
         opening = "Too few periods to tell"
     elif abs(saving) <= _SLIGHT_COST * abs(high.cost):
         opening = "The difference in cost is too small to mean much"
-    elif interval[0] <= 0 <= interval[1]:
-        opening = "No clear winner, as the difference in cost could be chance"
     elif serves_worse:
         opening = "No plain winner, as the cheaper gave worse service"
+    elif interval[0] <= 0 <= interval[1]:
+        opening = "No clear winner, as the difference in cost could be chance"
     else:
         name = NAMES[cheaper]
         opening, winner = f"{name if cheaper != rule else name.capitalize()} wins", cheaper
