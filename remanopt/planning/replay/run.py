@@ -110,7 +110,7 @@ def _without_hindsight(catalogue: Catalogue) -> Catalogue:
         base=base,
         histories={name: _right_way_round(each) for name, each in catalogue.histories.items()},
         rows={
-            name: replace(row, changes=timeless(row.changes))
+            name: row._replace(changes=timeless(row.changes))
             for name, row in catalogue.rows.items()
         },
     )
