@@ -25,6 +25,9 @@ def replay(
         int | None,
         typer.Option(metavar="PERIODS", help="How many to replay.  [default: 12, or half]"),
     ] = None,
+    thorough: Annotated[
+        bool, typer.Option("--thorough", help="Solve each period just as plan does. It is slower.")
+    ] = False,
     plot: options.Plot = None,
     json: options.Json = False,
     **shared: Any,
@@ -32,7 +35,9 @@ def replay(
     """Show what the plan would have cost in the past, against plain rules."""
     if plot:
         check_output(plot, history, suffixes=PICTURES)
-    result = remanopt.replay(history, base=base, by=by, parts=parts, last=last, **shared)
+    result = remanopt.replay(
+        history, base=base, by=by, parts=parts, last=last, thorough=thorough, **shared
+    )
     if json:
         print_json(result.to_dict())
     else:

@@ -26,6 +26,7 @@ def replay(
     last: int | None = None,
     lags: int | None = None,
     demand: DemandChoice = "forecast",
+    thorough: bool = False,
     within: float = USUAL_SECONDS,
     gap: float = DEFAULT_GAP,
     seed: int = 0,
@@ -44,6 +45,9 @@ def replay(
             maximum. Its stock and open orders are today's, so they are not used.
         last: How many periods to replay. By default 12, or half of a history under 24.
         demand: "forecast" gives a law for each coming period, and "flat" one law for all.
+        thorough: Solve each period just as `plan` would, which takes several times as long.
+            Otherwise a service target's backlog cost is found once in 12 periods, and the tuned
+            policy stands in wherever the optimum is out of reach.
         within: As for `solve`, for each part in each period.
 
     Returns:
@@ -66,4 +70,4 @@ def replay(
         max_memory=memory.parse_memory(max_memory), seed=seed, within=within, gap=gap
     )
     catalogue = read_catalogue(history, base, by, parts, reading)
-    return replay_catalogue(catalogue, last, lags, demand, settings, workers, scheduler)
+    return replay_catalogue(catalogue, last, lags, demand, settings, thorough, workers, scheduler)

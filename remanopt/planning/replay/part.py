@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dp.methods.workspace import Workspace
 from dp.runtime.progress import track
 from dp.runtime.settings import OverShareError, Settings
-from dp.solve import solve
 from optmodels.arrays import Floats
 from optmodels.errors import InputError, SolverError
 from optmodels.problem.keys import Problem
@@ -17,6 +15,7 @@ from remanopt.fitting.history import History
 from remanopt.planning.replay import rules
 from remanopt.planning.replay.floor import Columns, Floor, Prices, Step, lists_held_level
 from remanopt.planning.replay.past import first_number, label
+from remanopt.planning.replay.planner import Planner
 
 PLAN, ORDER_UP_TO, MIN_MAX = "remanopt", "order_up_to", "min_max"
 
@@ -52,17 +51,19 @@ class Replayed:
     notes: tuple[str, ...]
 
 
-def replay_part(settings: Settings, part: Part, share: float | None) -> Replayed | str | None:
+def replay_part(
+    settings: Settings, is_thorough: bool, part: Part, share: float | None
+) -> Replayed | str | None:
     """Or the reason why not. None if it needs more than its share of the memory."""
     try:
-        return _replayed(part, replace(settings, share=share))
+        return _replayed(part, Planner(replace(settings, share=share), is_thorough))
     except OverShareError:
         return None
     except (InputError, SolverError) as error:
         return str(error)
 
 
-def _replayed(part: Part, settings: Settings) -> Replayed:
+def _replayed(part: Part, planner: Planner) -> Replayed:
     history, origin = part.history, first_number(part.history) + part.history.whole.start
     posed = {
         number: problem.replace(lists_held_level(problem))
@@ -75,7 +76,7 @@ def _replayed(part: Part, settings: Settings) -> Replayed:
     numbers = range(min(posed), origin + len(history.whole))
     first = posed[numbers[0]]
     floor, target = Floor.of(first), first.target_fill_rate
-    plant, events = floor.plant, floor.events(history, settings.seed)
+    plant, events = floor.plant, floor.events(history, planner.settings.seed)
     tuning = rules.Tuning(floor, events.before(numbers[0] - origin), history.period)
     opening = floor.opening(events.before(numbers[0] - origin))
     policies = [PLAN, ORDER_UP_TO, *([MIN_MAX] if part.limits else [])]
@@ -85,9 +86,9 @@ def _replayed(part: Part, settings: Settings) -> Replayed:
         moves = np.zeros((len(plant.moves), len(policies)))
         if problem := posed.get(number):
             # Priced at a usual stock, so that no policy's own stock sets what stock is worth.
-            prices = Prices.of(floor.posed_at(problem, floor.opening(past)[:, 0], past))
-            work = Workspace(floor.posed_at(problem, stock[:, 0], past), settings)
-            decision = solve(work, "auto", decision_only=True).decision.moves
+            usual = floor.posed_at(problem, floor.opening(past)[:, 0], past)
+            prices = Prices.of(usual)
+            decision = planner.decide(floor.posed_at(problem, stock[:, 0], past), usual)
             moves[:, 0] = [decision.get(move.name, 0) for move in plant.moves]
         levels = tuning.best(past, prices, target)
         moves[:, [1]] = rules.order_up_to(plant, levels, stock[:, [1]], past, tuning.year)

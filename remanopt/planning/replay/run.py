@@ -9,7 +9,7 @@ from typing import Any
 from dp.runtime.progress import track
 from dp.runtime.settings import Settings
 from optmodels.display import counted
-from optmodels.errors import InputError, require_choice
+from optmodels.errors import InputError, for_caller, require_choice
 from optmodels.inputs import whole
 from optmodels.problem.keys import Problem
 from remanopt.fitting import plausibility
@@ -25,6 +25,10 @@ from remanopt.sweeps.workers import on_workers
 
 _USUAL_PERIODS = 12
 _FEWEST_BEFORE = 3  # periods, to fit and tune on
+_SHORT_CUTS = (
+    "For speed, the plan is solved less fully than by `plan`, so its decisions can differ a "
+    "little; --thorough solves it in full."
+)
 
 
 def replay_catalogue(
@@ -33,6 +37,7 @@ def replay_catalogue(
     lags: int | None,
     demand: DemandChoice,
     settings: Settings,
+    is_thorough: bool,
     workers: int | None,
     scheduler: str | None,
 ) -> Replay:
@@ -56,7 +61,8 @@ def replay_catalogue(
         problems = {number: each[name] for number, each in zip(numbers, posed, strict=True)}
         limits = None if row.minimum is None or row.maximum is None else (row.minimum, row.maximum)
         parts[name] = Part(blind.histories[name], problems, limits)
-    outcomes = each_of("Replaying parts", partial(replay_part, settings), list(parts.values()))
+    task = partial(replay_part, settings, is_thorough)
+    outcomes = each_of("Replaying parts", task, list(parts.values()))
     by_name = dict(zip(parts, outcomes, strict=True))
     replayed = {name: each for name, each in by_name.items() if isinstance(each, Replayed)}
     skipped = {name: why for name, why in by_name.items() if name not in replayed}
@@ -68,6 +74,8 @@ def replay_catalogue(
         notes.append(
             "Forecasts and return rates in the parts' table are today's, and are not used."
         )
+    if not is_thorough:
+        notes.insert(0, for_caller(_SHORT_CUTS))
     unit = next(iter(catalogue.histories.values())).period
     return Replay(replayed, skipped, unit, tuple(notes))
 

@@ -45,7 +45,9 @@ STEADY = totals([10] * 9 + [14, 6, 22], [4] * 9 + [5, 3, 4])
 
 @pytest.fixture(scope="module")
 def three_months():
-    return remanopt.replay(STEADY, base=PLANT, by="part", parts=limits("pump"), last=3, **QUICK)
+    return remanopt.replay(
+        STEADY, base=PLANT, by="part", parts=limits("pump"), last=3, thorough=True, **QUICK
+    )
 
 
 def test_three_periods_of_min_max_by_hand(three_months):
@@ -113,13 +115,15 @@ def synthetic_totals(is_changed):
 @pytest.mark.parametrize("history", [synthetic_totals, synthetic_items])
 def test_no_decision_changes_with_what_came_later(history):
     plant = PLANT.replace({"yields": {"buyback": 0.8}, "costs.disposal_buyback": 0})
+    if history is synthetic_items:
+        plant = PLANT.replace({"target_fill_rate": 0.9, "costs.disposal_buyback": 0})
 
     def decisions(is_changed):
         parts = limits("pump", "valve", on_hand=90 * is_changed)
         result = remanopt.replay(
             history(is_changed), base=plant, by="part", parts=parts, last=3, **QUICK
         )
-        return result.periods_frame().set_index(["period", "part", "policy"])[MOVES]
+        return result.periods_frame().set_index(["period", "part", "policy"])[MOVES].sort_index()
 
     before, after = decisions(False), decisions(True)
     # November's decisions are made before its sales are seen.
