@@ -28,14 +28,11 @@ class Planner:
         if problem.target_fill_rate is not None and not self.is_thorough:
             if self._decisions % PERIODS_A_SEARCH == 0:
                 # At today's stock a glut could make it 0, which would not do for later periods.
-                work = Workspace(at_usual_stock, self.settings)
-                met = with_backlog_cost(work, self._method(work))
+                met = with_backlog_cost(Workspace(at_usual_stock, self.settings))
                 self._backlog_cost = met.problem.costs.backlog
             changes = {"target_fill_rate": None, "costs.backlog": self._backlog_cost}
             problem = problem.replace(changes)
         self._decisions += 1
         work = Workspace(problem, self.settings)
-        return solve(work, self._method(work), decision_only=True).decision.moves
-
-    def _method(self, work: Workspace) -> Method:
-        return "auto" if self.is_thorough or work.fits(work.grid) else "tuned"
+        method: Method = "auto" if self.is_thorough or work.fits(work.grid) else "tuned"
+        return solve(work, method, decision_only=True).decision.moves

@@ -164,7 +164,11 @@ class Replay(Displayed):
         count, periods = len(self.parts), self.periods
         parts = f"{count:,} of {counted(count + len(self.skipped), 'part')}"
         span = f"{counted(len(periods), self.unit)}, {periods[0]} to {periods[-1]}"
-        findings = (each.finding for each in self.verdicts.values())
+        findings = [each.finding for each in self.verdicts.values()]
+        if self.policies[PLAN].fill_rate is None:
+            findings.append(
+                f"Nothing sold in these {self.unit}s, so they only test clearing stock."
+            )
         return "\n".join([f"Replayed {parts} over {span}.", *findings])
 
     def _rows(self) -> list[dict[str, Any]]:

@@ -116,7 +116,7 @@ def synthetic_totals(is_changed):
 def test_no_decision_changes_with_what_came_later(history):
     plant = PLANT.replace({"yields": {"buyback": 0.8}, "costs.disposal_buyback": 0})
     if history is synthetic_items:
-        plant = PLANT.replace({"target_fill_rate": 0.9, "costs.disposal_buyback": 0})
+        plant = plant.replace({"target_fill_rate": 0.9, "costs.backlog": None, "yields": {}})
 
     def decisions(is_changed):
         parts = limits("pump", "valve", on_hand=90 * is_changed)
