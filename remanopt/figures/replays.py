@@ -14,7 +14,7 @@ from remanopt.planning.replay.verdict import HEADINGS
 if TYPE_CHECKING:
     from remanopt.planning.replay.result import Replay
 
-_MOST_TICKS = 4
+_MOST_TICKS = 3  # more whole dates would touch
 
 
 @with_shared_arguments
