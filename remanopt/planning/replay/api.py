@@ -46,8 +46,8 @@ def replay(
         last: How many periods to replay. By default 12, or half of a history under 24.
         demand: "forecast" gives a law for each coming period, and "flat" one law for all.
         thorough: Solve each period just as `plan` would, which takes several times as long.
-            Otherwise a service target's backlog cost is found once in 12 periods, and the tuned
-            policy stands in wherever the optimum is out of reach.
+            Otherwise a service target's backlog cost is found once in 12 periods or when demand
+            has moved, and the tuned policy stands in wherever the optimum is out of reach.
         within: As for `solve`, for each part in each period.
 
     Returns:

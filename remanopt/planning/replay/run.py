@@ -26,8 +26,8 @@ from remanopt.sweeps.workers import on_workers
 _USUAL_PERIODS = 12
 _FEWEST_BEFORE = 3  # periods, to fit and tune on
 _SHORT_CUTS = (
-    "For speed, the plan is solved less fully than by `plan`, so its decisions can differ a "
-    "little; --thorough solves it in full."
+    "For speed, the plan is solved less fully than by `plan`, so its decisions can differ; "
+    "--thorough solves it in full."
 )
 
 

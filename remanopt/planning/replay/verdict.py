@@ -66,6 +66,8 @@ def verdict(rule: str, plan: Score, theirs: Score, savings: Sequence[float]) -> 
         opening = "Too few periods to tell"
     elif abs(saving) <= _SLIGHT_COST * abs(high.cost):
         opening = "The difference in cost is too small to mean much"
+        if serves_worse:
+            opening += f", and {NAMES[dearer]} gave better service"
     elif serves_worse:
         opening = "No plain winner, as the cheaper gave worse service"
     elif interval[0] <= 0 <= interval[1]:

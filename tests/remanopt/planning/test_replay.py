@@ -199,6 +199,7 @@ def test_tuning_keeps_more_safety_stock_where_more_service_is_asked():
         ([-10, -11, -9, -10], 0.9, None, "No plain winner"),
         ([90, -70, 60, -40], 0.95, None, "No clear winner"),
         ([1, 1, 1, 1], 0.95, None, "The difference in cost is too small"),
+        ([1, 1, 1, 1], 0.99, None, "The difference in cost is too small to mean much, and the ord"),
         ([20, 20], 0.95, None, "Too few periods"),
     ],
 )
