@@ -41,7 +41,7 @@ from remanopt.files.program import loaded_program
 from remanopt.files.scenario import Scenario, load, loaded, read_text
 from remanopt.fitting.demand import DemandChoice
 from remanopt.fitting.history import PeriodName
-from remanopt.fitting.reading.options import Reading, export_of
+from remanopt.fitting.reading.options import Reading
 from remanopt.memory import parse_memory
 from remanopt.own_policies import as_policy, standard_and_own
 from remanopt.sweeps.builders import OwnPolicies, require_usable
@@ -591,6 +591,10 @@ def fit(
     encoding: str | None = None,
     demand: DemandChoice = "forecast",
     by: str | None = None,
+    leave_out: str | Sequence[str] | None = None,
+    pack: Mapping[str, float] | None = None,
+    returns_date_format: str | None = None,
+    returns_decimal: str | None = None,
 ) -> "Fit | Products":
     """Return rates, noise and demand from a history of sales and returns.
 
@@ -618,6 +622,10 @@ def fit(
         return_kind: The value or values that mean a return.
         ignore: A column or columns that have no bearing on the answer.
         returns_from: A second file, DataFrame or sheet's name with the returns.
+        leave_out: Rows to leave out, such as subtotals, each as "COLUMN=VALUE".
+        pack: The units in each unit of measure, such as `{"Carton": 12}`.
+        returns_date_format: The second table's `date_format`, if it has its own.
+        returns_decimal: Likewise its decimal mark.
         through: The last day that the export covers, such as "2024-01-31".
         demand: "forecast" gives a law for each coming period, "flat" one law for all, and "keep"
             leaves a base scenario's own.
@@ -629,8 +637,8 @@ def fit(
         With `by`, these by product, whose `save` writes a table for `sweep`.
 
     Raises:
-        InputError: The history can't be read, is ambiguous or is too short, or an option is not
-            valid.
+        InputError: The history can't be read, or is too short, or an option is not valid. If it
+            could be read in several ways, the one message lists every doubt and what settles it.
 
     Example:
         In the synthetic history, 80% of sales come back within 8 months.
@@ -649,11 +657,9 @@ def fit(
     given = locals()
     reading = cast(Reading, {name: given[name] for name in Reading.__annotations__})
     with naming(history):
-        export = export_of(history, reading)
         if by is None:
-            return fit_history(read_history(*export), lags, demand)
-        histories = read_histories(export.table, by, *export[1:])
-        return fit_products(export.table.find(by), histories, lags, demand)
+            return fit_history(read_history(history, reading), lags, demand)
+        return fit_products(*read_histories(history, reading, by), lags, demand)
 
 
 @with_shared_arguments

@@ -1,8 +1,10 @@
 """The `remanopt` command. Exit status: 0 done, 1 a check failed, 2 bad input or a limit."""
 
 import os
+import shlex
 import sys
 from contextlib import suppress
+from subprocess import list2cmdline
 from typing import Annotated
 
 import typer
@@ -24,6 +26,9 @@ from remanopt.cli import (
 )
 from remanopt.cli.output import spell_what_cannot_be_shown
 from remanopt.cli.progress import progress_bars
+from remanopt.files.questions import UnclearError, as_flags
+
+_quoted = list2cmdline if os.name == "nt" else shlex.join
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -78,6 +83,12 @@ def main() -> None:
     spell_what_cannot_be_shown()
     try:
         _run()
+    except UnclearError as error:
+        print(
+            f"{error}\n  {_quoted(['remanopt', *sys.argv[1:], *as_flags(error.options)])}",
+            file=sys.stderr,
+        )
+        sys.exit(2)
     except InputError as error:
         print(" ".join(str(error).splitlines()), file=sys.stderr)
         sys.exit(2)

@@ -135,6 +135,9 @@ def _print_reading(result: "Fit") -> None:
     print(f"\nRead a row {_SHAPES[history.shape]} ({columns}).")
     print(f"  {facts['periods']:,} {history.period}s, {' to '.join(history.span)}.")
     print(f"  {facts['total_sales']:,} sold and {facts['total_returns']:,} returned.")
+    unit = "cell" if history.shape == "across" else "row"
+    fates = "; ".join(f"{count:,} {fate}" for fate, count in history.rows.items())
+    print(f"  Of {counted(sum(history.rows.values()), unit)}: {fates}.")
     if items := result.items:
         print(
             f"  {items['returned']:,} came back, {items['may_still_return']:,} may still come "

@@ -50,6 +50,16 @@ _PASSED_ON = {
     "where": Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows.")
     ],
+    "leave_out": Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Leave out these rows.")
+    ],
+    "pack": Annotated[
+        list[str] | None, typer.Option(metavar="NAME=SIZE", help="The units in a unit of measure.")
+    ],
+    "returns_date_format": Annotated[str | None, typer.Option(help="That of --returns-from.")],
+    "returns_decimal": Annotated[
+        str | None, typer.Option(metavar=".|,", help="That of --returns-from.")
+    ],
     "decimal": Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")],
 }
 
@@ -69,10 +79,9 @@ def passed_to(function: Callable[..., object]) -> Callable[[options.Command], op
     def with_options(command: options.Command) -> options.Command:
         @wraps(command)
         def run(**arguments: Any) -> None:
-            command(
-                **arguments
-                | {"where": options.pairs(arguments["where"], "--where", "COLUMN=VALUE")}
-            )
+            where = options.pairs(arguments["where"], "--where", "COLUMN=VALUE")
+            pack = options.pairs(arguments["pack"], "--pack", "NAME=SIZE")
+            command(**arguments | {"where": where, "pack": pack})
 
         return options.passed_to(function, _PASSED_ON, also=remanopt.fit)(run)
 

@@ -248,7 +248,7 @@ class Fit(Displayed):
         facts = {
             **{
                 key: getattr(history, key)
-                for key in ("shape", "columns", "period", "span", "notes")
+                for key in ("shape", "columns", "period", "span", "notes", "rows")
             },
             "periods": len(history.sales),
             "total_sales": _whole(history.sales.sum()),
@@ -318,6 +318,7 @@ def fittable(history: History, lags: int | None) -> History:
         if not series.any():
             raise TooSparseError(
                 f"the history has no {name}, so there is nothing to fit; check the columns"
+                + (", or give them with --returns-from" if name == "returns" else "")
             )
     window, whole = int(lags or 1), history.whole
     if len(whole) < (needed := rates.fewest_periods(history, window)):

@@ -56,6 +56,8 @@ class History:
     whole: range  #: the periods that the file covers from start to end
     items: Items | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()  #: what was left out or assumed
+    #: How many rows were read as what, and left out for each reason. They add up to the file's.
+    rows: dict[str, int] = field(default_factory=dict)
 
     def first_day(self, position: int) -> np.datetime64 | None:
         """Of a period, counted from 0, which may be past the end. None where there are no dates."""

@@ -21,7 +21,7 @@ from remanopt.fitting.fit import Fit, TooSparseError, require_lags
 from remanopt.fitting.history import History
 from remanopt.fitting.plan import FITTED, advice, value_at
 from remanopt.fitting.products import fit_each
-from remanopt.fitting.reading.options import Reading, export_of
+from remanopt.fitting.reading.options import Reading
 from remanopt.fitting.reading.read import read_histories, read_history
 from remanopt.fitting.sparse import Lender, fit_sparse, typical
 from remanopt.planning.parts_table import Calendar, PartRow, read_parts
@@ -66,12 +66,11 @@ def read_catalogue(
         raise InputError("--parts is joined to the history by a column of names; give it as --by")
     found: Mapping[str, History | InputError]
     with naming(history):
-        export = export_of(history, reading)
         if by is None:
             name = "part" if isinstance(history, pd.DataFrame) else Path(history).stem
-            heading, found = "part", {name: read_history(*export)}
+            heading, found = "part", {name: read_history(history, reading)}
         else:
-            heading, found = export.table.find(by), read_histories(export.table, by, *export[1:])
+            heading, found = read_histories(history, reading, by)
         histories = {name: each for name, each in found.items() if isinstance(each, History)}
         if not histories:
             name, reason = next(iter(found.items()))

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from itertools import permutations
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from optmodels.arrays import Days, Floats
 from optmodels.errors import InputError, require_choice
+from remanopt.files.questions import Choice, QuestionError
 
 Column: TypeAlias = "pd.Series[Any]"
 
@@ -47,12 +49,13 @@ def complaint_about(text: str) -> str | None:
     return "is a spreadsheet error; correct it" if re.fullmatch(ERROR_TEXT, text) else None
 
 
-def refuse(column: Column, bad: Any, complaint: str) -> NoReturn:
-    """Name the first row that a mask marks."""
+def refuse(column: Column, bad: Any, complaint: str, *choices: Choice) -> NoReturn:
+    """Name the first row that a mask marks. With choices, it is a question."""
     first = int(np.argmax(bad))
     value = repr(column.iloc[first][:40]) if column.iloc[first] else "an empty cell"
     complaint = complaint_about(column.iloc[first]) or complaint
-    raise InputError(f"row {column.index[first]}, column {column.name}: {value} {complaint}")
+    fault = f"row {column.index[first]}, column {column.name}: {value} {complaint}"
+    raise QuestionError(fault, *choices) if choices else InputError(fault)
 
 
 def refuse_errors(column: Column) -> None:
@@ -84,7 +87,9 @@ def numbers(column: Column, separator: str | None, decimal: str | None = None) -
         unsure = (other != best) & ~np.isnan(other).any()
         # Between commas, a quoted 1,234 is a thousand and more.
         if unsure.any() and not (separator == "," and not any("." in text for text in texts)):
-            refuse(column, unsure, "may hold a decimal mark or a thousands mark; give --decimal")
+            marks = ",." if any("." in text for text in texts) else ".,"  # whole units are likelier
+            choices = (Choice({"decimal": mark}, "that is the decimal mark") for mark in marks)
+            refuse(column, unsure, "may hold a decimal mark or a thousands mark", *choices)
     return np.where(np.abs(best) < 1e-12, 0.0, best)  # a formula's rounding error, in place of 0
 
 
@@ -113,10 +118,11 @@ def dates(columns: list[Column], date_format: str | None = None) -> list[Days]:
     ends = np.cumsum([len(column) for column in columns])[:-1]
     positions = np.split(more_codes[codes], ends)
 
-    def check(bad: Any, complaint: str) -> None:
+    def check(bad: Any, complaint: str, *formats: str) -> None:
         for column, position in zip(columns, positions, strict=True):
             if np.asarray(bad)[position].any():
-                refuse(column, np.asarray(bad)[position], complaint)
+                choices = (Choice({"date_format": each}) for each in formats)
+                refuse(column, np.asarray(bad)[position], complaint, *choices)
 
     if date_format:
         days = _as_stated(texts, date_format)
@@ -124,9 +130,9 @@ def dates(columns: list[Column], date_format: str | None = None) -> list[Days]:
         days, day_first, month_first = _recognised(texts)
         two_digits = texts.str.fullmatch(r"\d\d-\d\d-\d\d")
         if two_digits.any() and not _years_come_last(texts, two_digits):
-            check(
-                two_digits, "may start with the year or not; give --date-format, such as %y-%m-%d"
-            )
+            orders = "%d-%m-%y", "%y-%m-%d", "%m-%d-%y"
+            fitting = sorted(orders, key=lambda order: np.isnat(_parsed(texts, order)).sum())
+            check(two_digits, "may start with the year or not", *fitting)
         # A reading that fits more values wins; so does one that makes every date a first.
         fits = [(~np.isnat(each)).sum() for each in (day_first, month_first)]
         if fits[0] == fits[1]:
@@ -134,7 +140,10 @@ def dates(columns: list[Column], date_format: str | None = None) -> list[Days]:
         if fits[0] == fits[1]:
             unsure = ~np.isnat(day_first) & (day_first != month_first)
             unsure &= ~texts.str.contains(".", regex=False).to_numpy(bool)  # dots put the day first
-            check(unsure, "may be day or month first; give --date-format, such as %d/%m/%Y")
+            sample = texts.iloc[np.argmax(unsure)] if unsure.any() else ""
+            mark, year = "/" if "/" in sample else "-", "%Y" if sample[-4:].isdigit() else "%y"
+            formats = (mark.join([*order, year]) for order in permutations(["%d", "%m"]))
+            check(unsure, "may be day or month first", *formats)
         days = np.where(np.isnat(days), day_first if fits[0] >= fits[1] else month_first, days)
     unread = np.isnat(days) & ~texts.str.lower().isin(_MISSING)
     check(unread, "is not a date like the others; correct it, or give --date-format")

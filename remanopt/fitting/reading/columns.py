@@ -1,29 +1,73 @@
-"""Which layout a history has, and which column plays which part."""
+"""Which layout a history has, and which column plays which part.
 
-from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+A heading that names a part is firm evidence, if no other does. Anything less is a question.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import permutations
 
 from optmodels.errors import InputError
+from remanopt.files.questions import Choice, QuestionError
 from remanopt.files.tables.table import Table
 from remanopt.fitting.reading.contents import (
     PARTS,
     PERIOD,
     UNITS,
-    flag,
     holds_counts,
     holds_dates,
     holds_money,
     is_name_for,
     period_headings,
+    rough_numbers,
     says,
     unpivoted,
 )
 from remanopt.fitting.reading.layouts import ACROSS, COHORTS, LAYOUTS, Layout
 
-#: For each part, the columns that could play it.
-Candidates: TypeAlias = dict[str, list[str]]
+_MOST_COLUMNS = 50  # whose contents are looked at
 
-_COLUMNS_SEARCHED_FOR_DATES = 50
+
+class _Columns:
+    """Those that the user has neither named nor dismissed, by what they hold."""
+
+    def __init__(self, table: Table, taken: set[str]) -> None:
+        self.cells, names = table.cells, list(table.cells.columns)
+        self.free = [name for name in names if name not in taken]
+        single = [name for name in self.free if names.count(name) == 1][:_MOST_COLUMNS]
+        self.dates = [name for name in single if holds_dates(self.cells[name])]
+        self.money = [name for name in single if holds_money(self.cells[name])]
+        self.counts = [name for name in single if holds_counts(self.cells[name])]
+
+    def by_name(self) -> dict[str, list[str]]:
+        found = {part: [n for n in self.free if is_name_for(part, n)] for part in PARTS}
+        for units, day in ("sales", "sold_on"), ("returns", "returned_on"), ("quantity", "date"):
+            found[day] += [name for name in found[units] if name in self.dates]  # as "Sold" may
+            found[units] = [n for n in found[units] if n not in (*self.dates, *self.money)]
+        recognised = {name for names in found.values() for name in names}
+        found["date"] = found["date"] or [name for name in self.dates if name not in recognised]
+        return found | {"sold_on": found["sold_on"] or found["date"]}
+
+    def by_words(self) -> dict[str, list[str]]:
+        """For headings such as "Units Shipped"."""
+        returns = [name for name in self.counts if says("return", name)]
+        others = [name for name in self.counts if name not in returns]
+        quantity = [name for name in others if says("count", name)]
+        sales = [name for name in others if says("sale", name)]
+        return {"sales": sales or quantity, "returns": returns, "quantity": quantity}
+
+    def guesses(self) -> Iterator[dict[str, str]]:
+        """Ways to read it by contents alone, the likeliest first."""
+        filled = {name: (self.cells[name] != "").sum() for name in self.dates}
+        dates = sorted(self.dates, key=lambda name: -filled[name])
+        sizes = {name: rough_numbers(self.cells[name]) for name in self.counts}
+        counts = sorted(self.counts, key=lambda n: (not says("count", n), -sizes[n].abs().sum()))
+        signed = [name for name in counts if sizes[name].min() < 0 < sizes[name].max()]
+        yield from ({"date": day, "quantity": name} for name in signed for day in dates)
+        yield from ({"sold_on": a, "returned_on": b} for a, b in permutations(dates, 2))
+        for day in dates or [""]:
+            totals = ({"sales": a, "returns": b} for a, b in permutations(counts, 2))
+            yield from ({"date": day} | each if day else each for each in totals)
+        yield from ({"date": day, "quantity": name} for name in counts for day in dates)
 
 
 def identify(
@@ -32,134 +76,70 @@ def identify(
     """The layout, the table as it reads it, and the column for each part."""
     named = {part: table.find(name) for part, name in given.items()}
     periods = period_headings(table.cells.columns)
-    taken = {*named.values(), *map(table.find, ignore), *periods}
-    free = [name for name in table.cells.columns if name not in taken]
-    candidates = _guess_candidates(table, free) | {part: [name] for part, name in named.items()}
-    layouts: Sequence[Layout] = LAYOUTS
+    columns = _Columns(table, {*named.values(), *map(table.find, ignore), *periods})
+    candidates = columns.by_name() | {part: [name] for part, name in named.items()}
     if periods:
         candidates["date"] = candidates["date"] or candidates["sold_on"]
         if not candidates["date"] and named.keys() <= {"kind"}:
-            columns = {"date": PERIOD, "quantity": UNITS}
-            return ACROSS, unpivoted(table), columns | named
+            return ACROSS, unpivoted(table), {"date": PERIOD, "quantity": UNITS} | named
         candidates["sales"] = candidates["sales"] or candidates["quantity"]
-        layouts = (COHORTS,)
-    money = _drop_money(table, candidates, named)
-    if layout := _first_fitting(layouts, candidates, named):
-        return layout, table, _one_column_each(table, layout, candidates)
-    _add_by_words(table, candidates, free)
-    if layout := _first_fitting(layouts, candidates, named):
-        return layout, table, _one_column_each(table, layout, candidates)
-    for part, name in money.items():
-        raise InputError(
-            f"column {name} holds money, not units; name the column of units with {flag(part)}"
-        )
+    by_words = {part: candidates[part] or names for part, names in columns.by_words().items()}
+    for found in candidates, candidates | by_words:
+        for layout in (COHORTS,) if periods else LAYOUTS:
+            if named.keys() <= layout.parts and all(found[part] for part in layout.needed):
+                parts = [part for part in PARTS if part in layout.parts and found[part]]
+                return layout, table, {part: table.find(_only(part, found[part])) for part in parts}
     if periods:
         raise InputError("name the chart's shipments with --date and --sales")
+    doubt = f"cannot tell what the columns mean ({', '.join(table.cells.columns[:12])[:200]})"
+    if money := [name for name in columns.money if name not in columns.dates]:
+        doubt += f", and {money[0]} holds money, not units"
+    everything = _Columns(table, set(map(table.find, ignore)))
+    if guesses := [each for each in everything.guesses() if named.items() < each.items()]:
+        raise QuestionError(doubt, *map(Choice, guesses[:200]))
     raise InputError(
-        f"cannot tell what the columns mean ({', '.join(table.cells.columns[:12])[:200]}); name "
-        "--sales and --returns for a row a period, --sold-on and --returned-on for a row an "
-        "item, or --date and --quantity for a row a transaction; "
-        "add --returns-from if returns are elsewhere"
+        f"{doubt}; name --sales and --returns for a row a period, --sold-on and --returned-on for "
+        "a row an item, or --date and --quantity for a row a transaction; add --returns-from if "
+        "returns are elsewhere"
     )
 
 
 def identify_one_side(
-    table: Table, given: Mapping[str, str], kind: str
+    table: Table, given: Mapping[str, str], kind: str, ignore: Sequence[str]
 ) -> tuple[Table, dict[str, str]]:
     """The date and any quantity in a table that has only sales, or only returns."""
     if period_headings(table.cells.columns):
         return unpivoted(table), {"date": PERIOD, "quantity": UNITS}
     if "kind" in given:
         raise InputError("with --returns-from each table has one kind; use --where, not --kind")
-    own_date, own_units = ("sold_on", "sales") if kind == "sale" else ("returned_on", "returns")
-    names = list(table.cells.columns)
-    candidates = _guess_candidates(table, names)
-    money = _drop_money(table, candidates, {})
-    counts = [name for name in names if says("count", name) and holds_counts(table.cells[name])]
-    own_counts = [name for name in candidates[own_units] if not holds_dates(table.cells[name])]
-    dates = _holding_dates(table, names)
-    guesses = {
-        "date": [name for name in dates if says(kind, name)]
-        or candidates[own_date]
-        or candidates["date"]
-        or dates,
-        "quantity": own_counts or [name for name in counts if says(kind, name)] or counts,
-    }
+    day, units = ("sold_on", "sales") if kind == "sale" else ("returned_on", "returns")
     if kind == "return" and "returned_quantity" in given:
         given = {"returns": given["returned_quantity"], **given}
-    columns = {}
-    for part, own in ("date", own_date), ("quantity", own_units):
-        if own in given or (part in given and (kind == "sale" or given[part] in names)):
-            columns[part] = table.find(given.get(own) or given[part])
-        elif len(guesses[part]) == 1:
-            columns[part] = table.find(guesses[part][0])
-        elif guesses[part] or part == "date" or money:
-            raise InputError(f"cannot tell which column is the {part}; name it with {flag(own)}")
-    return table, columns
+    named = {}
+    for part, own in ("date", day), ("quantity", units):
+        if own in given or (part in given and (kind == "sale" or given[part] in table.cells)):
+            named[part] = table.find(given.get(own) or given[part])
+    columns = _Columns(table, {*named.values(), *ignore})
+    by_name = columns.by_name()
+    if "date" not in named:
+        dates = [name for name in columns.dates if not says("aside", name)] or by_name["date"]
+        if not dates:
+            raise InputError(f"the {kind}s have no dates, so there is nothing to fit; export them")
+        own_dates = [name for name in dates if says(kind, name)]
+        if kind == "return" and not own_dates and says("sale", dates[0]) and len(dates) == 1:
+            doubt = f"the returns seem to have no dates of their own, only {dates[0]}"
+            raise QuestionError(doubt, Choice({day: dates[0]}, "that is when they came back"))
+        # A return comes after its sale, and its date usually stands after the sale's too.
+        named["date"] = _only("date", own_dates or dates[:: 1 if kind == "sale" else -1])
+    counts = [name for name in columns.counts if says("count", name)]
+    counts = [name for name in counts if says(kind, name)] or counts or by_name[units]
+    if "quantity" not in named and counts:
+        named["quantity"] = _only("quantity", counts)
+    return table, {part: table.find(name) for part, name in named.items()}
 
 
-def _first_fitting(
-    layouts: Sequence[Layout], candidates: Candidates, named: Mapping[str, str]
-) -> Layout | None:
-    for layout in layouts:
-        uses_every_named_column = named.keys() <= layout.parts
-        has_what_it_needs = all(candidates[part] for part in layout.needed)
-        if uses_every_named_column and has_what_it_needs:
-            return layout
-    return None
-
-
-def _drop_money(table: Table, candidates: Candidates, named: Mapping[str, str]) -> dict[str, str]:
-    """Take columns of money from the candidates for units, and give one for each such part."""
-    money = {}
-    for part in ("sales", "returns", "quantity"):
-        for name in [] if part in named else list(candidates[part]):
-            if holds_money(table.cells[table.find(name)]):
-                candidates[part].remove(name)
-                money[part] = name
-    return money
-
-
-def _add_by_words(table: Table, candidates: Candidates, free: list[str]) -> None:
-    """Fill parts that have no candidate from the words of headings, such as "Units Shipped"."""
-    single = [name for name in free[:_COLUMNS_SEARCHED_FOR_DATES] if free.count(name) == 1]
-    counts = [name for name in single if holds_counts(table.cells[name])]
-    returns = [name for name in counts if says("return", name) and not says("neither", name)]
-    found = {
-        "sales": [name for name in counts if says("sale", name) and name not in returns],
-        "returns": returns,
-        "quantity": [name for name in counts if says("count", name) and name not in returns],
-    }
-    for part, names in found.items():
-        candidates[part] = candidates[part] or names
-    candidates["sales"] = candidates["sales"] or candidates["quantity"]
-
-
-def _guess_candidates(table: Table, free: list[str]) -> Candidates:
-    """By the columns' names first, and then by which of them hold dates."""
-    candidates = {part: [name for name in free if is_name_for(part, name)] for part in PARTS}
-    # "Sold" and "returned" may head dates as well as counts.
-    candidates["sold_on"] += _holding_dates(table, candidates["sales"])
-    candidates["returned_on"] += _holding_dates(table, candidates["returns"])
-    if not candidates["date"]:
-        recognised = {name for names in candidates.values() for name in names}
-        searched = free[:_COLUMNS_SEARCHED_FOR_DATES]
-        unknown = [name for name in searched if name not in recognised and free.count(name) == 1]
-        candidates["date"] = _holding_dates(table, unknown)
-    if not candidates["sold_on"]:
-        candidates["sold_on"] = candidates["date"]
-    return candidates
-
-
-def _holding_dates(table: Table, names: list[str]) -> list[str]:
-    """The columns whose first filled cell looks like a date."""
-    return [name for name in names if holds_dates(table.cells[table.find(name)])]
-
-
-def _one_column_each(table: Table, layout: Layout, candidates: Candidates) -> dict[str, str]:
-    parts = [part for part in PARTS if part in layout.parts and candidates[part]]
-    for part in parts:
-        if len(candidates[part]) > 1:
-            both = " and ".join(candidates[part])
-            raise InputError(f"columns {both} both look right; choose with {flag(part)}")
-    return {part: table.find(candidates[part][0]) for part in parts}
+def _only(part: str, names: Sequence[str]) -> str:
+    if len(set(names)) > 1:
+        doubt = f"columns {' and '.join(names)} could each be the {part.replace('_', ' ')}"
+        raise QuestionError(doubt, *(Choice({part: name}) for name in names))
+    return names[0]

@@ -16,23 +16,37 @@ from remanopt.files.tables.cells import Column
 from remanopt.files.tables.table import Table, plain
 
 DATE_LIKE = (
-    r"\d{4}[-/]W?\d\d?\b|\d\d?[-/.]\d\d?[-/.]\d\d|\d\d?[-/.]\d{4}$"
+    r"\d{4}[- ]?[A-Z][a-z]{2}$|\d{4}[-/]W?\d\d?\b|\d\d?[-/.]\d\d?[-/.]\d\d|\d\d?[-/.]\d{4}$"
     r"|(\d\d?[ -])?[A-Za-z]{3,9}[ -]\d{4}\b"
     r"|(?i:(\d\d?[ -])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -]\d\d$)"
 )
 _CURRENCY = r"[$€£¥₹]|\b(usd|eur|gbp|sgd|jpy|cny|chf|cad|aud|inr)\b"
 _WORDS = {
-    "money": _CURRENCY + r"|\b(value|revenue|price|cost|turnover|dollars|euros|refund)\b",
-    "count": r"\b(qty|quantity|units|pcs|pieces|count|menge|cantidad)\b",
+    "money": _CURRENCY
+    + r"|\b(value|revenue|price|cost|turnover|dollars|euros|amount paid|refund|refunded)$"
+    r"|\b(value|revenue|price|cost|turnover|betrag|umsatz|preis|prix|montant|importe|precio)\b",
+    "count": r"\b(qty|quantity|units|pcs|pieces|count|lot size|menge|anzahl|cantidad|unidades|"
+    r"quantit[éeà]|quantidade)\b",
     "sale": r"\b(sales?|sold|sell|ship\w*|invoices?|orders?|ordered|issued?|dispatch\w*|"
     r"deliver\w*|demand|out)\b",
-    "return": r"\b(return\w*|retour\w*|rma|credit|back)\b|^cores?( in| received)?$",
-    "cancelled": r"^(order )?(cancell?ed|cancell?ation|cancel|void|voided)( order)?$",
+    "return": r"\b(return\w*|retour\w*|refund\w*|devol\w*|rma|credit|back)\b"
+    r"|^cores?( in| received)?$",
+    "cancelled": r"^(order )?(cancell?ed|cancell?ation|cancel|void|voided|storn\w+|annul\w+|"
+    r"anulad[oa]|cancelad[oa])( order)?$",
+    "stock": r"\b(stock\w*|balance|on hand|forecast)\b",
     "neither": r"\b(adjust\w*|transfer\w*|scrap\w*|write off|stock\w*|balance|net|rate)\b",
-    "label": r"\b(id|no|nr|number|code|serial|sku|year|month|week|days?|months|age|lag|line|"
-    r"store|plant|part|model|customer|region|zip|"
+    "label": r"\b(id|no|nr|number|code|key|serial|sku|year|month|week|days?|months|age|lag|line|"
+    r"store|plant|part|product|item|model|customer|region|country|zip|carrier|channel|"
     r"warehouse|site|weight|kg|mileage|km|hours|grade|forecast)\b|#",
-    "pack": r"^(box|boxes|case|cs|carton|ctn|pallet|pack|dozen|dz)$",
+    "aside": r"\b(due|expir\w*|birth\w*|renew\w*|updated|modified|warranty|built|paid)\b",
+    "kind": r"\b(kind|(document|doc|transaction|movement|move|entry) type|movement)\b|^type$",
+    "status": r"\b(status|state|statut|estado|stato)\b",
+    "total": r"^((grand|sub) ?)?(totals?|sums?|totale|totaux|gesamt\w*|\w*summe)\b|[合小总總][計计]"
+    r"|\b(sub ?)?(totals?|sums?)[\W\d]*$",
+    "measure": r"^(uom|u/m|units?|unit of measure|me|einheit|unit[éeà]|unidade?|pack size)$",
+    "pack": r"^(box(es)?|cases?|cs|cartons?|ctn|pallets?|packs?|dozens?|dz)\b(\W*|\s*of)\s*\d*\W*$",
+    "dozen": r"^(doz|dz|dutzend|douzaine|docena)",
+    "single": r"^(1|ea|each|pcs?|pieces?|pièces?|units?|un|st|stk|stück|unidad(es?)?)\.?$",
 }
 
 
@@ -77,9 +91,11 @@ def holds_counts(column: Column) -> bool:
     if len(values) < 0.9 * len(filled) or (values % 1 != 0).any():
         return False
     is_running = len(values) > 3 and values.is_monotonic_increasing and values.nunique() > 3
-    is_code = values.min() >= 1000 and filled.str.len().nunique() == 1
-    is_serial = len(values) > 50 and values.is_unique
-    return not (is_running or is_code or is_serial or says("label", str(column.name)))
+    # Lots may be as large as codes, but then they are round or seldom the same twice.
+    is_long = values.min() >= 1000 and filled.str.len().nunique() == 1
+    recurs = values.nunique() <= len(values) / 4 and (values % 10).any()
+    is_code = is_long and (recurs or values.min() >= 100_000)
+    return not (is_running or is_code or says("label", str(column.name)))
 
 
 def holds_labels(column: Column) -> bool:
@@ -149,10 +165,6 @@ PARTS = tuple(_NAMES)
 
 def is_name_for(part: str, column: str) -> bool:
     return plain(column) in _NAMES[part].split()
-
-
-def flag(part: str) -> str:
-    return "--" + part.replace("_", "-")
 
 
 def is_header(row: Sequence[str], given: Mapping[str, str], is_one_side: bool = False) -> bool:

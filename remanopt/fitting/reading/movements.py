@@ -1,13 +1,14 @@
 """What every layout is read into, units placed in periods, and their sums as a history."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from optmodels.arrays import Floats, Ints
-from optmodels.errors import InputError
+from optmodels.errors import InputError, for_caller
 from remanopt.fitting.history import (
     History,
     Items,
@@ -123,6 +124,23 @@ def add_up(movements: Movements, shape: Shape, rows: Rows) -> History:
         items=items,
         notes=tuple(rows.notes),
     )
+
+
+def account(shape: Shape, tables: Iterable[tuple[Rows, Movements]], span: range) -> dict[str, int]:
+    """What became of every row. Each that was read has an entry in both of its table's flows."""
+    counts = Counter[str]()
+    for rows, movements in tables:
+        when, sold = movements.sales
+        is_inside = (when >= span.start) & (when < span.stop)
+        if shape in ("totals", "cohorts"):
+            read_as = np.full(len(when), "periods")
+        else:
+            is_return = shape != "items" and movements.returns.units > 0
+            read_as = np.where(is_return, "returns", np.where(sold > 0, "sales", "zeros"))
+        counts.update(f"read as {kind}" for kind in read_as[is_inside].tolist())
+        counts["left out before the first sale or after --through"] += int((~is_inside).sum())
+        counts.update({f"left out {why}": count for why, count in rows.left_out.items()})
+    return {for_caller(fate): count for fate, count in counts.most_common() if count}
 
 
 def label(number: int, period: PeriodName | None) -> str:

@@ -3,38 +3,63 @@
 import copy
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
 from optmodels.arrays import Floats, Ints
-from optmodels.errors import InputError, suggest
+from optmodels.errors import InputError, require_choice, suggest
 from remanopt.files.tables import cells
 from remanopt.files.tables.table import Table, plain
 from remanopt.fitting.history import PeriodName
 from remanopt.fitting.reading.contents import PERIOD, period_headings
+from remanopt.fitting.reading.options import Reading
 
 #: True or false for each row that is still being read, as a Series or an array.
 Mask: TypeAlias = Any
 
-_TOTAL_LABEL = r"(?i)(grand |sub)?(total|sum)s?\b[\W\d]*$"
+#: In advice, for the user to replace.
+UNKNOWN_SIZE = "SIZE"
 
 
 @dataclass(frozen=True)
 class Conventions:
-    """What the user said of the period, dates and numbers. None leaves it to the file."""
+    """What the user said of the period, dates, numbers and rows. None leaves it to the file."""
 
-    period: PeriodName | None = None
-    date_format: str | None = None
-    decimal: str | None = None
-    through: np.datetime64 | None = None  #: the last day that the export covers
-    sale_kinds: tuple[str, ...] = ()
-    return_kinds: tuple[str, ...] = ()
-    ignore: tuple[str, ...] = ()  #: columns that have no bearing on the answer
+    period: PeriodName | None
+    date_format: str | None
+    decimal: str | None
+    through: np.datetime64 | None  #: the last day that the export covers
+    where: Mapping[str, object]  #: the values of the rows to keep
+    pack_sizes: Mapping[str, float]
+    sale_kind: tuple[str, ...]
+    return_kind: tuple[str, ...]
+    ignore: tuple[str, ...]  #: columns that have no bearing on the answer
+    leave_out: tuple[str, ...]  #: each as COLUMN=VALUE
+
+    @classmethod
+    def of(cls, reading: Mapping[str, Any]) -> "Conventions":
+        for name in reading:
+            require_choice("argument", name, Reading.__annotations__)
+        require_choice("period", reading.get("period") or "month", get_args(PeriodName))
+        sizes = {str(k): _size(k, size) for k, size in (reading.get("pack") or {}).items()}
+        plain_ones = map(reading.get, ("period", "date_format", "decimal"))
+        lists = map(reading.get, ("sale_kind", "return_kind", "ignore", "leave_out"))
+        through, where = last_day(reading.get("through")), reading.get("where") or {}
+        fields: list[Any] = [*plain_ones, through, where, sizes, *map(several, lists)]
+        return cls(*fields)
+
+
+def _size(pack: str, size: Any) -> float:
+    with suppress(TypeError, ValueError):
+        if 0 < float(size) < 1e9:
+            return float(size)
+    raise InputError(f"--pack must give the number of units in one {pack}, not {size}")
 
 
 def last_day(through: object) -> np.datetime64 | None:
@@ -55,13 +80,23 @@ def several(values: str | Sequence[str] | None) -> tuple[str, ...]:
 class Rows:
     """`cells` narrows as rows are left out. `columns` names the column for each part."""
 
-    def __init__(self, table: Table, columns: dict[str, str], conventions: Conventions) -> None:
+    def __init__(
+        self,
+        table: Table,
+        columns: dict[str, str],
+        conventions: Conventions,
+        named: set[str],
+        side: str | None = None,
+    ) -> None:
         self.table, self.columns, self.conventions = table, columns, conventions
         self.cells = table.cells.loc[:, ~table.cells.columns.duplicated()]
         self.notes = list(table.notes)
+        self.left_out = Counter[str]()  #: how many rows, by reason
         self._parsed: dict[str, Floats] = {}
-        self.named: set[str] = set()  #: the parts whose column the user named
+        self.named = named  #: the parts whose column the user named
+        self.side = side  #: "sale" or "return", in a table that has only those
         self.by: str | None = None  #: the column of products, if each is read apart
+        self.measure: str | None = None  #: the column of packs, if their sizes are given
 
     @property
     def is_across(self) -> bool:
@@ -71,13 +106,14 @@ class Rows:
     def unused(self) -> list[str]:
         """The columns that play no part and that the user has not dismissed."""
         ignored = set(map(plain, self.conventions.ignore))
-        used = {*self.columns.values(), *period_headings(self.cells.columns)}
+        used = {*self.columns.values(), self.measure, *period_headings(self.cells.columns)}
         return [n for n in self.cells.columns if n not in used and plain(n) not in ignored]
 
     def part(self, positions: Ints) -> "Rows":
         """Some of the rows, with notes of their own."""
         some = copy.copy(self)
         some.cells, some.notes = self.cells.iloc[positions], list(self.notes)
+        some.left_out = Counter()
         some._parsed = {part: values[positions] for part, values in self._parsed.items()}
         return some
 
@@ -104,7 +140,15 @@ class Rows:
         if part not in self._parsed:
             separator, decimal = self.table.separator, self.conventions.decimal
             self._parsed[part] = cells.numbers(self.column(part), separator, decimal)
-        return self._parsed[part]
+        return self._parsed[part] * self.sizes()
+
+    def sizes(self) -> Floats:
+        """The units in one of each row's measure."""
+        if self.measure is None:
+            return np.ones(len(self))
+        return np.asarray(
+            self.cells[self.measure].map(self.conventions.pack_sizes).fillna(1), float
+        )
 
     def counts(self, part: str) -> Floats:
         """Numbers, none of them negative."""
@@ -134,16 +178,18 @@ class Rows:
             if name_each and 1 < count <= 10:
                 which = "rows " + ", ".join(map(str, self.cells.index[np.asarray(mask)]))
             self.notes.append(f"Left out {which} {why}.")
+            self.left_out[why] += count
             self.cells = self.cells[~np.asarray(mask)]
             self._parsed.clear()  # a row that is gone must not settle the decimal mark
 
     def keep_only(self, wanted: Mask) -> None:
         self.leave_out(~wanted, "that --where does not match")
 
-    def leave_out_labelled_totals(self) -> None:
-        """Rows that say "Total" or the like where their date would be."""
-        labels = self.columns.get("date") or self.columns.get("sold_on") or self.cells.columns[0]
-        self.leave_out(self.cells[labels].str.match(_TOTAL_LABEL), "with a total")
+    def leave_out_named(self) -> None:
+        """One of two tables may lack the column."""
+        for name, _, value in (each.partition("=") for each in self.conventions.leave_out):
+            if not self.side or plain(name) in map(plain, self.cells.columns):
+                self.leave_out(self.matching({name: value}), f"whose {name} is {value!r}, as asked")
 
 
 def _folded(text: str) -> str:

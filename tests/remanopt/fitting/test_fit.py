@@ -22,8 +22,14 @@ from tests.remanopt.fitting.histories import synthetic
             lambda frame: frame.assign(Sales=frame.Sales.mask(frame.index == 2)),
             "row 3, column Sales",
         ),
-        (lambda frame: frame.assign(Sold=1), "Sales and Sold both look right; choose with sales="),
-        (lambda frame: frame.set_axis(["a", "b", "c"], axis=1), "name sales= and returns="),
+        (
+            lambda frame: frame.assign(Sold=1),
+            "Sales and Sold could each be the sales; give sales='Sales'",
+        ),
+        (
+            lambda frame: frame.set_axis(["a", "b", "c"], axis=1),
+            "give date='a', sales='b', returns='c'",
+        ),
     ],
 )
 def test_histories_that_cannot_be_fitted(change, message):

@@ -101,7 +101,7 @@ def prepare_items(rows: Rows, wanted: Mask) -> Reader:
 
     def read(rows: Rows) -> Movements:
         leave_out_later(rows, sale_dates)
-        units = rows.counts("quantity") if "quantity" in rows.columns else np.ones(len(rows))
+        units = rows.counts("quantity") if "quantity" in rows.columns else rows.sizes()
         sold_in = period_numbers(remaining(sale_dates, rows), period)
         return_days = remaining(return_dates, rows)
         is_back = ~np.isnat(return_days)
@@ -131,6 +131,7 @@ def _units_back(rows: Rows, units: Floats, is_back: Mask) -> Floats:
     column = rows.column("returned_quantity")
     filled = column.mask((column == "") & ~is_back, "0")
     back = np.abs(cells.numbers(filled, rows.table.separator, rows.conventions.decimal))
+    back *= rows.sizes()
     if (back > units).any():
         cells.refuse(column, back > units, "is more than was sold; correct it, or give --quantity")
     if back[~is_back].any():
@@ -179,7 +180,7 @@ def prepare_transactions(
 
     def read(rows: Rows) -> Movements:
         leave_out_later(rows, dates)
-        quantity = rows.numbers("quantity") if "quantity" in rows.columns else np.ones(len(rows))
+        quantity = rows.numbers("quantity") if "quantity" in rows.columns else rows.sizes()
         days = remaining(dates, rows)
         when = period_numbers(days, period)
         cancelled = is_cancelled.loc[rows.cells.index].to_numpy(bool, copy=True)

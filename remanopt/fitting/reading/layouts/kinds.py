@@ -1,17 +1,21 @@
 """Which transactions are sales, which are returns, and which were cancelled."""
 
+from collections.abc import Iterator, Mapping
+from itertools import combinations, permutations
+
 import numpy as np
 import pandas as pd
 
 from optmodels.arrays import Days, Floats, Ints
 from optmodels.errors import InputError
+from remanopt.files.questions import Choice, QuestionError
 from remanopt.files.tables.cells import Column, refuse_errors
 from remanopt.fitting.reading.contents import holds_labels, rough_numbers, says
 from remanopt.fitting.reading.rows import Mask, Rows
 
 _MOST_KINDS = 12
 _DAYS_TO_CANCEL = 31
-_HOW = "give --sale-kind and --return-kind"
+_TO = " > "
 
 
 def _meaning(value: str) -> str:
@@ -21,10 +25,13 @@ def _meaning(value: str) -> str:
 
 def kinds_of(rows: Rows) -> "Column | None":
     """Each row's kind, from the column that says it. None leaves it to the quantity's sign."""
-    said = dict.fromkeys(map(str.casefold, rows.conventions.sale_kinds), "sale")
-    said |= dict.fromkeys(map(str.casefold, rows.conventions.return_kinds), "return")
-    if "kind" not in rows.columns and (name := _kind_column(rows, said)):
-        rows.columns["kind"] = name
+    said = dict.fromkeys(map(str.casefold, rows.conventions.sale_kind), "sale")
+    said |= dict.fromkeys(map(str.casefold, rows.conventions.return_kind), "return")
+    if "kind" not in rows.columns:
+        few = [name for name in rows.unused() if 2 <= rows.cells[name].nunique() <= _MOST_KINDS]
+        said = _as_routes(rows, few, said) or said
+        if "kind" not in rows.columns and (name := _kind_column(rows, few, said)):
+            rows.columns["kind"] = name
     if "kind" not in rows.columns:
         return None
     column = rows.column("kind")
@@ -33,21 +40,47 @@ def kinds_of(rows: Rows) -> "Column | None":
         raise InputError(f"no row has {column.name} = {min(missing)}; check the spelling")
     meanings = {}
     for value in column.unique():
-        meaning = said.get(value.casefold()) or _meaning(value)
+        meaning = said.get(value.casefold()) or ("unknown" if _TO in value else _meaning(value))
         is_passed_over = meaning in said.values() or len(set(said.values())) == 2
         if value.casefold() not in said and is_passed_over and meaning != "cancelled":
             meaning = "neither"
-        if meaning == "unknown":
-            raise InputError(
-                f"row {(column == value).idxmax()}, column {column.name}: cannot tell whether "
-                f"{value!r} is a sale, a return or neither; {_HOW}"
-            )
         meanings[value] = meaning
+    if unknown := [repr(value) for value, meaning in meanings.items() if meaning == "unknown"]:
+        doubt = f"in column {column.name}, {' and '.join(unknown)} may be sales, returns or neither"
+        raise QuestionError(doubt, *_choices(column, meanings))
     return column.map(meanings)
 
 
-def _kind_column(rows: Rows, said: dict[str, str]) -> str | None:
-    few = [name for name in rows.unused() if 2 <= rows.cells[name].nunique() <= _MOST_KINDS]
+def _choices(column: Column, meanings: Mapping[str, str]) -> Iterator[Choice]:
+    """Sales are usually the commonest kind, and returns the next. Kinds not named are left out."""
+    known = {kind: [v for v in meanings if meanings[v] == kind] for kind in ("sale", "return")}
+    unknown = [value for value in column.value_counts().index if meanings[value] == "unknown"]
+    lacking = [kind for kind, values in known.items() if not values]
+    ways = [dict(zip(lacking, each, strict=True)) for each in permutations(unknown, len(lacking))]
+    for way in ways + [
+        ways[0] | {k: v} for k in known if k not in lacking for v in unknown if ways
+    ]:
+        yield Choice({f"{k}_kind": [*v, way[k]] if k in way else v for k, v in known.items()})
+    if not ways:
+        yield Choice({"sale_kind": unknown})
+
+
+def _as_routes(rows: Rows, few: list[str], said: dict[str, str]) -> dict[str, str] | None:
+    """Two columns of the same places are a move's two ends, and together they are its kind."""
+    places = {name: set(rows.cells[name].unique()) - {""} for name in few}
+    for start, end in combinations(few, 2):
+        is_a_route = len(places[start] & places[end]) > 1 and holds_labels(rows.cells[start])
+        if is_a_route and (rows.cells[start] != rows.cells[end]).all():
+            rows.columns["kind"] = name = f"{start}{_TO}{end}"
+            routes = rows.cells[start] + _TO + rows.cells[end]
+            rows.cells = rows.cells.drop(columns=[start, end]).assign(**{name: routes})
+            if len(said) == 2 and not any(_TO in value for value in said):
+                return {f"{a}{_TO}{b}": said[a] for a, b in permutations(said)}
+            break
+    return None
+
+
+def _kind_column(rows: Rows, few: list[str], said: dict[str, str]) -> str | None:
     is_negative = pd.Series(False, rows.cells.index)
     if "quantity" in rows.columns:
         is_negative = rough_numbers(rows.column("quantity")) < 0
@@ -58,21 +91,32 @@ def _kind_column(rows: Rows, said: dict[str, str]) -> str | None:
                 return name
             continue
         kinds = column.map({value: _meaning(value) for value in column.unique()})
-        is_return = kinds == "return"
+        is_return, is_sale = kinds == "return", kinds == "sale"
         signs_agree = (is_return == is_negative).all() and not (kinds == "neither").any()
-        is_sale, is_unsigned = kinds == "sale", is_negative.sum() < 2
-        names_both = is_return.any() and is_sale.any()
         names_one = is_return.any() or (is_sale.any() and (kinds == "unknown").any())
-        if (names_both or (names_one and is_unsigned)) and not signs_agree:
+        is_telling = (is_return.any() and is_sale.any()) or (names_one and is_negative.sum() < 2)
+        if (is_telling or (says("kind", name) and len(set(kinds)) > 1)) and not signs_agree:
             return name
     if said:
         raise InputError(f"no column has the kind {min(said)!r}; check it, or give --kind")
-    labels = [name for name in few if holds_labels(rows.cells[name])]
-    coded = [name for name in labels if rows.cells[name].str.len().max() <= 3]
-    if doubtful := labels if not is_negative.any() else coded if is_negative.sum() < 2 else []:
+    doubtful = [name for name in few if holds_labels(rows.cells[name]) and name != rows.by]
+    doubtful = [name for name in doubtful if says("kind", name) or not says("label", name)]
+    if doubtful and is_negative.sum() < 2:
+        columns = (rows.cells[name] for name in doubtful)
+        raise QuestionError(
+            "no row is plainly a return, so the returns may be in a file for --returns-from; but "
+            f"column {' or '.join(doubtful)} may mark them",
+            *(
+                Choice({"kind": str(column.name), **choice.options})
+                for column in columns
+                for choice in _choices(column, dict.fromkeys(column.unique(), "unknown"))
+            ),
+            Choice({"ignore": doubtful}),
+        )
+    if not is_negative.any() and not rows.conventions.where:
         raise InputError(
-            f"next to no quantity is negative, and column {doubtful[0]} may say which rows are "
-            f"returns; {_HOW}, or --ignore {doubtful[0]!r}"
+            "there are no returns in it: no quantity is negative, and no column says which rows "
+            "are returns; give their file or sheet as --returns-from, or name a column with --kind"
         )
     return None
 

@@ -74,7 +74,7 @@ def test_the_same_history(tmp_path, content):
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )
 def test_what_is_unclear_is_refused(tmp_path, content, message, fix):
-    with pytest.raises(remanopt.InputError, match=f"history.csv: .*{message}"):
+    with pytest.raises(remanopt.InputError, match=f"(?s)history.csv: .*{message}"):
         read(tmp_path, content, sheet=None)
     if fix:
         assert read(tmp_path, content, **fix).sales.tolist() == SALES

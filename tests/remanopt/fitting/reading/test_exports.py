@@ -5,8 +5,7 @@ import pytest
 
 import remanopt
 from optmodels.errors import InputError
-from remanopt.fitting.reading.read import open_export, read_histories
-from remanopt.fitting.reading.rows import Conventions
+from remanopt.fitting.reading.read import read_histories
 
 SOLD = [31, 24, 38, 27, 35, 22, 40, 29]
 BACK = [15, 15, 12, 19, 13, 17, 11, 20]
@@ -212,8 +211,7 @@ def test_sales_that_stop_early_leave_a_partial_period(tmp_path):
 )
 def test_each_product_has_a_history_to_the_end_of_the_file(tmp_path, text):
     (tmp_path / "a.csv").write_text(text)
-    table, *rest = open_export(tmp_path / "a.csv", {}, None, Conventions())
-    histories = read_histories(table, "part", *rest)
+    _, histories = read_histories(tmp_path / "a.csv", {}, "part")
     assert list(histories) == ["z", "a", "b"]
     assert_is_the_history(histories["z"])
     assert histories["a"].sales[-7:].tolist() == [5, 0, 0, 0, 0, 0, 0]
