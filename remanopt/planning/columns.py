@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from optmodels.errors import InputError
+from remanopt.files import vocabulary
 from remanopt.files.disk import naming
 from remanopt.files.tables.cells import complaint_about, dates, number_readings
+from remanopt.files.vocabulary import words
 from remanopt.fitting.plan import FITTED
 from remanopt.planning import headings
-from remanopt.planning.headings import DAYS, Heading, understand, usual_heading, words
+from remanopt.planning.headings import DAYS, Heading, understand, usual_heading
 from remanopt.planning.periods import Calendar, day_named
 from remanopt.planning.sheets import Sheet, some
 from remanopt.sweeps.headers import SKIP
@@ -24,7 +26,7 @@ _BLANKS = {"", "-", "–", "—", "n/a", "na", "nan", "none", "null"}
 _ADORNMENTS = re.compile(r"(?i)[$€£¥]|(?<![a-z])(usd|eur|gbp|chf|pcs?|ea|units?)\b\.?")
 _LENGTH_OF_TIME = re.compile(r"(.*\d)\s*([^\W\d][^\d]*)")
 _FIT_NOTE = "fit_note"
-_OF_ONE_ORDER = (headings.ORDERED, headings.RECEIVED, headings.STATUS)
+_OF_ONE_ORDER = (vocabulary.ORDERED, vocabulary.RECEIVED, vocabulary.STATUS)
 _MAY_BE_NEGATIVE = ("stock.serviceable", "costs.disposal", "terminal.")
 
 
@@ -42,7 +44,7 @@ def read_columns(
     """Every column that is used or kept as a label. `notes` gains how each was taken."""
     texts = [(str(name), cells) for name, cells in sheet.cells.items()]
     found = [(name, _heading(name, cells), cells) for name, cells in texts]
-    lists_orders = any(heading.meaning == headings.DUE_DATE for _, heading, _ in found)
+    lists_orders = any(heading.meaning == vocabulary.DUE_DATE for _, heading, _ in found)
     is_from_fit = _FIT_NOTE in sheet.cells.columns
     columns, taken, fitted, said = [], [], [], []
     for name, heading, cells in found:
@@ -52,7 +54,7 @@ def read_columns(
             fitted.append(repr(name))
         elif name.lower() == SKIP:
             columns.append(Column(name, SKIP, [cell or None for cell in cells]))
-        elif heading.meaning in (None, headings.PART) or (
+        elif heading.meaning in (None, vocabulary.PART) or (
             heading.meaning in _OF_ONE_ORDER and not lists_orders
         ):
             columns.append(Column(name, None, cells.tolist()))
@@ -62,11 +64,11 @@ def read_columns(
                 _require_one_grade(name, heading, base)
                 values = _values(heading, cells, sheet.separator, calendar)
                 column = Column(name, heading.meaning, values)
-                if heading.when and heading.meaning == headings.OPEN:
+                if heading.when and heading.meaning == vocabulary.OPEN:
                     column = column._replace(offset=_offset(name, heading.when, calendar))
                 elif heading.when:
                     day = day_named(heading.when)
-                    columns.append(Column(name, headings.STOCK_DATE, [day] * len(cells)))
+                    columns.append(Column(name, vocabulary.STOCK_DATE, [day] * len(cells)))
             columns.append(column)
             if not heading.is_key:
                 taken.append(f"{name!r} for {_as_taken(column, heading, calendar)}")
@@ -84,7 +86,7 @@ def _heading(name: str, cells: "pd.Series[str]") -> Heading:
     heading = understand(name)
     is_date = cells.str.match(r"\d+[./-]\d+[./-]\d|\d{4}-\d|.*[A-Za-z]{3}\W*\d\d|\d{5,8}$")
     if words(name) == ["due"] and is_date.any():
-        return Heading(headings.DUE_DATE)
+        return Heading(vocabulary.DUE_DATE)
     return heading
 
 
@@ -94,16 +96,16 @@ def _doubts(name: str, heading: Heading, cells: "pd.Series[str]") -> list[str]:
         return [f"{name!r} is not used, as it is unclear; to use it, head it {heading.rename_to}."]
     if "." in name and " " not in name and resembles_key(name, KEYS):
         require_key(name)
-    if heading.meaning == headings.PART or not any(map(_is_figure, cells)):
+    if heading.meaning == vocabulary.PART or not any(map(_is_figure, cells)):
         return []
     spoken = " ".join(re.findall("[a-z]+", name.lower()))
-    is_about_orders = any(f" {word} " in f" {spoken} " for word in headings.ORDER_WORDS)
+    is_about_orders = any(f" {word} " in f" {spoken} " for word in vocabulary.ORDER_WORDS)
     if is_about_orders and not {"value", "cost", "$", "no"} & set(words(name)):
         raise InputError(
             f"column {name!r} may hold open orders, but it is not clear when they are due; "
             "head it like 'Due 2025-01' or 'On order', or else remove it"
         )
-    if heading.meaning == headings.ORDERED:
+    if heading.meaning == vocabulary.ORDERED:
         return [f"{name!r} is not used; head it 'On hand' or 'On order', or add a 'Due date'."]
     return [f"{name!r} has figures but is not understood, so it is not used."]
 
@@ -153,7 +155,7 @@ def _require_distinct(columns: list[Column]) -> None:
     """Two columns for one thing are a question, unless they are orders for different dates."""
     seen: dict[tuple[str, Any], str] = {}
     for column in columns:
-        if column.meaning in (None, headings.STOCK_DATE):
+        if column.meaning in (None, vocabulary.STOCK_DATE):
             continue
         key = (str(column.meaning), None if column.offset is None else understand(column.heading))
         if key in seen and any(value is not None for value in column.values):
@@ -169,10 +171,10 @@ def _values(
     heading: Heading, cells: "pd.Series[str]", separator: str | None, calendar: Calendar
 ) -> list[Any]:
     meaning = str(heading.meaning)
-    if meaning == headings.STATUS:
+    if meaning == vocabulary.STATUS:
         return [cell.lower() or None for cell in cells]
     filled = [cell for cell in cells.unique() if cell.lower() not in _BLANKS]
-    if meaning in (headings.DUE_DATE, headings.STOCK_DATE):
+    if meaning in (vocabulary.DUE_DATE, vocabulary.STOCK_DATE):
         read = _date_reader(filled)
     else:
         read = _figure_reader(heading, filled, separator, calendar)
@@ -214,7 +216,7 @@ def _figure_reader(
     meaning = str(heading.meaning)
     figures = [re.sub(r"(?<=\d)\s*(%|[^\W\d]+)$", "", _bare(cell)) for cell in cells]
     shown = {mark for each in map(number_readings, figures) if len(each) == 1 for mark in each}
-    is_settled = len(shown) == 1 and meaning in headings.HEADINGS  # which never hold lists
+    is_settled = len(shown) == 1 and meaning in vocabulary.HEADINGS  # which never hold lists
     decimal = shown.pop() if is_settled else decimal_mark(meaning, figures, separator)
     if len({sign for cell in cells for sign in re.findall("[$€£¥]", cell)}) > 1:
         raise InputError("it has several currencies; give all costs in one")
@@ -228,7 +230,7 @@ def _figure_reader(
     if meaning in headings.PER_PERIOD and heading.unit not in (None, "period"):
         periods = calendar.periods_in(str(heading.unit))
         return lambda cell: number(cell) / periods
-    if meaning not in headings.HEADINGS or (heading.is_key and meaning not in headings.STOCKS):
+    if meaning not in vocabulary.HEADINGS or (heading.is_key and meaning not in headings.STOCKS):
         return lambda cell: cell_value(meaning, cell, decimal)
     return number
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from optmodels.errors import InputError
 from optmodels.problem.checks import MAX_LEAD_TIME
+from remanopt.files import vocabulary
 from remanopt.files.disk import FilePath, naming
 from remanopt.planning import headings
 from remanopt.planning.columns import Column, read_columns
@@ -26,8 +27,8 @@ from remanopt.sweeps.keys import CellError
 __all__ = ["Calendar", "PartRow", "PartsTable", "read_parts"]
 
 _OF_ORDERS = (
-    *(headings.OPEN, headings.OVERDUE, headings.ORDERED),
-    *(headings.RECEIVED, headings.DUE_DATE, headings.STATUS),
+    *(vocabulary.OPEN, vocabulary.OVERDUE, vocabulary.ORDERED),
+    *(vocabulary.RECEIVED, vocabulary.DUE_DATE, vocabulary.STATUS),
 )
 _CLOSED = ("closed", "cancel", "received", "delivered", "complete", "void", "done", "deleted")
 #: A count on the history's last working day is up to date.
@@ -60,7 +61,7 @@ class _Line(NamedTuple):
 
     @property
     def is_an_order(self) -> bool:
-        return any(column.meaning == headings.DUE_DATE for column, _ in self.cells)
+        return any(column.meaning == vocabulary.DUE_DATE for column, _ in self.cells)
 
 
 def read_parts(
@@ -119,7 +120,7 @@ def _require_use(columns: list[Column]) -> None:
             f"no column is understood ({found}); head them like 'On hand', 'Cores on hand', "
             "'Due date' or 'Reman cost'"
         )
-    if headings.DUE_DATE in meanings and not {headings.OPEN, headings.ORDERED} & meanings:
+    if vocabulary.DUE_DATE in meanings and not {vocabulary.OPEN, vocabulary.ORDERED} & meanings:
         raise InputError("there are due dates but no quantities; head those 'Open quantity'")
 
 
@@ -136,12 +137,12 @@ def _part_row(
         raise InputError(f"marked to be skipped: {values[SKIP]}")
     warnings += _blanks(values, lines, expected, base)
     warnings += _stock_date_warnings(lines, calendar)
-    minimum, maximum = values.pop(headings.MINIMUM, None), values.pop(headings.MAXIMUM, None)
+    minimum, maximum = values.pop(vocabulary.MINIMUM, None), values.pop(vocabulary.MAXIMUM, None)
     if minimum is not None and maximum is not None and minimum > maximum:
         warnings.append(f"Its min of {minimum:g} is above its max of {maximum:g}; neither is used.")
         minimum = maximum = None
 
-    owed = values.pop(headings.BACKORDERS, 0)
+    owed = values.pop(vocabulary.BACKORDERS, 0)
     if (on_hand := values.get("stock.serviceable", 0)) < 0:
         if owed:
             raise InputError("its stock is negative and it has backorders too; give them once")
@@ -206,9 +207,9 @@ def _agreed_values(lines: list[_Line]) -> dict[str, Any]:
             meaning, place = column.meaning, f"{line.place}, column {column.heading}"
             if isinstance(value, CellError) and not (meaning in _OF_ORDERS and _is_closed(line)):
                 raise InputError(f"{place}: {value}")
-            if meaning is None or value is None or meaning in (*_OF_ORDERS, headings.STOCK_DATE):
+            if meaning is None or value is None or meaning in (*_OF_ORDERS, vocabulary.STOCK_DATE):
                 continue
-            if meaning == headings.SCRAP_VALUE:
+            if meaning == vocabulary.SCRAP_VALUE:
                 meaning, value = "costs.disposal_buyback", 0 - value
             if values.setdefault(meaning, value) != value:
                 raise InputError(f"{places[meaning]} and {place} disagree; correct one")
@@ -236,7 +237,7 @@ def _blanks(
             raise InputError(f"{rows[table].place}, column {heading} is blank; {fix}")
         if is_stock:
             raise InputError(f"it is not in {table}, which has the stock; add a row for it")
-        if table not in rows and meaning != headings.BACKORDERS:
+        if table not in rows and meaning != vocabulary.BACKORDERS:
             absent[table] = f"It is not in {table}, so those figures are the base scenario's."
         elif meaning.startswith(("costs.", *headings.LEAD_TIMES, *headings.SHARES)):
             blank.append(heading)
@@ -254,7 +255,7 @@ def _stock_date_warnings(lines: list[_Line], calendar: Calendar) -> Iterator[str
         day
         for line in lines
         for column, day in line.cells
-        if column.meaning == headings.STOCK_DATE and isinstance(day, np.datetime64)
+        if column.meaning == vocabulary.STOCK_DATE and isinstance(day, np.datetime64)
     }
     if not days or calendar.first_day is None:
         return
@@ -272,7 +273,7 @@ def _stock_date_warnings(lines: list[_Line], calendar: Calendar) -> Iterator[str
 
 
 def _is_closed(line: _Line) -> bool:
-    statuses = (value for column, value in line.cells if column.meaning == headings.STATUS)
+    statuses = (value for column, value in line.cells if column.meaning == vocabulary.STATUS)
     return any(status and status.startswith(_CLOSED) for status in statuses)
 
 
@@ -283,16 +284,16 @@ def _orders(line: _Line, calendar: Calendar) -> Iterator[Order]:
     for column, quantity in line.cells:
         if column.offset is not None and quantity:
             yield Order(quantity, column.offset, False, line.table)
-    if overdue := single.get(headings.OVERDUE):
+    if overdue := single.get(vocabulary.OVERDUE):
         yield Order(overdue, -1, False, line.table)
-    quantity = single.get(headings.OPEN)
+    quantity = single.get(vocabulary.OPEN)
     if not line.is_an_order:
         if quantity is not None:
             yield Order(quantity, None, True, line.table)
         return
-    if quantity is None and single.get(headings.ORDERED) is not None:
-        quantity = max(single[headings.ORDERED] - (single.get(headings.RECEIVED) or 0), 0)
-    day = single[headings.DUE_DATE]
+    if quantity is None and single.get(vocabulary.ORDERED) is not None:
+        quantity = max(single[vocabulary.ORDERED] - (single.get(vocabulary.RECEIVED) or 0), 0)
+    day = single[vocabulary.DUE_DATE]
     if quantity is None and day is not None:
         raise InputError(f"{line.place} has a due date and no quantity; fill it in")
     if quantity:

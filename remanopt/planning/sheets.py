@@ -17,7 +17,8 @@ from remanopt.files.tables.cells import complaint_about
 from remanopt.files.tables.read import read_table
 from remanopt.files.tables.table import MAX_BYTES, TOP_ROWS, Table, cell_text, plain
 from remanopt.files.tables.workbook import check_unpacked_size
-from remanopt.planning.headings import DUE_DATE, PART, understand
+from remanopt.files.vocabulary import DUE_DATE, PART
+from remanopt.planning.headings import understand
 
 _TOTAL = re.compile(r"(?i)(.+ |sub-?)?(total|sum)s?[\W\d]*|(sub-?)?totals?( for | of |:| \().+")
 

@@ -8,6 +8,7 @@ from functools import cache
 import pandas as pd
 
 from optmodels.errors import InputError
+from remanopt.files import vocabulary
 from remanopt.sweeps.keys import (
     KEYS,
     as_key,
@@ -112,6 +113,16 @@ def column_names(
 
 def plain_key(name: str, version: Version) -> str | None:
     """None too for a name such as stock_buyback, which is also the end of another key."""
+    meaning = vocabulary.MEANINGS.get(frozenset(said := vocabulary.words(name)), "")
+    # One word is too often a label, and only a parts' table says in what unit a lead time is.
+    if (
+        version.number >= 4
+        and len(said) > 1
+        and meaning
+        and "lead_time" not in meaning
+        and as_key(meaning)
+    ):
+        return meaning
     key = _key_by_words(version).get(_words(name))
     ends = [other for other in version.keys if other.endswith(f".{name.lower()}")]
     return key if not ends or key in ends else None

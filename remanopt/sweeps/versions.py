@@ -115,6 +115,7 @@ VERSION_3 = VERSION_2.followed_by(
     ),
     columns=(MOVES, "fill_rate", "implied_backlog_cost", "warning"),
 )
+#: It also reads the headings of a parts' table, from `files/vocabulary.py`.
 VERSION_4 = VERSION_3.followed_by(columns=("fill_rate_margin", GAPS))
 
 VERSIONS = (VERSION_1, VERSION_2, VERSION_3, VERSION_4)

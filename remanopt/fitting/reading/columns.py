@@ -9,17 +9,15 @@ from itertools import permutations
 from optmodels.errors import InputError
 from remanopt.files.questions import Choice, QuestionError
 from remanopt.files.tables.table import Table
+from remanopt.files.vocabulary import PARTS, is_name_for, says
 from remanopt.fitting.reading.contents import (
-    PARTS,
     PERIOD,
     UNITS,
     holds_counts,
     holds_dates,
     holds_money,
-    is_name_for,
     period_headings,
     rough_numbers,
-    says,
     unpivoted,
 )
 from remanopt.fitting.reading.layouts import ACROSS, COHORTS, LAYOUTS, Layout

@@ -4,7 +4,6 @@ The headings may also be periods, which then run across the table.
 """
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -14,47 +13,13 @@ import pandas as pd
 from optmodels.errors import InputError
 from remanopt.files.tables.cells import Column
 from remanopt.files.tables.table import Table, plain
+from remanopt.files.vocabulary import PARTS, is_name_for, says
 
 DATE_LIKE = (
     r"\d{4}[- ]?[A-Z][a-z]{2}$|\d{4}[-/]W?\d\d?\b|\d\d?[-/.]\d\d?[-/.]\d\d|\d\d?[-/.]\d{4}$"
     r"|(\d\d?[ -])?[A-Za-z]{3,9}[ -]\d{4}\b"
     r"|(?i:(\d\d?[ -])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -]\d\d$)"
 )
-_CURRENCY = r"[$€£¥₹]|\b(usd|eur|gbp|sgd|jpy|cny|chf|cad|aud|inr)\b"
-_WORDS = {
-    "money": _CURRENCY
-    + r"|\b(value|revenue|price|cost|turnover|dollars|euros|amount paid|refund|refunded)$"
-    r"|\b(value|revenue|price|cost|turnover|betrag|umsatz|preis|prix|montant|importe|precio)\b",
-    "count": r"\b(qty|quantity|units|pcs|pieces|count|lot size|menge|anzahl|cantidad|unidades|"
-    r"quantit[éeà]|quantidade)\b",
-    "sale": r"\b(sales?|sold|sell|ship\w*|invoices?|orders?|ordered|issued?|dispatch\w*|"
-    r"deliver\w*|demand|out)\b",
-    "return": r"\b(return\w*|retour\w*|refund\w*|devol\w*|rma|credit|back)\b"
-    r"|^cores?( in| received)?$",
-    "cancelled": r"^(order )?(cancell?ed|cancell?ation|cancel|void|voided|storn\w+|annul\w+|"
-    r"anulad[oa]|cancelad[oa])( order)?$",
-    "stock": r"\b(stock\w*|balance|on hand|forecast)\b",
-    "neither": r"\b(adjust\w*|transfer\w*|scrap\w*|write off|stock\w*|balance|net|rate)\b",
-    "label": r"\b(id|no|nr|number|code|key|serial|sku|year|month|week|days?|months|age|lag|line|"
-    r"store|plant|part|product|item|model|customer|region|country|zip|carrier|channel|"
-    r"warehouse|site|weight|kg|mileage|km|hours|grade|forecast)\b|#",
-    "aside": r"\b(due|expir\w*|birth\w*|renew\w*|updated|modified|warranty|built|paid)\b",
-    "kind": r"\b(kind|(document|doc|transaction|movement|move|entry) type|movement)\b|^type$",
-    "status": r"\b(status|state|statut|estado|stato)\b",
-    "total": r"^((grand|sub) ?)?(totals?|sums?|totale|totaux|gesamt\w*|\w*summe)\b|[合小总總][計计]"
-    r"|\b(sub ?)?(totals?|sums?)[\W\d]*$",
-    "measure": r"^(uom|u/m|units?|unit of measure|me|einheit|unit[éeà]|unidade?|pack size)$",
-    "pack": r"^(box(es)?|cases?|cs|cartons?|ctn|pallets?|packs?|dozens?|dz)\b(\W*|\s*of)\s*\d*\W*$",
-    "dozen": r"^(doz|dz|dutzend|douzaine|docena)",
-    "single": r"^(1|ea|each|pcs?|pieces?|pièces?|units?|un|st|stk|stück|unidad(es?)?)\.?$",
-}
-
-
-def says(meaning: str, text: str) -> bool:
-    """Whether a heading or a cell has a word with this meaning."""
-    text = unicodedata.normalize("NFKC", text)
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[_-]", " ", text).casefold().strip()
-    return bool(re.search(_WORDS[meaning], words))
 
 
 def rough_numbers(column: Column) -> Column:
@@ -141,32 +106,6 @@ def unpivoted(table: Table) -> Table:
     return replace(table, cells=long, notes=table.notes + notes)
 
 
-_DATES = (
-    "date month week day period yearmonth timestamp datetime time weekstart weekending monthend "
-    "invoicedate transactiondate orderdate postingdate documentdate"
-)
-_NAMES = {
-    "date": _DATES,
-    "sales": "sales sold unitssold soldunits salesunits salesqty qtysold quantitysold "
-    "salesquantity totalsales shipments shipped demand",
-    "returns": "returns returned unitsreturned returnedunits returnsqty returnqty qtyreturned "
-    "quantityreturned returnquantity totalreturns cores coresreturned corereturns",
-    "sold_on": "soldon soldat datesold solddate saledate salesdate dateofsale shipdate shippedon "
-    "dateshipped purchasedate dateout",
-    "returned_on": "returnedon returnedat datereturned returneddate returndate dateofreturn "
-    "corereturndate dateback",
-    "quantity": "quantity qty units",
-    "returned_quantity": "",  # these two are found by their contents
-    "kind": "",
-}
-
-PARTS = tuple(_NAMES)
-
-
-def is_name_for(part: str, column: str) -> bool:
-    return plain(column) in _NAMES[part].split()
-
-
 def is_header(row: Sequence[str], given: Mapping[str, str], is_one_side: bool = False) -> bool:
     """`is_one_side` is for a table of sales alone or returns alone, which lacks some columns."""
     names = set(map(plain, row))
@@ -178,4 +117,4 @@ def is_header(row: Sequence[str], given: Mapping[str, str], is_one_side: bool = 
         )
     if given:
         return all(plain(name) in names for name in given.values())
-    return sum(not names.isdisjoint(known.split()) for known in _NAMES.values()) >= 2
+    return sum(any(is_name_for(part, name) for name in row) for part in PARTS) >= 2

@@ -7,13 +7,8 @@ import pandas as pd
 
 from optmodels.errors import InputError
 from remanopt.files.questions import Choice, QuestionError
-from remanopt.fitting.reading.contents import (
-    holds_counts,
-    holds_dates,
-    holds_labels,
-    rough_numbers,
-    says,
-)
+from remanopt.files.vocabulary import says
+from remanopt.fitting.reading.contents import holds_counts, holds_dates, holds_labels, rough_numbers
 from remanopt.fitting.reading.rows import UNKNOWN_SIZE, Rows
 
 _MOST_MEASURES = 12

@@ -20,10 +20,11 @@ from remanopt.files.questions import Choice, QuestionError, UnclearError, merged
 from remanopt.files.tables.cells import refuse_errors
 from remanopt.files.tables.read import read_table
 from remanopt.files.tables.table import Table
+from remanopt.files.vocabulary import PARTS
 from remanopt.fitting.history import History, Shape
 from remanopt.fitting.reading import doubts
 from remanopt.fitting.reading.columns import identify, identify_one_side
-from remanopt.fitting.reading.contents import PARTS, is_header
+from remanopt.fitting.reading.contents import is_header
 from remanopt.fitting.reading.layouts.events import prepare_transactions
 from remanopt.fitting.reading.movements import Reader, account, add_up, joined
 from remanopt.fitting.reading.options import Reading

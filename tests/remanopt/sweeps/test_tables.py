@@ -84,3 +84,9 @@ def test_a_sweep_begun_by_the_release_keeps_its_reading():
     results = sweep(table, output="r.csv", model="A")
     assert results.attrs["resumed"] == 1
     assert results.expected_cost[[1, 3]].tolist() == pytest.approx([50.90901, 52.594802])
+
+
+def test_a_sweep_knows_the_headings_of_a_parts_table():
+    table = pd.DataFrame({"Part": ["a"], "Core holding cost": [3], "Cores on hand": [2]})
+    results = remanopt.sweep("paper", table=table, workers=1)
+    assert results.attrs["keys"] == ("costs.stock_buyback", "stock.buyback")

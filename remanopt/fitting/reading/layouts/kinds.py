@@ -10,7 +10,8 @@ from optmodels.arrays import Days, Floats, Ints
 from optmodels.errors import InputError
 from remanopt.files.questions import Choice, QuestionError
 from remanopt.files.tables.cells import Column, refuse_errors
-from remanopt.fitting.reading.contents import holds_labels, rough_numbers, says
+from remanopt.files.vocabulary import says
+from remanopt.fitting.reading.contents import holds_labels, rough_numbers
 from remanopt.fitting.reading.rows import Mask, Rows
 
 _MOST_KINDS = 12
