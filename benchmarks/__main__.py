@@ -4,6 +4,7 @@ import sys
 
 from benchmarks import (
     advice,
+    catalogue,
     commands,
     derivation,
     extensions,
@@ -23,7 +24,7 @@ ALL = (
     *(peers.tree, peers.quantecon, peers.stockpyl, kernels.model_a, kernels.model_b),
     *(kernels.new_units, commands.sweep, commands.start_up, release.release, scaling.scaling),
     *(extensions.extensions, tuned.tuned, tuned.mixed, plants.plants, windows.windows),
-    derivation.derive,
+    *(derivation.derive, catalogue.catalogue),
     *(windows.agreement, advice.ongoing, advice.targets, advice.replay, rates.rates),
     *(general.general, plants.hard, grades.grades),
     peers.serial,

@@ -56,7 +56,8 @@ def is_enough_after(work: Workspace, rounds: int = len(_ROUNDS)) -> bool:
 
 
 def _can_stop_early(work: Workspace) -> bool:
-    return work.settings.gap > 0 and not work.extension and not broken_convexity(work.grid)
+    has_bound = not work.extension and not broken_convexity(work.grid)
+    return work.settings.gap > 0 and has_bound and not work.is_hurried
 
 
 def _tuned(work: Workspace, share: float) -> Policy:

@@ -2,7 +2,8 @@
 
 A newsvendor's formula gives the backlog cost for any fill rate, roughly. The search only has to
 find by how much the plant differs from it, which takes a few trials. Where a trial is slow, a
-briefly tuned policy goes first.
+briefly tuned policy goes first. With only a second or two in all, each trial is tuned once, and the
+one that meets the target is the answer.
 """
 
 import math
@@ -21,7 +22,7 @@ from dp.methods.policies import named_policy
 from dp.methods.workspace import ServiceTarget, Workspace
 from dp.policies.interface import Policy
 from dp.policies.rescaled import on_grid
-from dp.pricing.service import Service, service
+from dp.pricing.service import Service, service, simulated_service
 from optmodels.errors import LimitError
 from optmodels.plant.closing import ongoing_values
 from optmodels.plant.long_run import LongRun
@@ -35,6 +36,8 @@ _TUNING_NOISE = 0.002
 _NARROW = 0.03
 _QUICK_SECONDS = 0.2  # an exact trial that needs no go-ahead
 _MOST_TRIALS, _MOST_SLOW_TRIALS = 24, 3
+# In a hurry, a policy this near the target will do, or after so many trials any that meets it.
+_HURRIED_SLACK, _MOST_HURRIED_TRIALS, _HURRIED_PATHS = 0.002, 5, 4000
 
 
 class Trial(NamedTuple):
@@ -113,7 +116,10 @@ def service_for_target(work: Workspace, policy: Policy) -> Service:
     grid = work.grid if policy.grid.step >= work.grid.step and not work.finest else work.true_grid
     seed = int(np.random.SeedSequence([work.settings.seed, 3]).generate_state(1)[0])
     settings = replace(work.settings, seed=seed, paths=None)
-    return service(grid, on_grid(policy, grid), settings, first_affected(work.problem))
+    first, policy = first_affected(work.problem), on_grid(policy, grid)
+    if work.is_hurried:
+        return simulated_service(grid, policy, replace(settings, paths=_HURRIED_PATHS), first)
+    return service(grid, policy, settings, first)
 
 
 def serves_alike(work: Workspace, policy: Policy) -> bool:
@@ -142,7 +148,11 @@ def _meeting_target(work: Workspace, method: str) -> Workspace:
         return Trial(place, service_for_target(trial, policy), trial)
 
     guess = scale.place_for(target)
-    if _is_quick(at(guess), method):
+    if at(guess).is_hurried and method in ("auto", "tuned"):
+        found, aim = _within_reach(
+            in_full, scale, target, guess, _HURRIED_SLACK, _MOST_HURRIED_TRIALS
+        )
+    elif _is_quick(at(guess), method):
         found, aim = _within_reach(in_full, scale, target, guess, slack=0.0)
     else:
         rough, aim = _within_reach(briefly, scale, target, guess, _TUNING_NOISE / 2)
@@ -175,15 +185,20 @@ def _policy(work: Workspace, method: str) -> tuple[Workspace, Policy]:
 
 
 def _within_reach(
-    try_at: Callable[[float], Trial], scale: Newsvendor, target: float, guess: float, slack: float
+    try_at: Callable[[float], Trial],
+    scale: Newsvendor,
+    target: float,
+    guess: float,
+    slack: float,
+    patience: int = _MOST_TRIALS,
 ) -> tuple[Trial, float]:
     """The trial that meets the target, or else the best service; and which fill rate that is."""
     trials: list[Trial] = []
-    found = _search(try_at, scale, target, guess, slack, _MOST_TRIALS, trials)
+    found = _search(try_at, scale, target, guess, slack, _MOST_TRIALS, trials, patience)
     if found.fill_rate >= target - slack:
         return found, target
     best = found.fill_rate - _CLOSE
-    return _search(try_at, scale, best, None, slack, _MOST_TRIALS, trials), best
+    return _search(try_at, scale, best, None, slack, _MOST_TRIALS, trials, patience), best
 
 
 def _search(
@@ -194,8 +209,12 @@ def _search(
     slack: float,
     most: int,
     trials: list[Trial],
+    patience: int = _MOST_TRIALS,
 ) -> Trial:
-    """Adds to the trials. Past `most` of them it goes on only while none is near enough."""
+    """Adds to the trials. Past `most` of them it goes on only while none is near enough.
+
+    Past `patience` it goes on only while none meets the target.
+    """
     close = min(_CLOSE, (1 - target) / 4) + slack
     place = guess if guess is not None else _next_place(scale, trials, target, target - slack)
     for count in range(1, _MOST_TRIALS + 1):
@@ -206,6 +225,8 @@ def _search(
         if -slack <= excesses[-1] <= close:
             return trials[-1]
         if count >= most and any(-2 * slack <= excess <= 0.005 for excess in excesses):
+            break
+        if count >= patience and max(excesses) >= -slack:
             break
         place = _next_place(scale, trials, target + (close - slack) / 2, target - slack)
     enough = [trial for trial in trials if trial.fill_rate >= target - 2 * slack]

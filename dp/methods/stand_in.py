@@ -33,7 +33,7 @@ class Choice(NamedTuple):
 def best_policy(work: Workspace) -> Choice:
     """The tuned policy, unless another is clearly better on paths that neither tune nor price."""
     tuned = Choice("tuned", named_policy("tuned", work))
-    if is_enough_after(work):
+    if work.is_hurried or is_enough_after(work):
         return tuned
     try:
         return _best_of(work, tuned, _rivals(work))

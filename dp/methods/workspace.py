@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 #: The seconds that an answer may take where it is not exact, unless `within` says otherwise.
 USUAL_SECONDS = 40.0
+_HURRIED_SECONDS = 2.0
+_TRIALS_OF_A_TARGET = 8  # about so many exact solves find its backlog cost
 
 
 class Budget(NamedTuple):
@@ -149,6 +151,8 @@ class Workspace:
         if method not in ("nested", "general"):
             return True
         seconds = self.settings.within or USUAL_SECONDS / 2
+        if self._is_short_of_time:
+            seconds /= _TRIALS_OF_A_TARGET
         is_accurate = self.grid.exact or method == "nested"
         return is_accurate and fast_needs(self.grid).seconds <= seconds
 
@@ -162,6 +166,17 @@ class Workspace:
     @property
     def has_quick_optimum(self) -> bool:
         return self.fits(self.grid) and self.has_optimum
+
+    @property
+    def _is_short_of_time(self) -> bool:
+        has_target = self.problem.target_fill_rate is not None and not self.extension
+        return has_target and (self.settings.within or USUAL_SECONDS) <= _HURRIED_SECONDS
+
+    @cached_property
+    def is_hurried(self) -> bool:
+        """Whether the search for a target takes up the time, so that each policy is tuned once."""
+        whole = self.finest or self
+        return self._is_short_of_time and not whole.fits(whole.grid)
 
     def fits(self, grid: Grid) -> bool:
         """Whether a grid's optimum is expected to be within the limits."""

@@ -27,14 +27,14 @@ class Service(NamedTuple):
 
 def service(grid: Grid, policy: Policy, settings: Settings, first: int = 0) -> Service:
     """Over the periods from `first`, counted from 0, to the last."""
-    return _exact(grid, policy, settings, first, _EXACTLY) or _simulated(
+    return _exact(grid, policy, settings, first, _EXACTLY) or simulated_service(
         grid, policy, affordable(settings, [policy], _BY_SIMULATION), first
     )
 
 
 def quick_service(grid: Grid, policy: Policy, settings: Settings) -> Service:
     """For one of many plants, at about the cost of a small solve. The interval is wider."""
-    return _exact(grid, policy, settings, 0, _QUICKLY) or _simulated(
+    return _exact(grid, policy, settings, 0, _QUICKLY) or simulated_service(
         grid, policy, affordable(settings, [policy], _BY_SIMULATION, _FEW_PATHS), 0
     )
 
@@ -56,7 +56,7 @@ def _exact(
     return None
 
 
-def _simulated(grid: Grid, policy: Policy, settings: Settings, first: int) -> Service:
+def simulated_service(grid: Grid, policy: Policy, settings: Settings, first: int) -> Service:
     paths = settings.paths
     assert paths is not None
     sales, shortage = np.zeros(paths), 0.0

@@ -170,3 +170,14 @@ def test_todays_order_hardly_moves_with_the_seed():
     solutions = [remanopt.solve(seasonal, decision_only=True, within=2, seed=s) for s in (1, 2)]
     first, second = (solution.decision.manufacture for solution in solutions)
     assert first == approx(second, rel=0.03)
+
+
+def test_a_target_is_met_in_a_hurry_on_paths_of_another_seed():
+    at_once = {"manufacture_lead_time": 0, "stock.on_order": []}
+    plant = remanopt.load("gearboxes").replace(at_once | {"periods": 6, "target_fill_rate": 0.95})
+    solution = remanopt.solve(plant, within=1)
+    priced = plant.replace(
+        {"costs.backlog": solution.implied_backlog_cost, "target_fill_rate": None}
+    )
+    served = remanopt.simulate(priced, solution.policy, paths=4000, seed=7).fill_rate.mean
+    assert 0.945 <= served <= 0.965

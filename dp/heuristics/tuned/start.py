@@ -29,6 +29,7 @@ from optmodels.subproblem.thresholds import Ties
 # The coarse grid has at least this many steps to a spread, unless demand would then span too many.
 _STEPS_A_SPREAD = 7
 _STEPS_A_DEMAND = 150
+_WORK_OF_A_FORECAST = 1e8  # what a fifth of a second of tuning allows
 _PROBE = 2.0  # spreads either side of typical z, wide enough to see past the coarse grid's steps
 _BATCH_SCALES = 1.0, 0.4, 1.8  # times the economic order quantity
 
@@ -121,7 +122,9 @@ def starting_rules(
     grid, plain = outlook.grid, _plain(outlook, plant, lot, safety)
     is_irregular = broken_inequality(grid) is not None
     shapes = [plain]
-    if not plain.lead_time:
+    # The forecast policy knows nothing of yields or batches, so there it is not worth scarce time.
+    is_unlike_it = bool(grid.plant.uncertain) or plain.is_batched.any()
+    if not plain.lead_time and not (is_unlike_it and work < _WORK_OF_A_FORECAST):
         with suppress(LimitError):
             forecast = _forecast(_coarse(problem, outlook), ties)
             shapes.insert(0, _from_forecast(plain, forecast, outlook, work))
