@@ -38,15 +38,23 @@ _UNAMBIGUOUS = (
 _EARLIEST, _LATEST = np.datetime64("1950-01-01"), np.datetime64("2149-12-31")
 #: Stands in a table for a formula whose value the workbook doesn't hold.
 NO_STORED_VALUE = "#UNCALCULATED!"
+#: Stands in the later rows of a merged amount.
+UNDER_MERGED_NUMBER = "#MERGED!"
+_COMPLAINTS = {
+    NO_STORED_VALUE: "is a formula with no stored value; recalculate it in a spreadsheet and save",
+    UNDER_MERGED_NUMBER: "is merged with the number above, which may be a total or hold for each "
+    "row; unmerge them and give each row its own",
+}
+#: The key in a column's `attrs` for the day that its serial numbers count from.
+DAY_ZERO = "day zero"
 #: Matches the whole of an error's text, in any language.
 ERROR_TEXT = r"#(N/A|N/D|NV|[^\W\d][\w/]*[!?]|¡[\w/]+!|GETTING_DATA)"
 
 
 def complaint_about(text: str) -> str | None:
     """What to say after naming a cell that holds an error. None for any other cell."""
-    if text == NO_STORED_VALUE:
-        return "is a formula with no stored value; open the file in a spreadsheet and save it"
-    return "is a spreadsheet error; correct it" if re.fullmatch(ERROR_TEXT, text) else None
+    is_error = re.fullmatch(ERROR_TEXT, text)
+    return _COMPLAINTS.get(text, "is a spreadsheet error; correct it") if is_error else None
 
 
 def refuse(column: Column, bad: Any, complaint: str, *choices: Choice) -> NoReturn:
@@ -127,7 +135,7 @@ def dates(columns: list[Column], date_format: str | None = None) -> list[Days]:
     if date_format:
         days = _as_stated(texts, date_format)
     else:
-        days, day_first, month_first = _recognised(texts)
+        days, day_first, month_first = _recognised(texts, columns[0].attrs.get(DAY_ZERO))
         two_digits = texts.str.fullmatch(r"\d\d-\d\d-\d\d")
         if two_digits.any() and not _years_come_last(texts, two_digits):
             orders = "%d-%m-%y", "%y-%m-%d", "%m-%d-%y"
@@ -183,11 +191,12 @@ def _years_come_last(texts: Column, two_digits: Column) -> bool:
     return bool(last and not first)
 
 
-def _recognised(texts: Column) -> tuple[Days, Days, Days]:
+def _recognised(texts: Column, day_zero: str | None) -> tuple[Days, Days, Days]:
     """What can be read in one way only, and the rest read day first and month first."""
     texts = texts.str.replace(r"^(\d{4})(\d\d)(\d\d)?$", r"\1-\2-\3", regex=True)
     serial = pd.to_numeric(texts.where(texts.str.fullmatch(r"[0-9]{5}(\.[0-9]+)?")))
-    days = np.datetime64("1899-12-30") + np.floor(serial.to_numpy(float)).astype("timedelta64[D]")
+    elapsed = np.floor(serial.to_numpy(float)).astype("timedelta64[D]")
+    days = np.datetime64(day_zero or "1899-12-30") + elapsed
     for spelling, usual in _RESPELLINGS:
         texts = texts.str.replace(spelling, usual, regex=True)
     texts = texts.str.strip("-")

@@ -6,14 +6,21 @@ The workbook reader passes off errors such as #REF! as empty cells, so those are
 import io
 import re
 import zipfile
+import zlib
 from collections import Counter
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any, TypeAlias
 from xml.etree import ElementTree
 
 import pandas as pd
 
 from optmodels.errors import InputError, require_choice
-from remanopt.files.tables.cells import NO_STORED_VALUE
+from remanopt.files.tables.cells import (
+    DAY_ZERO,
+    NO_STORED_VALUE,
+    UNDER_MERGED_NUMBER,
+    number_readings,
+)
 from remanopt.files.tables.table import (
     MAX_BYTES,
     TOP_ROWS,
@@ -24,46 +31,114 @@ from remanopt.files.tables.table import (
     header_row,
 )
 
+Place: TypeAlias = tuple[int, int]  #: a row and a column
+_DAMAGE = zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError, OverflowError
 
-class _Sheet(NamedTuple):
-    name: str
-    rows: list[list[Any]]
-    top: list[list[str]]  #: the first rows, as text
+#: Headings under which a number is a name or a date, and so holds for each row that it spans.
+_LABEL = re.compile(
+    r"year|month|week|day|period|sku|part|item|product|model|material|order|invoice"
+    r"|.*(date|code)|.*\b(id|no|nr)\.?|.+ ?(number|#)",
+    re.I,
+)
+#: The style of a number too large to be a date or a duration, and what follows it.
+_HUGE = re.compile(
+    rb' s="\d+"([^>]*>(?:<f[^>]*/>|<f[^<]*</f>)?<v>-?(?:\d{7}|[\d.]+[eE]\+?(?:0?[6-9]|[1-9]\d)))'
+)
 
 
 def from_workbook(content: bytes, is_header: IsHeader, sheet: str | None) -> Table:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+    from python_calamine import CalamineError
 
     try:
-        check_unpacked_size(content)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        if sheet is not None:
-            require_choice("sheet", sheet, book.sheet_names)
-        visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-        names = (visible or book.sheet_names) if sheet is None else [sheet]
-        chosen = _best_sheet(book, names, is_header)
-        errors = error_cells(content, chosen.name)
-    except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError) as error:
+        book = open_workbook(content)
+        tops, faults = tops_of_sheets(book, sheet)
+        fitting = [name for name, top in tops.items() if any(map(is_header, top))]
+        if faults and not fitting:
+            raise InputError(faults[0])
+        if not (names := fitting or [name for name, top in tops.items() if top]):
+            raise InputError("the sheet is empty; choose another with --sheet")
+        chosen = book.get_sheet_by_name(names[0])
+        rows = chosen.to_python(skip_empty_area=False)
+        errors, is_from_1904 = _read_xml(content, names[0])
+    except (CalamineError, *_DAMAGE) as error:
         raise InputError(
             f"not a readable workbook ({error}); save it again as xlsx or CSV"
         ) from None
-    note = f"Read sheet {chosen.name!r} of {len(book.sheet_names)}; --sheet chooses another."
-    notes = [note] if sheet is None and len(book.sheet_names) > 1 else []
+    count = len(book.sheet_names) if sheet is None else 1
+    notes = [f"Read sheet {names[0]!r} of {count}; --sheet chooses another."] if count > 1 else []
+    notes += [f"Passed over a sheet, as {fault}." for fault in faults]
     if errors is None:
         notes.append("In this format a cell with an error may read as blank; xlsx shows them.")
-    header = header_row(chosen.top, is_header)
-    cells = below_header(header, pd.DataFrame(chosen.rows, dtype=object).map(cell_text))
+    header, errors = header_row(tops[names[0]], is_header), errors or {}
+    for row, column in errors:
+        with suppress(IndexError):  # past the last value
+            rows[row][column] = ""
+    _fill_merged(rows, chosen.merged_cell_ranges or [], header, errors)
+    cells = below_header(header, pd.DataFrame(rows, dtype=object).map(cell_text))
     in_table = {
         (row + 1, column): text
-        for (row, column), text in (errors or {}).items()
+        for (row, column), text in errors.items()
         if row > header and column < cells.shape[1]
     }
-    return _with_errors(cells, in_table, notes)
+    table = _with_errors(cells, in_table, notes)
+    if is_from_1904:
+        table.cells.attrs[DAY_ZERO] = "1904-01-01"
+    return table
 
 
-def _with_errors(
-    cells: pd.DataFrame, errors: dict[tuple[int, int], str], notes: list[str]
-) -> Table:
+def tops_of_sheets(
+    book: Any, only: str | None = None
+) -> tuple[dict[str, list[list[str]]], list[str]]:
+    """The first rows of each visible sheet, and what is wrong with those that can't be read."""
+    from python_calamine import CalamineError, SheetVisibleEnum
+
+    if only is not None:
+        require_choice("sheet", only, book.sheet_names)
+    visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+    tops, faults = {}, []
+    for name in (visible or book.sheet_names) if only is None else [only]:
+        try:
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=TOP_ROWS)
+            tops[name] = [list(map(cell_text, row)) for row in rows]
+        except CalamineError as error:
+            fix = "delete any stray cell far from its table, or save it as CSV"
+            faults.append(f"sheet {name!r} is not readable ({error}); {fix}")
+    return tops, faults
+
+
+def open_workbook(content: bytes) -> Any:
+    """A long code formatted as a date or a duration would overflow, so it loses its format."""
+    from python_calamine import CalamineWorkbook
+
+    check_unpacked_size(content)
+    file = io.BytesIO(content)
+    if content.startswith(b"PK"):
+        with zipfile.ZipFile(file) as old, zipfile.ZipFile(file := io.BytesIO(), "w") as new:
+            for part in dict.fromkeys(old.namelist()):
+                xml = old.read(part)
+                new.writestr(part, _HUGE.sub(rb"\1", xml) if part.endswith(".xml") else xml)
+    file.seek(0)
+    return CalamineWorkbook.from_filelike(file)
+
+
+def _fill_merged(
+    rows: list[list[Any]], merges: list[tuple[Place, Place]], header: int, errors: dict[Place, str]
+) -> None:
+    """A label or date holds for each row that it spans. An amount may be their total instead."""
+    in_use = {i for i, row in enumerate(rows) if row.count("") < len(row)} if merges else set()
+    for (top, column), (bottom, _) in merges:
+        if top == header or top >= len(rows) or column >= len(rows[top]):
+            continue
+        value, heading = rows[top][column], cell_text(rows[header][column])
+        is_amount = number_readings(cell_text(value)) and not _LABEL.fullmatch(heading)
+        for row in in_use.intersection(range(top + 1, bottom + 1)):
+            if (top, column) in errors or (is_amount and top > header):
+                errors[row, column] = errors.get((top, column), UNDER_MERGED_NUMBER)
+            elif top > header or row == header:
+                rows[row][column] = value
+
+
+def _with_errors(cells: pd.DataFrame, errors: dict[Place, str], notes: list[str]) -> Table:
     """Put each error's text in its cell, for whoever reads that column to refuse."""
     if not errors:
         return Table(cells, None, tuple(notes))
@@ -89,30 +164,20 @@ def check_unpacked_size(content: bytes) -> None:
             raise InputError("the workbook unpacks to over 1 GB; export fewer columns or rows")
 
 
-def _best_sheet(book: Any, names: list[str], is_header: IsHeader) -> _Sheet:
-    """The first sheet with a header that will do, or else the first that isn't empty."""
-    first_filled = None
-    for name in names:
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        if not rows:
-            continue
-        top = [list(map(cell_text, row)) for row in rows[:TOP_ROWS]]
-        if any(map(is_header, top)):
-            return _Sheet(name, rows, top)
-        first_filled = first_filled or _Sheet(name, rows, top)
-    if first_filled is None:
-        raise InputError("the sheet is empty; choose another with --sheet")
-    return first_filled
-
-
-def error_cells(content: bytes, sheet: str) -> dict[tuple[int, int], str] | None:
-    """Each error's text by row and column, from 0. None if the workbook is not xlsx."""
+def _read_xml(content: bytes, sheet: str) -> tuple[dict[Place, str] | None, bool]:
+    """Each error's text, or None if this is not xlsx, and whether days are counted from 1904."""
     if not content.startswith(b"PK"):
-        return None
+        return None, False
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
-            return None
-        xml = archive.read(_sheet_path(archive, sheet))
+            return None, False
+        book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+        xml = archive.read(_sheet_path(archive, book, sheet))
+    flags = {name for part in book for name, value in part.items() if value in ("1", "true")}
+    return _error_cells(xml, is_uncalculated="fullCalcOnLoad" in flags), "date1904" in flags
+
+
+def _error_cells(xml: bytes, is_uncalculated: bool) -> dict[Place, str]:
     if not re.search(rb"""t=["']e["']|[<:]f[ />]""", xml):
         return {}
     errors, row = {}, 0
@@ -122,14 +187,13 @@ def error_cells(content: bytes, sheet: str) -> dict[tuple[int, int], str] | None
         row, column = int(element.get("r", row + 1)), 0
         for cell in element.iterfind("{*}c"):
             column = _column_number(cell.get("r", "")) or column + 1
-            if text := _error_text(cell):
+            if text := _error_text(cell, is_uncalculated):
                 errors[row - 1, column - 1] = text
         element.clear()
     return errors
 
 
-def _sheet_path(archive: zipfile.ZipFile, name: str) -> str:
-    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+def _sheet_path(archive: zipfile.ZipFile, book: ElementTree.Element, name: str) -> str:
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     sheet = {each.get("name"): each for each in book.iterfind("{*}sheets/{*}sheet")}[name]
     attributes = {key.rpartition("}")[2]: value for key, value in sheet.items()}
@@ -145,10 +209,12 @@ def _column_number(reference: str) -> int:
     return number
 
 
-def _error_text(cell: ElementTree.Element) -> str | None:
+def _error_text(cell: ElementTree.Element, is_uncalculated: bool) -> str | None:
     value = cell.findtext("{*}v")
     if cell.get("t") == "e":
         return value or "#VALUE!"
+    if is_uncalculated and value == "0":  # what XlsxWriter stores for every formula
+        value = None
     is_empty_text = cell.get("t") == "str" and value is not None
     has_value = value or is_empty_text or cell.find("{*}is") is not None
     return NO_STORED_VALUE if cell.find("{*}f") is not None and not has_value else None
