@@ -2,6 +2,8 @@
 
 numba's cache does not notice a change to a callee in another file, so a kernel calls only
 functions from its own file.
+
+numba's private names only save time here. Where a release lacks one, kernels do without it.
 """
 
 import time
@@ -13,7 +15,6 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 from numba import njit
 from numba.core import event
-from numba.core.caching import FunctionCache
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -41,25 +42,35 @@ def inner_kernel(function: Callable[P, R]) -> Callable[P, R]:
 
     It has no entry from Python, which for a large tuple takes longer to compile than the body.
     """
-    no_entry = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    compiled = njit(**_OPTIONS, **no_entry, _nrt=False, forceinline=True)(function)
+    hints = _known(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
+    return cast(Callable[P, R], njit(**_OPTIONS, **hints)(function))
+
+
+def _compiled(function: Callable[P, R], **hints: bool) -> Callable[P, R]:
+    options = _OPTIONS | _known(**hints, no_cfunc_wrapper=True)
+    try:
+        compiled = njit(**options, cache=True)(function)
+    except RuntimeError:  # no folder is writable
+        compiled = njit(**options)(function)
+    with suppress(AttributeError):
+        _forgive(compiled._cache)
     return cast(Callable[P, R], compiled)
 
 
-def _compiled(function: Callable[P, R], **options: bool) -> Callable[P, R]:
-    compiled = njit(**_OPTIONS, **options, no_cfunc_wrapper=True)(function)
-    with suppress(RuntimeError):  # no folder is writable
-        compiled._cache = _ForgivingCache(function)
-    return cast(Callable[P, R], compiled)
+def _known(**hints: bool) -> dict[str, bool]:
+    """These options if numba has them all, since it would refuse a stranger only as it compiles."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return hints if all(hasattr(CPUTargetOptions, name) for name in hints) else {}
 
 
 def must_compile(function: Any) -> bool:
     """Whether a kernel's first call will compile it, rather than find it in memory or on disk."""
-    if function.overloads:
-        return False
     try:
-        return not function._cache._cache_file._load_index()
-    except Exception:  # no folder is writable, or the index is damaged
+        return not (function.signatures or function._cache._cache_file._load_index())
+    except Exception:  # no folder is writable, the index is damaged, or numba has changed
         return True
 
 
@@ -73,20 +84,23 @@ def interpreted(kernels: ModuleType) -> ModuleType:
     return copy
 
 
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    """What `cache=True` gives, except that a damaged file or a full disk only costs a compile."""
+def _forgive(cache: Any) -> None:
+    """Make a damaged file or a full disk cost only a compile."""
+    load, save, flush = cache.load_overload, cache.save_overload, cache.flush
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(*args: Any, **kwargs: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            return load(*args, **kwargs)
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(OSError):
-                self.flush()
+                flush()
             return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(*args: Any, **kwargs: Any) -> None:
         with suppress(OSError, EOFError, UnpicklingError):
-            super().save_overload(sig, data)
+            save(*args, **kwargs)
+
+    cache.load_overload, cache.save_overload = load_overload, save_overload
 
 
 @contextmanager
