@@ -24,12 +24,12 @@ def period_numbers(days: Days, period: PeriodName) -> Ints:
 def period_label(number: int, period: PeriodName) -> str:
     if period == "month":
         return str(np.datetime64(number, "M"))
-    return str(_MONDAY + number * (7 if period == "week" else 1))
+    return str(_MONDAY + np.timedelta64(number * (7 if period == "week" else 1), "D"))
 
 
 def whole_periods(first: np.datetime64, last: np.datetime64, period: PeriodName) -> range:
     """The numbers of the periods that lie wholly between two days."""
-    idle = _IDLE_DAYS[period] + 1
+    idle = np.timedelta64(_IDLE_DAYS[period] + 1, "D")
     before, after = period_numbers(np.array([first - idle, last + idle]), period).tolist()
     return range(before + 1, after)
 

@@ -18,9 +18,11 @@ def synthetic_history(seed: int = 0, months: int = 49) -> str:
 
     def some_day(offsets: Ints) -> Any:
         first, following = (
-            (np.datetime64("2021-01") + offsets + k).astype("M8[D]") for k in (0, 1)
+            (np.datetime64("2021-01") + (offsets + k).astype("m8[M]")).astype("M8[D]")
+            for k in (0, 1)
         )
-        return np.datetime_as_string(first + rng.randint((following - first).astype(int)))
+        elapsed = rng.randint((following - first).astype(int)).astype("m8[D]")
+        return np.datetime_as_string(first + elapsed)
 
     back = np.where((lag > 0) & (month + lag < months), some_day(month + lag), "")
     rows = enumerate(sorted(zip(some_day(month), back, strict=True)), start=1)

@@ -9,7 +9,7 @@ import numpy as np
 from optmodels.arrays import Floats, Ints
 
 MONTHS = 48
-_FIRST_MONTH = np.datetime64("2021-01")
+_FIRST_MONTH, _ONE_MONTH = np.datetime64("2021-01"), np.timedelta64(1, "M")
 _RUN_IN = 6  # months of sales before the history, whose cores come back during it
 _PRODUCTS = (
     ("Alternator", 180),
@@ -53,7 +53,7 @@ def catalogue(count: int = 30, seed: int = 0) -> tuple[str, str, str]:
     A part is the same whatever `count` is.
     """
     parts = [_part(number, seed) for number in range(count)]
-    months = _FIRST_MONTH + np.arange(MONTHS)
+    months = _FIRST_MONTH + np.arange(MONTHS) * _ONE_MONTH
     history = [
         {"part": part.row["Part"], "month": month, "sales": sold, "returns": returned}
         for part in parts
@@ -105,15 +105,15 @@ def _row(number: int, demand: float, share: float, rng: np.random.RandomState) -
     orders = [order if order >= least_order else 0 for order in orders] + [0] * (2 - lead_time)
     cover = demand + lead_time * shortfall
     minimum = round(cover + 1.65 * np.sqrt(demand * (1 + lead_time)))
-    plan_start = _FIRST_MONTH + MONTHS
+    plan_start = _FIRST_MONTH + MONTHS * _ONE_MONTH
     return {
         "Part": f"{product[:3].upper()}-{1001 + number}",
         "Description": product,
         "On hand": round(rng.uniform(0.8, 2.2) * np.sqrt(demand)) + (0 if demand else 4),
         "Cores on hand": round(demand * share * rng.uniform(0.7, 1.6)) + rng.randint(3),
-        "Stock date": plan_start.astype("M8[D]") - 1,
+        "Stock date": plan_start.astype("M8[D]") - np.timedelta64(1, "D"),
         f"Due {plan_start}": orders[0],
-        f"Due {plan_start + 1}": orders[1],
+        f"Due {plan_start + _ONE_MONTH}": orders[1],
         "Lead time (days)": 30 * lead_time,
         "MOQ": least_order,
         "Pack size": pack,

@@ -68,7 +68,8 @@ def last_day(through: object) -> np.datetime64 | None:
         return None
     with suppress(ValueError):
         if re.fullmatch(r"(19|20|21)\d\d-\d\d(-\d\d)?", text := str(through)[:10]):
-            day: np.datetime64 = (np.datetime64(text) + 1).astype("datetime64[D]") - 1
+            length = np.timedelta64(1, "D") if text[7:] else np.timedelta64(1, "M")
+            day: np.datetime64 = np.datetime64(text) + length - np.timedelta64(1, "D")
             return day
     raise InputError(f"--through must be a date such as 2024-01-31, not {through!r}")
 

@@ -15,13 +15,13 @@ def synthetic(shape, seed=0, months=60):
     returns = np.bincount((sold + lag)[is_back], minlength=months) + luck.poisson(4, months)
 
     def first_day(month):
-        return (np.datetime64("2019-01") + month).astype("datetime64[D]")
+        return (np.datetime64("2019-01") + month * np.timedelta64(1, "M")).astype("datetime64[D]")
 
     def last_day(month):
-        return first_day(month + 1) - 1
+        return first_day(month + 1) - np.timedelta64(1, "D")
 
     if shape == "items":
-        back = np.where(is_back, last_day(sold + lag), np.datetime64("NaT"))
+        back = np.where(is_back, last_day(sold + lag), np.datetime64("NaT", "D"))
         return pd.DataFrame({"Date sold": first_day(sold), "Date returned": back})
     every = np.arange(months)
     if shape == "totals":

@@ -55,7 +55,7 @@ def timeline_of(dates: cells.Column, rows: Rows, may_be_months: bool = False) ->
     period, days = event_period(rows), dates.dropna().to_numpy("datetime64[D]")
     first_day, last_day = days.min(), days.max()
     if may_be_months and period == "month" and (days.astype("datetime64[M]") == days).all():
-        last_day = (last_day.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
+        last_day = last_day.astype("M8[M]") + np.timedelta64(1, "M") - np.timedelta64(1, "D")
     if rows.conventions.through is not None:
         last_day = rows.conventions.through
     last = int(period_numbers(np.array([last_day]), period)[0])
@@ -68,7 +68,7 @@ def ended_with_sales(timeline: Timeline, sale_dates: cells.Column, rows: Rows) -
     if rows.conventions.through is not None or len(days) < _FEWEST_SALE_DAYS:
         return timeline
     longest_pause = int(np.diff(days).max().astype(int))
-    overdue = days[-1] + max(longest_pause * 3 // 2, 7)
+    overdue = days[-1] + np.timedelta64(max(longest_pause * 3 // 2, 7), "D")
     last_sale, overdue_in = period_numbers(np.array([days[-1], overdue]), period).tolist()
     if overdue_in >= timeline.whole.stop:
         return timeline

@@ -137,7 +137,7 @@ def _by_date(rows: Rows, days: Days) -> Placed:
     if row_period == "month" or (row_period == "week" and period == "day"):
         raise InputError(f"the rows are {row_period}s, which can't be split; leave out --period")
     rows.notes.append(f"Rows were added up by {period}; a {row_period} with no row counts as zero.")
-    last_day = days.max() + usual_gap - 1
+    last_day = days.max() + np.timedelta64(usual_gap - 1, "D")
     whole = whole_periods(days.min(), last_day, period)
     return Placed(when, Timeline(period, int(when.max()), whole))
 
