@@ -35,12 +35,17 @@ _UNAMBIGUOUS = (
     *("%Y-%m-%d", "%Y-%m", "%m-%Y", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y"),
     *("%b-%Y", "%B-%Y", "%Y-%b", "%Y-%B", "%d-%b-%y", "%b-%y"),
 )
+_STORED_ORDERS = {"%Y-%d-%m": "a spreadsheet swapped them", "%Y-%m-%d": "it is right as it is"}
+_WEEK = re.compile(
+    r"(?i)week|woche|semaine|semana|settimana|[週周]|(?<![a-z])(wk|kw|cw|yyyyww)(?![a-z])"
+)
+_MONTH = re.compile(r"(?i)month|monat|mois|月|yyyymm|(?<![a-z])(m[eê]se?|ym)(?![a-z])")
 _EARLIEST, _LATEST = np.datetime64("1950-01-01"), np.datetime64("2149-12-31")
 #: Stands in a table for a formula whose value the workbook doesn't hold.
 NO_STORED_VALUE = "#UNCALCULATED!"
 #: Stands in the later rows of a merged amount.
 UNDER_MERGED_NUMBER = "#MERGED!"
-_COMPLAINTS = {
+STAND_INS = {
     NO_STORED_VALUE: "is a formula with no stored value; recalculate it in a spreadsheet and save",
     UNDER_MERGED_NUMBER: "is merged with the number above, which may be a total or hold for each "
     "row; unmerge them and give each row its own",
@@ -54,7 +59,7 @@ ERROR_TEXT = r"#(N/A|N/D|NV|[^\W\d][\w/]*[!?]|¡[\w/]+!|GETTING_DATA)"
 def complaint_about(text: str) -> str | None:
     """What to say after naming a cell that holds an error. None for any other cell."""
     is_error = re.fullmatch(ERROR_TEXT, text)
-    return _COMPLAINTS.get(text, "is a spreadsheet error; correct it") if is_error else None
+    return STAND_INS.get(text, "is a spreadsheet error; correct it") if is_error else None
 
 
 def refuse(column: Column, bad: Any, complaint: str, *choices: Choice) -> NoReturn:
@@ -118,6 +123,8 @@ def _number(text: str, mark: str) -> float:
 
 def dates(columns: list[Column], date_format: str | None = None) -> list[Days]:
     """Columns of dates in one format, as days. Times are dropped, and a missing date is NaT."""
+    day_zero = columns[0].attrs.get(DAY_ZERO)
+    columns, date_format = _unswapped(columns, date_format)
     codes, stamps = pd.factorize(pd.concat(columns))
     more_codes, values = pd.factorize(
         pd.Series(stamps, dtype=object).str.replace(_TIME_OR_ZONE, "", regex=True)
@@ -132,10 +139,16 @@ def dates(columns: list[Column], date_format: str | None = None) -> list[Days]:
                 choices = (Choice({"date_format": each}) for each in formats)
                 refuse(column, np.asarray(bad)[position], complaint, *choices)
 
+    if not date_format and (weeks := _weeks(texts)) is not None:
+        period = _week_or_month(weeks, [str(column.name or "") for column in columns])
+        if period == "week":
+            texts, date_format = weeks.fillna(texts), "%G-%V"
+        elif period is None and (run_on := texts.str.fullmatch(r"\d{6}")).any():
+            check(run_on, "may be a month or a week", "%Y%m", "%G%V")
     if date_format:
         days = _as_stated(texts, date_format)
     else:
-        days, day_first, month_first = _recognised(texts, columns[0].attrs.get(DAY_ZERO))
+        days, day_first, month_first = _recognised(texts, day_zero)
         two_digits = texts.str.fullmatch(r"\d\d-\d\d-\d\d")
         if two_digits.any() and not _years_come_last(texts, two_digits):
             orders = "%d-%m-%y", "%y-%m-%d", "%m-%d-%y"
@@ -161,9 +174,58 @@ def dates(columns: list[Column], date_format: str | None = None) -> list[Days]:
     return [days[position] for position in positions]
 
 
+def _unswapped(columns: list[Column], date_format: str | None) -> tuple[list[Column], str | None]:
+    """A spreadsheet that expects the other order swaps day and month, or leaves text if it can't.
+
+    A format with the year first then says how to read the dates that it stored.
+    """
+    stored, as_text = r"^(\d{4})-(\d\d)-(\d\d)(?!\d)", r"^(\d\d?)[/.-](\d\d?)[/.-]\d\d"
+    suspects, has_text, has_swap = {}, False, False
+    for i, column in enumerate(columns if date_format in (None, *_STORED_ORDERS) else []):
+        values = pd.Series(column.unique(), dtype=object)
+        _, month, day = values.str.extract(stored).dropna().to_numpy(int).T
+        larger = values.str.extract(as_text).dropna().to_numpy(int).max(axis=1)
+        if (day <= 12).all() and (larger > 12).all():
+            suspects[i] = (
+                column.str.replace(stored, r"\1-\3-\2", regex=True) if len(day) else column
+            )
+            has_text, has_swap = has_text or len(larger) > 0, has_swap or (day != month).any()
+    if not (has_text and (has_swap or date_format)):
+        return columns, date_format
+    if date_format is None:
+        i = next(i for i, swapped in suspects.items() if (swapped != columns[i]).any())
+        complaint = "may have day and month swapped, as only dates after the 12th are still text"
+        choices = (Choice({"date_format": each}, when) for each, when in _STORED_ORDERS.items())
+        refuse(columns[i], suspects[i] != columns[i], complaint, *choices)
+    if date_format == "%Y-%d-%m":
+        columns = [suspects.get(i, column) for i, column in enumerate(columns)]
+    return columns, None
+
+
+def _weeks(texts: Column) -> "Column | None":
+    """Each text as 2023-09, if all are a year and a number that could be a week's."""
+    known = texts.mask(texts.str.lower().isin(_MISSING))
+    year_first = known.str.replace(r"^(\d\d?)[-/.](\d{4})$", r"\2-\1", regex=True)
+    weeks = year_first.str.replace(r"^(\d{4})(?:/|(?=\d\d$))", r"\1-", regex=True)
+    fit = weeks.dropna().str.fullmatch(r"\d{4}-(0?[1-9]|[1-4]\d|5[0-3])")
+    return weeks if len(fit) and fit.all() else None
+
+
+def _week_or_month(weeks: Column, headings: list[str]) -> str | None:
+    """What numbers such as 2023-09 count, where the evidence is firm."""
+    years, numbers = np.array(weeks.dropna().str.split("-").tolist(), int).T
+    # Accounts may have up to 16 periods a year, and one or two higher numbers may be slips.
+    if len(set(numbers[numbers > 16])) > 2 or any(map(_WEEK.search, headings)):
+        return "week"
+    is_named = all(_MONTH.search(heading) or not heading for heading in headings)
+    return "month" if is_named or (numbers.max() <= 12 and len(set(years)) > 1) else None
+
+
 def _as_stated(texts: Column, date_format: str) -> Days:
     """A zone is dropped like a time, since converting it could move the day."""
     pattern = re.sub(r"[T\s]+%[HI].*", "", date_format)
+    if "%V" in pattern and not re.search("%[uwaA]", pattern):  # a week stands for its Monday
+        return _parsed(texts + "-1", pattern + "-%u")
     for directive, zone in _ZONES.items():
         if pattern.endswith(directive):
             pattern = pattern.removesuffix(directive).rstrip()
@@ -205,7 +267,7 @@ def _recognised(texts: Column, day_zero: str | None) -> tuple[Days, Days, Days]:
         unread = np.isnat(days)
         days[unread] = _parsed(attempt[unread], pattern)
     short = texts.str.fullmatch(r"\d\d?-\d\d?-\d\d").to_numpy(bool)
-    days[short] = np.datetime64("NaT")
+    days[short] = np.datetime64("NaT", "D")
     day_first, month_first = (
         np.where(short, _parsed(texts, f"{order}-%y"), _parsed(texts, f"{order}-%Y"))
         for order in ("%d-%m", "%m-%d")

@@ -18,6 +18,7 @@ from optmodels.errors import InputError, require_choice
 from remanopt.files.tables.cells import (
     DAY_ZERO,
     NO_STORED_VALUE,
+    STAND_INS,
     UNDER_MERGED_NUMBER,
     number_readings,
 )
@@ -148,6 +149,11 @@ def _with_errors(cells: pd.DataFrame, errors: dict[Place, str], notes: list[str]
     if past:
         notes = [*notes, f"Left out rows of only errors and blanks, from row {min(past)} on."]
     kept = {place: text for place, text in errors.items() if place[0] not in past}
+    # Such a column may no longer look like numbers, and so go unread.
+    unknown = {column: text for (_, column), text in kept.items() if text in STAND_INS}
+    notes += [
+        f"A cell under {cells.columns[i]!r} {STAND_INS[text]}." for i, text in unknown.items()
+    ]
     rows = sorted({*cells.index, *counts} - past)
     texts = cells.reindex(rows, fill_value="").to_numpy(object, copy=True)
     position = {row: i for i, row in enumerate(rows)}
