@@ -14,7 +14,7 @@ _WORDS = {
     "money": _CURRENCY
     + r"|\b(value|revenue|price|cost|turnover|dollars|euros|amount paid|refund|refunded)$"
     r"|\b(value|revenue|price|cost|turnover|betrag|umsatz|preis|prix|montant|importe|precio)\b",
-    "count": r"\b(qty|quantity|units|pcs|pieces|count|lot size|menge|anzahl|cantidad|unidades|"
+    "count": r"\b(qty|quantity|units|pcs|pieces|count|(no|number)\W+of|lot size|menge|anzahl|cantidad|unidades|"
     r"quantit[éeà]|quantidade)\b",
     "sale": r"\b(sales?|sold|sell|ship\w*|invoices?|orders?|ordered|issued?|dispatch\w*|"
     r"deliver\w*|demand|out)\b",
@@ -25,17 +25,18 @@ _WORDS = {
     "stock": r"\b(stock\w*|balance|on hand|forecast)\b",
     "neither": r"\b(adjust\w*|transfer\w*|scrap\w*|write off|stock\w*|balance|net|rate)\b",
     "label": r"\b(id|no|nr|number|code|key|serial|sku|year|month|week|days?|months|age|lag|line|"
-    r"store|plant|part|product|item|model|customer|region|country|zip|carrier|channel|"
+    r"store|plant|part|product|item|model|description|customer|region|country|zip|carrier|channel|"
     r"warehouse|site|weight|kg|mileage|km|hours|grade|forecast)\b|#",
     "aside": r"\b(due|expir\w*|birth\w*|renew\w*|updated|modified|warranty|built|paid)\b",
     "kind": r"\b(kind|(document|doc|transaction|movement|move|entry) type|movement)\b|^type$",
-    "status": r"\b(status|state|statut|estado|stato)\b",
+    "status": r"\b(status|state|stage|statut|estado|stato)\b",
+    "standing": r"^(open|closed|done|complete\w*|posted|paid|active|pending|overdue|lost|ok)$",
     "total": r"^((grand|sub) ?)?(totals?|sums?|totale|totaux|gesamt\w*|\w*summe)\b|[合小总總][計计]"
     r"|\b(sub ?)?(totals?|sums?)[\W\d]*$",
     "measure": r"^(uom|u/m|units?|unit of measure|me|einheit|unit[éeà]|unidade?|pack size)$",
     "pack": r"^(box(es)?|cases?|cs|cartons?|ctn|pallets?|packs?|dozens?|dz)\b(\W*|\s*of)\s*\d*\W*$",
     "dozen": r"^(doz|dz|dutzend|douzaine|docena)",
-    "single": r"^(1|ea|each|pcs?|pieces?|pièces?|units?|un|st|stk|stück|unidad(es?)?)\.?$",
+    "single": r"^(1|ea|each|pcs?|pieces?|pièces?|units?|un|pce|uds?|szt|stuks?|st|stk|stück|unidad(es?)?)\.?$",
 }
 
 

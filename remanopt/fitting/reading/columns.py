@@ -3,7 +3,7 @@
 A heading that names a part is firm evidence, if no other does. Anything less is a question.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import permutations
 
 from optmodels.errors import InputError
@@ -16,6 +16,7 @@ from remanopt.fitting.reading.contents import (
     holds_counts,
     holds_dates,
     holds_money,
+    likeliest_counts,
     period_headings,
     rough_numbers,
     unpivoted,
@@ -53,19 +54,30 @@ class _Columns:
         sales = [name for name in others if says("sale", name)]
         return {"sales": sales or quantity, "returns": returns, "quantity": quantity}
 
-    def guesses(self) -> Iterator[dict[str, str]]:
+    def guesses(self) -> list[dict[str, str]]:
         """Ways to read it by contents alone, the likeliest first."""
-        filled = {name: (self.cells[name] != "").sum() for name in self.dates}
-        dates = sorted(self.dates, key=lambda name: -filled[name])
-        sizes = {name: rough_numbers(self.cells[name]) for name in self.counts}
-        counts = sorted(self.counts, key=lambda n: (not says("count", n), -sizes[n].abs().sum()))
-        signed = [name for name in counts if sizes[name].min() < 0 < sizes[name].max()]
-        yield from ({"date": day, "quantity": name} for name in signed for day in dates)
-        yield from ({"sold_on": a, "returned_on": b} for a, b in permutations(dates, 2))
-        for day in dates or [""]:
-            totals = ({"sales": a, "returns": b} for a, b in permutations(counts, 2))
-            yield from ({"date": day} | each if day else each for each in totals)
-        yield from ({"date": day, "quantity": name} for name in counts for day in dates)
+        filled = {name: (self.cells[name] != "").mean() for name in self.dates}
+        gappy = {name for name in filled if filled[name] < 0.8 * max(filled.values())}
+        dates = sorted(
+            self.dates, key=lambda n: (n in gappy, says("aside", n), not says("sale", n))
+        )
+        counts = likeliest_counts(self.cells, self.counts)
+        signed = [name for name in counts if (rough_numbers(self.cells[name]) < 0).any()]
+        items = [{"sold_on": a, "returned_on": b} for a, b in permutations(dates, 2)]
+        ends = {name for name in dates if says("return", name)} or gappy  # some are still out
+        items.sort(key=lambda each: each["returned_on"] not in ends)
+        moves = [{"date": day, "quantity": n} for n in signed or counts for day in dates]
+        pairs = sorted(permutations(counts, 2), key=lambda pair: says("return", pair[0]))
+        totals = [
+            ({"date": day} if day else {}) | {"sales": a, "returns": b}
+            for day in dates or [""]
+            for a, b in pairs
+        ]
+        if not signed and items and ends:
+            return items + moves + totals
+        if not signed and totals and dates and len(self.cells[dates[0]].iloc[0]) < 9:
+            return totals + moves + items  # too short to name a day
+        return moves + items + totals
 
 
 def identify(
@@ -82,18 +94,27 @@ def identify(
             return ACROSS, unpivoted(table), {"date": PERIOD, "quantity": UNITS} | named
         candidates["sales"] = candidates["sales"] or candidates["quantity"]
     by_words = {part: candidates[part] or names for part, names in columns.by_words().items()}
-    for found in candidates, candidates | by_words:
-        for layout in (COHORTS,) if periods else LAYOUTS:
-            if named.keys() <= layout.parts and all(found[part] for part in layout.needed):
-                parts = [part for part in PARTS if part in layout.parts and found[part]]
-                return layout, table, {part: table.find(_only(part, found[part])) for part in parts}
+    guesses = _Columns(table, set(map(table.find, ignore))).guesses() if len(named) < 2 else []
+    guesses = [each for each in guesses if named.items() < each.items()]
+    allowed = (
+        (layout, found)
+        for found in (candidates, candidates | by_words)
+        for layout in ((COHORTS,) if periods else LAYOUTS)
+        if named.keys() <= layout.parts and all(found[part] for part in layout.needed)
+    )
+    for layout, found in allowed:
+        if guesses and not periods and not guesses[0].keys() <= layout.parts:
+            is_loose = found is not candidates and "returned_on" in guesses[0]
+            if is_loose or layout.shape == "transactions":
+                break  # the headings allow it, but the cells look like another layout
+        parts = [part for part in PARTS if part in layout.parts and found[part]]
+        return layout, table, {part: table.find(_only(part, found[part])) for part in parts}
     if periods:
         raise InputError("name the chart's shipments with --date and --sales")
     doubt = f"cannot tell what the columns mean ({', '.join(table.cells.columns[:12])[:200]})"
     if money := [name for name in columns.money if name not in columns.dates]:
         doubt += f", and {money[0]} holds money, not units"
-    everything = _Columns(table, set(map(table.find, ignore)))
-    if guesses := [each for each in everything.guesses() if named.items() < each.items()]:
+    if guesses:
         raise QuestionError(doubt, *map(Choice, guesses[:200]))
     raise InputError(
         f"{doubt}; name --sales and --returns for a row a period, --sold-on and --returned-on for "

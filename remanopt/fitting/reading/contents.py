@@ -15,6 +15,7 @@ from remanopt.files.tables.cells import Column
 from remanopt.files.tables.table import Table, plain
 from remanopt.files.vocabulary import PARTS, is_name_for, says
 
+_MOST_PRICES = 6
 DATE_LIKE = (
     r"\d{4}[- ]?[A-Z][a-z]{2}$|\d{4}[-/]W?\d\d?\b|\d\d?[-/.]\d\d?[-/.]\d\d|\d\d?[-/.]\d{4}$"
     r"|(\d\d?[ -])?[A-Za-z]{3,9}[ -]\d{4}\b"
@@ -61,6 +62,21 @@ def holds_counts(column: Column) -> bool:
     recurs = values.nunique() <= len(values) / 4 and (values % 10).any()
     is_code = is_long and (recurs or values.min() >= 100_000)
     return not (is_running or is_code or says("label", str(column.name)))
+
+
+def likeliest_counts(cells: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    """Units before prices, codes and sums of money, and among units the most first."""
+    values = {name: rough_numbers(cells[name]).abs().fillna(0) for name in names}
+
+    def rank(name: str) -> tuple[bool, bool, bool, float]:
+        own = values[name]
+        is_money = any(own.corr(n) > 0.3 and own.sum() > 8 * n.sum() for n in varied)
+        is_fixed = own.nunique() <= _MOST_PRICES and own[own > 0].min() > _MOST_PRICES
+        return not says("count", name), is_fixed, is_money and own.nunique() > 1, -own.sum()
+
+    varied = [each for each in values.values() if each.nunique() > 1]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return sorted(names, key=rank)
 
 
 def holds_labels(column: Column) -> bool:

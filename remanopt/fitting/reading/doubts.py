@@ -7,45 +7,79 @@ import pandas as pd
 
 from optmodels.errors import InputError
 from remanopt.files.questions import Choice, QuestionError
+from remanopt.files.tables.cells import Column
 from remanopt.files.vocabulary import says
-from remanopt.fitting.reading.contents import holds_counts, holds_dates, holds_labels, rough_numbers
+from remanopt.fitting.reading.contents import (
+    holds_counts,
+    holds_dates,
+    holds_labels,
+    likeliest_counts,
+    rough_numbers,
+)
 from remanopt.fitting.reading.rows import UNKNOWN_SIZE, Rows
 
 _MOST_MEASURES = 12
+_HARMLESS = ("cancelled", "sale", "return", "single", "standing")
 
 
 def leave_out_totals(rows: Rows, names: list[str]) -> None:
     """Rows that these columns call totals, and those of any label that add up the rest."""
-    counted = [rows.column(part) for part in ("sales", "quantity") if part in rows.columns]
-    all_units = rough_numbers(counted[0]).fillna(0) if counted else pd.Series(0, rows.cells.index)
     date = rows.columns.get("date") or rows.columns.get("sold_on")
+    counted = rows.columns.get("sales") or rows.columns.get("quantity")
+    # A sum may include the rows that the user has left out.
+    tables = [rows.cells, rows.at_first] if rows.conventions.leave_out else [rows.cells]
+    days = [cells[date] if date else pd.Series("all", cells.index) for cells in tables]
+    all_units = [
+        (rough_numbers(cells[counted]).fillna(0) if counted else 0) * (dates != "")
+        for cells, dates in zip(tables, days, strict=True)
+    ]
     for name in names:
         column, labels = rows.cells[name], rows.cells[name].unique()
-        dates = rows.cells[date] if date else pd.Series("all", column.index)
-        units = all_units.loc[column.index].where(dates != "", 0)
+        versions = [(t[name], d, u) for t, d, u in zip(tables, days, all_units, strict=True)]
+        is_ignored = name != date and name not in rows.unused()
         totals = [label for label in labels if not label[:1].isdigit() and says("total", label)]
         if totals and not (is_total := column.isin(totals)).all():
-            levels = units[is_total].sum() / (units[~is_total].sum() or 1)
-            if not np.isclose(levels, round(levels), atol=0.002) or 0 < abs(levels) < 0.5:
+            if any(_are_sums(own.isin(totals), units) for own, _, units in versions):
+                rows.leave_out(is_total, f"with a total in column {name}")
+            elif not is_ignored:
                 raise QuestionError(
                     f"row {is_total.idxmax()}, column {name}, says total, but such rows don't add "
                     "up the others",
                     Choice({"leave_out": [f"{name}={each}" for each in totals]}, "they are sums"),
                     *([] if name == date else [Choice({"ignore": [name]}, "they are data")]),
                 )
-            rows.leave_out(is_total, f"with a total in column {name}")
+        elif holds_dates(column):
+            if not is_ignored and re.fullmatch(r"\w\D*", last := column.iloc[-1]):
+                choice = Choice({"leave_out": [f"{name}={last}"]}, "it is a sum or a footnote")
+                raise QuestionError(f"row {column.index[-1]}, column {name}, has no date", choice)
         elif name != date and 3 <= len(labels) <= len(column) / 3:
-            sums = units.groupby(column).sum()
-            for label in sums.index[np.isclose(2 * sums, sums.sum()) & (sums != 0)]:
-                if np.allclose(units.where(column == label, -units).groupby(dates).sum(), 0):
-                    why = f"whose {name} is {label!r}, as they add up the others"
-                    rows.leave_out(column == label, why)
-                    break
+            for label in next(filter(None, (_labels_of_sums(*each) for each in versions)), [])[:1]:
+                why = f"whose {name} is {label!r}, as they add up the others"
+                rows.leave_out(column == label, why)
+
+
+def _are_sums(is_total: Column, units: Column) -> bool:
+    """At one level or several, or with no units on any date."""
+    levels = units[is_total].sum() / (units[~is_total].sum() or 1)
+    return bool(np.isclose(levels, round(levels), atol=0.002)) and not 0 < abs(levels) < 0.5
+
+
+def _labels_of_sums(column: Column, dates: Column, units: Column) -> list[str]:
+    """Those whose rows add up the others of their date, or the others above them."""
+    sums, found = units.groupby(column).sum(), []
+    for label in sums.index[np.isclose(2 * sums, sums.sum()) & (sums != 0)]:
+        excess = units.where(column == label, -units)
+        if not excess.cumsum()[column == label].round(6).any() or np.allclose(
+            excess.groupby(dates).sum(), 0
+        ):
+            found.append(label)
+    return found
 
 
 def settle_lots(rows: Rows) -> None:
     """A row stands for one unit, all of which comes back, only if no column says otherwise."""
-    counts = {n: rough_numbers(rows.cells[n]) for n in rows.unused() if holds_counts(rows.cells[n])}
+    names = likeliest_counts(rows.cells, [n for n in rows.unused() if holds_counts(rows.cells[n])])
+    counts = {name: rough_numbers(rows.cells[name]) for name in names}
     of_returns = []
     if "returned_on" in rows.columns:
         is_out = rows.column("returned_on") == ""
@@ -122,7 +156,8 @@ def ask_about_dates(rows: Rows) -> None:
                 Choice({"date": name, "ignore": [date]}, "it dates each row"),
             ]
             if not is_signed and "date" not in rows.named:
-                choices.insert(0, Choice({"sold_on": date, "returned_on": name}, "it is"))
+                items = Choice({"sold_on": date, "returned_on": name}, "it is")
+                choices.insert(0 if says("return", name) else 2, items)
             raise QuestionError(f"column {name} may be the date of a return", *choices)
 
 
@@ -132,7 +167,7 @@ def settle_packs(rows: Rows) -> None:
     for name in rows.unused():
         measures = [each for each in rows.cells[name].unique() if each]
         is_measure = len(measures) <= _MOST_MEASURES and (
-            says("measure", name) or any(says("pack", each) or each in given for each in measures)
+            says("measure", name) or any(says("pack", n) or n in given for n in measures)
         )
         packs = [each for each in measures if not says("single", each)] if is_measure else []
         unsized = {pack: _likely_size(pack) for pack in packs if pack not in given}
@@ -145,6 +180,32 @@ def settle_packs(rows: Rows) -> None:
         if not given.keys().isdisjoint(measures):
             rows.measure = name
             rows.notes.append(f"Quantities were multiplied by the sizes of the packs in {name}.")
+
+
+def ask_about_labels(rows: Rows) -> None:
+    """A word that is not known may void a row, or be its unit of measure.
+
+    That is feared of a rare status, beside a word for single units, and under strange headings.
+    """
+    main = rows.columns.get("quantity") or rows.columns.get("sold_on")
+    is_strange = main and not rows.is_across and not (says("count", main) or says("sale", main))
+    for name in rows.unused():
+        shares = rows.cells[name].value_counts(normalize=True).drop("", errors="ignore")
+        if name == rows.by or len(shares) > _MOST_MEASURES or not holds_labels(rows.cells[name]):
+            continue
+        unknown = [v for v in shares.index if not any(says(meaning, v) for meaning in _HARMLESS)]
+        rare = [value for value in unknown if shares[value] < 0.25 and shares.max() > 0.5]
+        is_measure = len(shares) > 1 and any(says("single", v) and v != "1" for v in shares.index)
+        is_open = is_strange and len(shares) <= 3 and not says("label", name)
+        is_open = is_open and (rare or len(unknown) == len(shares))
+        if (rare and says("status", name)) or (unknown and (is_measure or is_open)):
+            choices = [
+                Choice({"ignore": [name]}, "it has no bearing"),
+                *(Choice({"leave_out": [f"{name}={v}"]}, "those rows are void") for v in rare),
+                Choice({"pack": dict.fromkeys(unknown, UNKNOWN_SIZE)}, "they are packs"),
+            ]
+            doubt = f"column {name} ({', '.join(shares.index)[:80]}) may change what a row counts"
+            raise QuestionError(doubt, *(choices[::-1] if is_measure else choices))
 
 
 def _likely_size(pack: str) -> int | str:

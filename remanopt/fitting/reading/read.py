@@ -193,15 +193,16 @@ def _side(rows: Rows, prepare: Callable[[Rows, Mask], Reader], by: str | None) -
     _require_rows(chosen.cells)
     doubts.ask_about_dates(chosen)
     doubts.refuse_undated_returns(chosen)
-    doubts.settle_packs(chosen)
     if not rows.columns.keys() & {"sales", "returns"} and not rows.is_across:
         doubts.settle_lots(chosen)
-    doubts.leave_out_totals(chosen, chosen.unused())
+    doubts.leave_out_totals(chosen, chosen.unused(with_ignored=True))
+    doubts.settle_packs(chosen)
     doubts.ask_about_units(chosen)
     rows.notes, rows.measure = chosen.notes, chosen.measure
     rows.left_out += chosen.left_out
     rows.cells = rows.cells[~is_chosen | rows.cells.index.isin(chosen.cells.index)]
     side = _Side(rows, prepare(rows, is_chosen.loc[rows.cells.index]))
+    doubts.ask_about_labels(rows)
     doubts.note_unused(rows)
     return side
 

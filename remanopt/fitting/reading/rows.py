@@ -91,6 +91,7 @@ class Rows:
     ) -> None:
         self.table, self.columns, self.conventions = table, columns, conventions
         self.cells = table.cells.loc[:, ~table.cells.columns.duplicated()]
+        self.at_first = self.cells
         self.notes = list(table.notes)
         self.left_out = Counter[str]()  #: how many rows, by reason
         self._parsed: dict[str, Floats] = {}
@@ -104,9 +105,9 @@ class Rows:
         """Whether each row was a cell under a period's heading."""
         return self.columns.get("date") == PERIOD
 
-    def unused(self) -> list[str]:
+    def unused(self, with_ignored: bool = False) -> list[str]:
         """The columns that play no part and that the user has not dismissed."""
-        ignored = set(map(plain, self.conventions.ignore))
+        ignored = set(map(plain, () if with_ignored else self.conventions.ignore))
         used = {*self.columns.values(), self.measure, *period_headings(self.cells.columns)}
         return [n for n in self.cells.columns if n not in used and plain(n) not in ignored]
 
@@ -187,9 +188,9 @@ class Rows:
         self.leave_out(~wanted, "that --where does not match")
 
     def leave_out_named(self) -> None:
-        """One of two tables may lack the column."""
+        """One of two tables may lack the column, or the value."""
         for name, _, value in (each.partition("=") for each in self.conventions.leave_out):
-            if not self.side or plain(name) in map(plain, self.cells.columns):
+            with suppress(*[InputError] if self.side else []):
                 self.leave_out(self.matching({name: value}), f"whose {name} is {value!r}, as asked")
 
 

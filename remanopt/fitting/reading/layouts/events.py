@@ -189,7 +189,9 @@ def prepare_transactions(
             cancelled |= is_reversal
         if not rows.is_across:
             cancelled |= kinds.outsized_reversals(quantity, days, when)
-        cancelled = kinds.with_their_orders(cancelled, quantity, days)
+        # A return that was called off undoes no sale.
+        is_return = kind is not None and (kind.loc[rows.cells.index] == "return").to_numpy()
+        cancelled |= kinds.with_their_orders(np.where(is_return, False, cancelled), quantity, days)
         rows.leave_out(cancelled, "as cancelled, and so neither sold nor returned", name_each=True)
         require_some(rows)
         when, quantity = when[~cancelled], quantity[~cancelled]

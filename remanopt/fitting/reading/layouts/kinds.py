@@ -11,7 +11,7 @@ from optmodels.errors import InputError
 from remanopt.files.questions import Choice, QuestionError
 from remanopt.files.tables.cells import Column, refuse_errors
 from remanopt.files.vocabulary import says
-from remanopt.fitting.reading.contents import holds_labels, rough_numbers
+from remanopt.fitting.reading.contents import holds_dates, holds_labels, rough_numbers
 from remanopt.fitting.reading.rows import Mask, Rows
 
 _MOST_KINDS = 12
@@ -58,9 +58,8 @@ def _choices(column: Column, meanings: Mapping[str, str]) -> Iterator[Choice]:
     unknown = [value for value in column.value_counts().index if meanings[value] == "unknown"]
     lacking = [kind for kind, values in known.items() if not values]
     ways = [dict(zip(lacking, each, strict=True)) for each in permutations(unknown, len(lacking))]
-    for way in ways + [
-        ways[0] | {k: v} for k in known if k not in lacking for v in unknown if ways
-    ]:
+    spare = [value for value in unknown if ways and value not in ways[0].values()]
+    for way in ways + [ways[0] | {k: v} for k in known if k not in lacking for v in spare]:
         yield Choice({f"{k}_kind": [*v, way[k]] if k in way else v for k, v in known.items()})
     if not ways:
         yield Choice({"sale_kind": unknown})
@@ -100,8 +99,14 @@ def _kind_column(rows: Rows, few: list[str], said: dict[str, str]) -> str | None
             return name
     if said:
         raise InputError(f"no column has the kind {min(said)!r}; check it, or give --kind")
-    doubtful = [name for name in few if holds_labels(rows.cells[name]) and name != rows.by]
-    doubtful = [name for name in doubtful if says("kind", name) or not says("label", name)]
+    doubtful = [n for n in few if n != rows.by and _may_be_kinds(rows.cells[n])]
+    for name in doubtful if is_negative.sum() > 1 else ():
+        # Where the signs follow a column, they may not tell a sale from a transfer or a receipt.
+        signs = is_negative.groupby(rows.cells[name]).mean()
+        is_plain = (len(signs) == 2 and is_negative.mean() <= 0.5) or "" in signs
+        if signs.isin([0, 1]).all() and not is_plain:
+            return name
+    doubtful.sort(key=lambda name: (not says("kind", name), not _is_like_kinds(rows.cells[name])))
     if doubtful and is_negative.sum() < 2:
         columns = (rows.cells[name] for name in doubtful)
         raise QuestionError(
@@ -120,6 +125,19 @@ def _kind_column(rows: Rows, few: list[str], said: dict[str, str]) -> str | None
             "are returns; give their file or sheet as --returns-from, or name a column with --kind"
         )
     return None
+
+
+def _may_be_kinds(column: Column) -> bool:
+    """Recurring words, or codes of one length, under a heading that says nothing else."""
+    if says("kind", name := str(column.name)):
+        return True
+    is_code = column.str.len().nunique() == 1 and not holds_dates(column)
+    return (holds_labels(column) or is_code) and not (says("label", name) or says("money", name))
+
+
+def _is_like_kinds(column: Column) -> bool:
+    """Most rows are sales, though not as many as have the usual status."""
+    return bool(0.55 < column.value_counts(normalize=True).max() < 0.85 and holds_labels(column))
 
 
 def marked_cancelled(rows: Rows) -> Column:

@@ -96,7 +96,7 @@ REFUSED = {
     ),
     "returns beside a quantity": (
         export("Month,Qty,Came Back", "{m},{s},{r}"),
-        "Came Back .*returns=",
+        "Came Back.*returns=",
         {"sales": "Qty", "returns": "Came Back"},
     ),
     "one known kind": (

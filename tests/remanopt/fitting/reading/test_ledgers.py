@@ -1,0 +1,66 @@
+"""Whatever an export's layout, it gives its ledger's totals, or a question that leads to them."""
+
+import re
+from collections import Counter
+
+from optmodels.errors import InputError
+from remanopt.files.questions import UnclearError, merged
+from remanopt.fitting.reading.read import read_history
+from tests.remanopt.fitting.reading.ledgers import PACK
+
+
+def is_true(export, history):
+    sold, back, lags = export.truth()
+    found = [
+        +Counter({history.label(n): units for n, units in enumerate(flow)})
+        for flow in (history.sales, history.returns)
+    ]
+    if export.layout in ("items", "lots"):
+        if history.items is None:
+            return False
+        for when, lag, units in zip(*(each.tolist() for each in history.items), strict=True):
+            lags[history.label(when), history.label(when + lag)] -= units * (lag >= 0)
+        if any(lags.values()):
+            return False
+    return found == [sold, back] and sum(history.rows.values()) == export.row_count()
+
+
+def answer(export, question):
+    """The first choice that is true of the files, with the true size of any pack."""
+    for options, _ in question.choices:
+        if all(export.agrees(*each) for each in options.items()):
+            sizes = {n: PACK if n == export.words["pack"] else 1 for n in options.get("pack", ())}
+            return {**options, "pack": sizes} if sizes else options
+    return None
+
+
+def outcome(export):
+    """What becomes of the export in the hands of its owner, and the last thing said."""
+    given = {"returns_from": export.paths[1]} if export.paths[1:] else {}
+    try:
+        history = read_history(export.paths[0], given)
+    except UnclearError as error:
+        unclear = error
+    except InputError as error:
+        is_told = export.has_no_returns and re.search("no returns", str(error))
+        return "has no answer" if is_told else "refused", error
+    else:
+        return "read" if is_true(export, history) else "silently wrong", history
+    if export.has_no_returns and "--returns-from" in str(unclear).replace("returns_", "--returns-"):
+        return "has no answer", unclear
+    answers = [answer(export, question) for question in unclear.questions]
+    if None in answers:
+        return "no true choice", unclear
+    for options in answers:
+        given = merged(given, options)
+    try:
+        history = read_history(export.paths[0], given)
+    except InputError as error:
+        return "asked again", f"{unclear}\n{given}\n{error}"
+    if not is_true(export, history):
+        return "wrong after answers", f"{unclear}\n{given}\n{history}"
+    firsts = [question.choices[0].options.keys() for question in unclear.questions]
+    is_first = all(
+        export.agrees(*each) for q in unclear.questions for each in q.choices[0].options.items()
+    )
+    return "first choices" if is_first and firsts else "other choices", unclear
