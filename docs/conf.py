@@ -17,6 +17,7 @@ html_theme = "furo"
 html_title = "remanopt"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
+html_js_files = ["manual.js"]
 toc_object_entries_show_parents = "hide"
 default_role = "code"
 
