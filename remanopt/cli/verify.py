@@ -10,7 +10,7 @@ import typer
 import remanopt
 from optmodels.display import counted
 from optmodels.errors import InputError
-from remanopt.api import DEFAULT_INSTANCES
+from remanopt.api.theory import DEFAULT_INSTANCES
 from remanopt.cli import options
 from remanopt.cli.output import print_json, print_table, print_wrapped
 from remanopt.files.toml import scenario_text

@@ -104,7 +104,7 @@ def test_bad_problems(options, message):
 
 
 def test_an_erratum_must_be_refuted_by_the_default_search_only(monkeypatch):
-    monkeypatch.setattr("remanopt.api.DEFAULT_INSTANCES", 3)
+    monkeypatch.setattr("remanopt.api.theory.DEFAULT_INSTANCES", 3)
     claims = [replace(TRUE, erratum=True)]
     assert "did not refute" in remanopt.verify(claims=claims).failures[0]
     for options in {"instances": 2}, {"problems": random_problem}, {"scenario": SMALL}:
