@@ -260,9 +260,10 @@ def _stock_date_warnings(lines: list[_Line], calendar: Calendar) -> Iterator[str
     if not days or calendar.first_day is None:
         return
     start = calendar.first_day.astype("M8[D]")
-    if min(days) < start - _DAYS_OF_GRACE[calendar.period]:
+    if min(days) < start - np.timedelta64(_DAYS_OF_GRACE[calendar.period], "D"):
+        end = start - np.timedelta64(1, "D")
         yield (
-            f"Its stock was counted on {min(days)}, but the history runs to {start - 1}; "
+            f"Its stock was counted on {min(days)}, but the history runs to {end}; "
             "give a newer count."
         )
     if calendar.offset(max(days)) > 0:
