@@ -1,6 +1,5 @@
 """The sheets of the parts' tables, with each row under the history's name for its part."""
 
-import io
 import re
 import unicodedata
 from collections import defaultdict
@@ -15,8 +14,8 @@ from optmodels.errors import InputError
 from remanopt.files.disk import FilePath, naming, read_bytes
 from remanopt.files.tables.cells import complaint_about
 from remanopt.files.tables.read import read_table
-from remanopt.files.tables.table import MAX_BYTES, TOP_ROWS, Table, cell_text, plain
-from remanopt.files.tables.workbook import check_unpacked_size
+from remanopt.files.tables.table import MAX_BYTES, Table, plain
+from remanopt.files.tables.workbook import open_workbook, tops_of_sheets
 from remanopt.files.vocabulary import DUE_DATE, PART
 from remanopt.planning.headings import understand
 
@@ -85,23 +84,13 @@ def read_sheets(
 
 def _tops_of_sheets(source: FilePath | pd.DataFrame) -> dict[str, list[list[str]]]:
     """The first rows of each visible sheet. Empty for anything but a readable workbook."""
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+    from python_calamine import CalamineError
 
     if isinstance(source, pd.DataFrame):
         return {}
     # Reading it as a table says what is wrong with it.
     with suppress(CalamineError, InputError, BadZipFile):
-        content = read_bytes(source, MAX_BYTES)
-        check_unpacked_size(content)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        return {
-            sheet.name: [
-                list(map(cell_text, row))
-                for row in book.get_sheet_by_name(sheet.name).to_python(nrows=TOP_ROWS)
-            ]
-            for sheet in book.sheets_metadata
-            if sheet.visible == SheetVisibleEnum.Visible
-        }
+        return tops_of_sheets(open_workbook(read_bytes(source, MAX_BYTES)))[0]
     return {}
 
 

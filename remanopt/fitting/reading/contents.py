@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from optmodels.errors import InputError
-from remanopt.files.tables.cells import Column
+from remanopt.files.tables.cells import STAND_INS, Column
 from remanopt.files.tables.table import Table, plain
 from remanopt.files.vocabulary import PARTS, is_name_for, says
 
@@ -26,6 +26,7 @@ DATE_LIKE = (
 def rough_numbers(column: Column) -> Column:
     """For judging a column, never for reading it. What is not a number is NaN."""
     codes, values = pd.factorize(column)
+    values = ["1" if text in STAND_INS else text for text in values]  # refused if they are read
     texts = pd.Series(values, dtype=object).str.replace(r"[,.' ](?=\d{3}\b)", "", regex=True)
     texts = texts.str.replace("−", "-").str.replace(r"^\((.*)\)$|^(.*)-$", r"-\1\2", regex=True)
     numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)

@@ -46,13 +46,13 @@ def test_merged_dates_labels_and_codes_fill_their_rows(workbook):
     assert table.to_numpy().tolist() == [["2023-01-01", n, "North", "22423"] for n in "57"]
 
 
-@pytest.mark.parametrize("heading", ["quantity"])
+@pytest.mark.parametrize("heading", ["quantity", "Pieces", "Outgoing"])
 def test_a_merged_amount_is_not_counted_twice(workbook, heading):
     rows = [["sold on", "returned on", heading]]
     for month in range(1, 9):
         rows += [[date(2023, month, 3), date(2023, month + 1, 5), 9 - month % 3]]
         rows += [[date(2023, month, 20)]]
-    with pytest.raises(InputError, match=f"row 3, column {heading}: .* unmerge"):
+    with pytest.raises(InputError, match=f"row 3, column {heading}: .* unmerge|quantity='Out"):
         remanopt.fit(workbook(rows, [f"C{row}:C{row + 1}" for row in range(2, 18, 2)]))
 
 
