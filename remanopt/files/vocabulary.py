@@ -14,7 +14,8 @@ _WORDS = {
     "money": _CURRENCY
     + r"|\b(value|revenue|price|cost|turnover|dollars|euros|amount paid|refund|refunded)$"
     r"|\b(value|revenue|price|cost|turnover|betrag|umsatz|preis|prix|montant|importe|precio)\b",
-    "count": r"\b(qty|quantity|units|pcs|pieces|count|(no|number)\W+of|lot size|menge|anzahl|cantidad|unidades|"
+    "count": r"\b(qty|quantity|units|pcs|pieces|count|(no|number)\W+of|"
+    r"lot size|menge|anzahl|cantidad|unidades|"
     r"quantit[éeà]|quantidade)\b",
     "sale": r"\b(sales?|sold|sell|ship\w*|invoices?|orders?|ordered|issued?|dispatch\w*|"
     r"deliver\w*|demand|out)\b",
@@ -36,7 +37,8 @@ _WORDS = {
     "measure": r"^(uom|u/m|units?|unit of measure|me|einheit|unit[éeà]|unidade?|pack size)$",
     "pack": r"^(box(es)?|cases?|cs|cartons?|ctn|pallets?|packs?|dozens?|dz)\b(\W*|\s*of)\s*\d*\W*$",
     "dozen": r"^(doz|dz|dutzend|douzaine|docena)",
-    "single": r"^(1|ea|each|pcs?|pieces?|pièces?|units?|un|pce|uds?|szt|stuks?|st|stk|stück|unidad(es?)?)\.?$",
+    "single": r"^(1|ea|each|pcs?|pieces?|pièces?|units?|un|pce|uds?|szt|stuks?|"
+    r"st|stk|stück|unidad(es?)?)\.?$",
 }
 
 

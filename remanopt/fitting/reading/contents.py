@@ -6,6 +6,7 @@ The headings may also be periods, which then run across the table.
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -27,19 +28,22 @@ def rough_numbers(column: Column) -> Column:
     """For judging a column, never for reading it. What is not a number is NaN."""
     codes, values = pd.factorize(column)
     values = ["1" if text in STAND_INS else text for text in values]  # refused if they are read
-    texts = pd.Series(values, dtype=object).str.replace(r"[,.' ](?=\d{3}\b)", "", regex=True)
-    texts = texts.str.replace("−", "-").str.replace(r"^\((.*)\)$|^(.*)-$", r"-\1\2", regex=True)
-    numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)
-    return pd.Series(numbers[codes], column.index)
+    return pd.Series(np.array([*map(_rough_number, values)], float)[codes], column.index)
+
+
+@lru_cache(maxsize=4096)
+def _rough_number(text: str) -> float:
+    text = re.sub(r"[,.' ](?=\d{3}\b)", "", text).replace("−", "-").replace(",", ".")
+    text = re.sub(r"^\((.*)\)$|^(.*)-$", r"-\1\2", text)
+    return float(text) if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", text) else np.nan
 
 
 def holds_dates(column: Column) -> bool:
-    filled = column[column != ""]
-    return not filled.empty and bool(re.match(DATE_LIKE, filled.iloc[0]))
+    return bool(re.match(DATE_LIKE, next(filter(None, column.to_numpy()), "")))
 
 
 def holds_money(column: Column) -> bool:
-    has_symbol = column.head(200).str.contains(r"[$€£¥₹]").any()
+    has_symbol = re.search(r"[$€£¥₹]", "".join(column.to_numpy()[:200]))
     return says("money", str(column.name)) or bool(has_symbol)
 
 
@@ -128,7 +132,7 @@ def is_header(row: Sequence[str], given: Mapping[str, str], is_one_side: bool = 
     names = set(map(plain, row))
     if len(period_headings(row)) > max(len(row) / 2, 3):
         return True
-    if is_one_side:
+    if is_one_side and not any(re.match(DATE_LIKE, cell) for cell in row):
         return sum(map(bool, row)) > 1 and any(
             says("count", name) or any(is_name_for(part, name) for part in PARTS) for name in row
         )

@@ -197,7 +197,7 @@ def ask_about_labels(rows: Rows) -> None:
         rare = [value for value in unknown if shares[value] < 0.25 and shares.max() > 0.5]
         is_measure = len(shares) > 1 and any(says("single", v) and v != "1" for v in shares.index)
         is_open = is_strange and len(shares) <= 3 and not says("label", name)
-        is_open = is_open and (rare or len(unknown) == len(shares))
+        is_open = is_open and (bool(rare) or len(unknown) == len(shares))
         if (rare and says("status", name)) or (unknown and (is_measure or is_open)):
             choices = [
                 Choice({"ignore": [name]}, "it has no bearing"),

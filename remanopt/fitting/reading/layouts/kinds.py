@@ -11,7 +11,7 @@ from optmodels.errors import InputError
 from remanopt.files.questions import Choice, QuestionError
 from remanopt.files.tables.cells import Column, refuse_errors
 from remanopt.files.vocabulary import says
-from remanopt.fitting.reading.contents import holds_dates, holds_labels, rough_numbers
+from remanopt.fitting.reading.contents import holds_labels, rough_numbers
 from remanopt.fitting.reading.rows import Mask, Rows
 
 _MOST_KINDS = 12
@@ -131,8 +131,9 @@ def _may_be_kinds(column: Column) -> bool:
     """Recurring words, or codes of one length, under a heading that says nothing else."""
     if says("kind", name := str(column.name)):
         return True
-    is_code = column.str.len().nunique() == 1 and not holds_dates(column)
-    return (holds_labels(column) or is_code) and not (says("label", name) or says("money", name))
+    is_numeric = rough_numbers(column[column != ""]).notna().all()
+    recurs = column.str.len().nunique() == 1 if is_numeric else holds_labels(column)
+    return recurs and not (says("label", name) or says("money", name))
 
 
 def _is_like_kinds(column: Column) -> bool:

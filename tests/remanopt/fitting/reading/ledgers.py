@@ -150,18 +150,7 @@ class Export:
                     row["sold_on"] = lot.sold_on
             return [sales, sorted(returns, key=lambda row: row["date"])]
         if self.layout in ("totals", "across"):
-            sums = Counter()
-            for flow, rows in ("sales", sales), ("returns", returns):
-                for row in rows:
-                    sums[month(row["date"]), row["product"], flow] += row["quantity"]
-            months, flows = sorted({key[0] for key in sums}), ("sales", "returns")
-            if self.layout == "across":
-                rows = [{"product": p, "kind": f} for f in flows for p in PRICES]
-                for row in rows:
-                    row |= {m: sums[m, row["product"], row["kind"]] for m in months}
-                return [[row | {"kind": words[row["kind"]]} for row in rows]]
-            rows = [{"month": m, "product": p} for m in months for p in PRICES]
-            return [[r | {f: sums[r["month"], r["product"], f] for f in flows} for r in rows]]
+            return [self._by_month(sales, returns)]
         for rows, sign, kind in zip(
             (sales, returns), self.signs, ("a sale", "a return"), strict=True
         ):
@@ -171,6 +160,24 @@ class Export:
         if self.layout == "kinded" and not self.is_plain and rng.random() < 0.5:
             sales += [row | {"kind": words["neither"]} for row in rng.sample(sales, 5)]
         return [sorted(sales + returns, key=lambda row: row["date"])]
+
+    def _by_month(self, sales, returns):
+        sums = Counter()
+        for flow, rows in ("sales", sales), ("returns", returns):
+            for row in rows:
+                sums[month(row["date"]), row["product"], flow] += row["quantity"]
+        months, flows = sorted({key[0] for key in sums}), ("sales", "returns")
+        if self.layout == "across":
+            return [
+                {"product": p, "kind": self.words[f]} | {m: sums[m, p, f] for m in months}
+                for f in flows
+                for p in PRICES
+            ]
+        return [
+            {"month": m, "product": p} | {f: sums[m, p, f] for f in flows}
+            for m in months
+            for p in PRICES
+        ]
 
     def _decorated(self, rows):
         rng, words, decoys = self.random, self.words, self.decoys
