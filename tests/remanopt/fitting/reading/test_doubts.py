@@ -30,7 +30,9 @@ READ = {
 #: What the first question says, and the files, for which each first choice is right.
 ASKED = {
     "Gross sales may be money": (
-        export("Day,Gross sales,Returns,Net quantity", "{m}-01,{money},0,{s}", "{m}-28,0,{refund},-{r}"),
+        export(
+            "Day,Gross sales,Returns,Net quantity", "{m}-01,{money},0,{s}", "{m}-28,0,{refund},-{r}"
+        ),
     ),
     "says total": (
         export("Month,Group,Sales,Returns", "{m},Pumps,{s},{r}", "{m},Total pumps,{s1},{r1}"),
