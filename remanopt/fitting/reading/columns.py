@@ -54,6 +54,11 @@ class _Columns:
         sales = [name for name in others if says("sale", name)]
         return {"sales": sales or quantity, "returns": returns, "quantity": quantity}
 
+    def names_returns(self) -> bool:
+        """Whether some cell does, as in a column of kinds."""
+        cells = self.cells.iloc[:1000, :_MOST_COLUMNS].to_numpy().ravel()
+        return any(says("return", cell) for cell in set(cells))
+
     def guesses(self) -> list[dict[str, str]]:
         """Ways to read it by contents alone, the likeliest first."""
         filled = {name: (self.cells[name] != "").mean() for name in self.dates}
@@ -105,7 +110,7 @@ def identify(
     for layout, found in allowed:
         if guesses and not periods and not guesses[0].keys() <= layout.parts:
             is_loose = found is not candidates and "returned_on" in guesses[0]
-            if is_loose or layout.shape == "transactions":
+            if is_loose or (layout.shape == "transactions" and not columns.names_returns()):
                 break  # the headings allow it, but the cells look like another layout
         parts = [part for part in PARTS if part in layout.parts and found[part]]
         return layout, table, {part: table.find(_only(part, found[part])) for part in parts}

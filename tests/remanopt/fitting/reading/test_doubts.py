@@ -23,6 +23,9 @@ READ = {
         SALES,
         export("Date,Qty,Status", "{m}-28,{r},Done", extra="2022-03-05,31,Void"),
     ),
+    "kinds beside a date with gaps": (
+        export("Date,Type,Qty,Paid", "{m}-01,Sale,{s},{m}-09", "{m}-28,Return,{r},"),
+    ),
     "sums under a strange label": (
         export("Date,Item,Qty", "{m}-01,a,{s}", "{m}-27,b,-{r}", "{m}-28,Razem,{net}"),
     ),
