@@ -80,8 +80,9 @@ class _Columns:
         ]
         if not signed and items and ends:
             return items + moves + totals
-        if not signed and totals and dates and len(self.cells[dates[0]].iloc[0]) < 9:
-            return totals + moves + items  # too short to name a day
+        days = [self.cells[name] for name in dates[:1]]
+        if not signed and any(each.is_unique or len(each.iloc[0]) < 9 for each in days):
+            return totals + moves + items  # a row a date, or dates too short to name a day
         return moves + items + totals
 
 
