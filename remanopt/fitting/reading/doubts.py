@@ -108,6 +108,8 @@ def _settle(rows: Rows, part: str, names: list[str]) -> None:
 
 def ask_about_units(rows: Rows) -> None:
     """Whether the units may be money, and whether a column that is not used counts returns."""
+    if rows.is_across:  # no other column can stand in for the cells
+        return
     numbers = [n for n in rows.unused() if holds_counts(rows.cells[n]) or says("count", n)]
     for part in sorted({"sales", "returns", "quantity"} & rows.columns.keys() - rows.named):
         if rivals := [name for name in numbers if _is_rival(rows, part, name)]:
