@@ -27,9 +27,9 @@ _VALUES = {
 #: The other flags that are also arguments.
 _OTHER_FLAGS = (
     "backend base by date date-format decimal encoding extend fill-rate gap ignore instances "
-    "kind lags output paths period quantity recent return-kind returned-on returned-quantity "
-    "returns returns-from sale-kind sales scheduler seed sheet sold-on solver stock table ties "
-    "vary where workers"
+    "kind lags last leave-out output pack parts paths period quantity recent return-kind "
+    "returned-on returned-quantity returns returns-date-format returns-decimal returns-from "
+    "sale-kind sales scheduler seed sheet sold-on solver stock table ties vary where workers"
 )
 _PLACEHOLDER = r"(?:FILE|SECONDS|COLUMN|KEY=VALUE,VALUE)\b"
 _END = r"(?![\w-]|\.\w)"  # of a flag, and not of a longer one or a file's name

@@ -195,7 +195,7 @@ def _within_reach(
     """The trial that meets the target, or else the best service; and which fill rate that is."""
     trials: list[Trial] = []
     found = _search(try_at, scale, target, guess, slack, _MOST_TRIALS, trials, patience)
-    if found.fill_rate >= target - slack:
+    if found.fill_rate >= target - 2 * slack:  # as near as `_search` accepts
         return found, target
     best = found.fill_rate - _CLOSE
     return _search(try_at, scale, best, None, slack, _MOST_TRIALS, trials, patience), best

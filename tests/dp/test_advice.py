@@ -11,6 +11,8 @@ from scipy import stats
 
 import remanopt
 from dp import solve as solving
+from dp.methods import service_target
+from dp.pricing.service import Service
 from tests.scenarios import newsvendor, paper, turbo
 from verification.tables import reproduction
 
@@ -181,3 +183,16 @@ def test_a_target_is_met_in_a_hurry_on_paths_of_another_seed():
     )
     served = remanopt.simulate(priced, solution.policy, paths=4000, seed=7).fill_rate.mean
     assert 0.945 <= served <= 0.965
+
+
+def test_a_near_miss_does_not_lower_the_aim():
+    """Fill rates that jump from 89.7% to 93% once led the search down to 89.4%."""
+    scale = service_target.Newsvendor(break_even=0, overage=1, making=10, variation=0.5)
+    guess = scale.place_for(0.9)
+
+    def try_at(place):
+        fill_rate = 0.93 if place >= guess else 0.897 if place > guess - 0.5 else 0.894
+        return service_target.Trial(place, Service(fill_rate, None), None)
+
+    found, aim = service_target._within_reach(try_at, scale, 0.9, guess, 0.002)
+    assert (found.fill_rate, aim) == (0.897, 0.9)

@@ -65,7 +65,7 @@ def test_a_files_name_is_left_alone(run):
 
 def test_a_type_checker_sees_the_keywords_that_fit_has():
     keywords = inspect.signature(remanopt.fit).parameters.keys() - {"history", "by"}
-    assert api._FitOptions.__annotations__.keys() == keywords
+    assert api.tables._FitOptions.__annotations__.keys() == keywords
 
 
 def test_evaluate_charges_an_extensions_costs():

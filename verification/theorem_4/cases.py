@@ -31,6 +31,8 @@ _FORMULAS = {formula.text: formula for row in WITH_NEW_UNITS.values() for formul
 class Case(NamedTuple):
     """One of Theorem 4's cases. g0, g1 and g2 are the slopes of Φ at the solution.
 
+    A state on an edge may fit several. Only the first of `CASES` that fits is sure to be right.
+
     Example:
         >>> from remanopt.subproblem import CASES
         >>> case = CASES[0]
