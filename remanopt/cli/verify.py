@@ -112,7 +112,7 @@ def _print_cases(result: "Verification") -> None:
         _print_case_table(result)
     if result.proof and result.proof.holds:
         print("Z3 proves all 13 cases for every differentiable convex Φ with Φ1' ≥ 0.")
-        print("It finds a counterexample without pooling.")
+        print("It assumes that ξ1 ≤ ξ0, and finds a counterexample without pooling.")
     else:
         print(f"The Z3 proof FAILED: {result.proof}.")
 

@@ -336,6 +336,7 @@ def test_a_false_conjecture_gets_a_small_counterexample_and_fails_the_command(ru
     status, out, _ = run("verify", "found.toml")
     assert status == 1
     assert "Refuted by Model B's optimum" in out
+    assert "It assumes that ξ1 ≤ ξ0" in out
 
 
 def test_the_proof_holds_and_can_fail():
