@@ -30,6 +30,25 @@ POLICIES = {
     "unlinked": "ignores the link from the past to returns",
 }
 
+# The keys that warnings name, each with a planner's words for it. Longer phrases come first.
+_KEYS_IN_WORDS = {
+    'set terminal = "ongoing"': "give its closing stock a value",
+    "set costs.manufacture to allow new units": "allow new units to be bought",
+    "set target_fill_rate": "set a target for the fill rate",
+    "set costs.backlog to": "price a shortage at",
+    "costs.backlog": "the cost of a shortage",
+    "costs.manufacture": "the cost of a new unit",
+    "terminal.holding": "their closing value",
+    "aise periods": "aise the number of periods",
+}
+
+
+def without_keys(warning: str) -> str:
+    """For a reader who has never seen the scenario file."""
+    for key, words in _KEYS_IN_WORDS.items():
+        warning = warning.replace(key, words)
+    return warning
+
 
 def quantity(value: float) -> str:
     """A count or a level, with no needless digits."""
@@ -274,7 +293,7 @@ def _rounded_up(value: float, digits: int = 2) -> str:
     return f"{math.ceil(value / unit - 1e-9) * unit:.10g}"
 
 
-def about_comparison(comparison: Comparison) -> Iterator[str]:
+def about_comparison(comparison: Comparison, with_gap: bool = True) -> Iterator[str]:
     costs, baseline = comparison.policies, comparison.baseline
     if run := next((cost.simulation for cost in costs.values() if cost.simulation), None):
         yield f"± is a 95% interval from {len(run.path_costs):,} paths, the same for every policy."
@@ -282,7 +301,7 @@ def about_comparison(comparison: Comparison) -> Iterator[str]:
         cost.expected_cost is not None and not (cost.exact or cost.ci95) for cost in costs.values()
     ):
         yield f"The grid has a step of {comparison.step:g}; solving estimates the error from that."
-    if comparison.lower_bound is not None and baseline != "optimal":
+    if with_gap and comparison.lower_bound is not None and baseline != "optimal":
         priced = {name: cost for name, cost in costs.items() if cost.expected_cost is not None}
         best = min(priced, key=lambda name: priced[name].expected_cost or 0.0)
         ci95, lower_bound = priced[best].ci95, comparison.lower_bound

@@ -49,7 +49,7 @@ def _draw_levels(
         if i in _OF_NORMAL_CORES and not has_normal_cores(solution._problem):
             continue
         finite = np.where(np.isfinite(row), row, np.nan)
-        marker = "os^D"[i] if len(along) < 40 else ""
+        marker = "osXD"[i] if len(along) < 40 else ""
         style = {"linestyle": DASHES[i], "marker": marker, "markersize": max(7 - 2 * i, 3)}
         ax.plot(along, finite, color=COLOURS[i], label=_LEVELS[i], **style)  # type: ignore[arg-type]
         for edge, sign, point in (0.98 - 0.04 * i, 1, "^"), (0.02 + 0.04 * i, -1, "v"):

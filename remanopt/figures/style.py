@@ -14,6 +14,7 @@ from remanopt.files.disk import PICTURES, FilePath, check_output, replacing
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")
 DASHES = ("-", "--", "-.", ":", "-")
 GREY = "#666666"
+_KEY_LETTERS = 64  # that fit across a key in a figure of the usual size
 
 
 def styled(ax: Axes | None, title: str, x: str, y: str, whole_x: bool = False) -> Axes:
@@ -36,14 +37,18 @@ def legend(ax: Axes, entries: Sequence[Artist] = (), columns: int | None = None)
     if entries:
         handles, labels = list(entries), [str(entry.get_label()) for entry in entries]
     if labels:
-        columns = columns or min(max(64 // (max(map(len, labels)) + 4), 1), 5)
+        room = _letters_across(ax)
+        if columns:
+            columns = columns * room // _KEY_LETTERS
+        else:
+            columns = min(room // (max(map(len, labels)) + 4), 5)
         key = ax.legend(
             handles,
             [""] * len(labels),
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             borderaxespad=4.2,  # in font sizes, to clear the label however short the axes are
-            ncols=columns,
+            ncols=max(columns, 1),
             frameon=False,
             fontsize="small",
         )
@@ -51,6 +56,12 @@ def legend(ax: Axes, entries: Sequence[Artist] = (), columns: int | None = None)
         for text, label in zip(key.get_texts(), labels, strict=True):
             text.set_text(label)
     return ax
+
+
+def _letters_across(ax: Axes) -> int:
+    """Fewer than usual where the figure is narrow or its type is large."""
+    points = 72 * ax.figure.bbox.width / ax.figure.dpi
+    return min(int(1.5 * points / plt.rcParams["font.size"]), _KEY_LETTERS)
 
 
 def literal(text: str) -> str:

@@ -218,5 +218,4 @@ def case_map(result: "Explanation", ax: Axes | None = None) -> Axes:
     ax.imshow(picture, origin="lower", extent=(low, high, low, high), aspect="auto")
     ax.grid(visible=False)
     patches = [Patch(color=colours[name], label=name) for name in names if name in colours]
-    ax.legend(handles=patches, frameon=False, fontsize="x-small", loc="lower right")
-    return ax
+    return legend(ax, patches, columns=2)

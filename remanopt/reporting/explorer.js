@@ -30,13 +30,17 @@ function chosenSlopes(found, intervals) {
   return ends.map(([low, high]) => low + share * (high - low));
 }
 
+function caseAt(x, thresholds) {
+  const values = { ...named(data.names.stocks, x), ...named(THRESHOLDS, thresholds) };
+  return { values, found: data.cases.find((each) => each.comparisons.every((part) => holds(part, values))) };
+}
+
 function derive({ period, serviceable, buyback, normal, recent }) {
   const { thresholds, slopes } = data.periods[period - 1].byRecent[recent];
   const rows = [data.periods[period - 1].slopes, ...slopes];
   const slope = (part, cell) => rows[part][cell - data.firstCell];
   const x = [serviceable, serviceable + buyback, serviceable + buyback + normal];
-  const values = { ...named(data.names.stocks, x), ...named(THRESHOLDS, thresholds) };
-  const found = data.cases.find((each) => each.comparisons.every((part) => holds(part, values)));
+  const { values, found } = caseAt(x, thresholds);
   const y = found.decision.map((name) => values[name]);
   const intervals = y.map((level, part) => [slope(part, level - 1), slope(part, level)]);
   return { x, y, thresholds, found, slope, intervals, g: chosenSlopes(found, intervals) };
@@ -77,7 +81,7 @@ function draw({ x, y, thresholds, slope }) {
   const heights = [0, ...[0, 1, 2].flatMap((part) => [slope(part, low), slope(part, high - 1)])];
   const [bottom, top] = [Math.min(...heights), Math.max(...heights)];
   const across = (level) => 52 + (338 * (level - low)) / (high - low);
-  const up = (value) => 180 - (142 * (value - bottom)) / (top - bottom || 1);
+  const up = (value) => 180 - (136 * (value - bottom)) / (top - bottom || 1);
 
   const shapes = [];
   const add = (tag, attributes, text = "") => {
@@ -90,15 +94,15 @@ function draw({ x, y, thresholds, slope }) {
   for (const value of [0, ...[bottom, top].filter((end) => Math.abs(up(end) - up(0)) > 12)]) {
     add("text", { x: 46, y: up(value) + 4, "text-anchor": "end" }, String(Number(value.toPrecision(3))));
   }
-  add("text", { transform: "translate(10 110) rotate(-90)", "text-anchor": "middle" }, "Cost a unit");
+  add("text", { transform: "translate(12 110) rotate(-90)", "text-anchor": "middle" }, "Cost a unit");
   add("text", { x: 221, y: 256, "text-anchor": "middle" }, "Echelon stock");
   for (let level = low, gap = Math.ceil((high - low) / 8); level < high; level += 1) {
     if (level % gap === 0) add("text", { x: across(level), y: 240, "text-anchor": "middle" }, units(level));
   }
   [...new Set(thresholds)].filter((level) => level >= low && level <= high).forEach((level, rank) => {
     const name = THRESHOLDS.filter((_, i) => thresholds[i] === level).join(" = ");
-    add("line", { class: "threshold", x1: across(level), x2: across(level), y1: 13 + 11 * rank, y2: 228 });
-    add("text", { x: across(level), y: 10 + 11 * rank, "text-anchor": "middle" }, name);
+    add("line", { class: "threshold", x1: across(level), x2: across(level), y1: 14 + 13 * rank, y2: 228 });
+    add("text", { x: across(level), y: 11 + 13 * rank, "text-anchor": "middle" }, name);
   });
   [0, 1, 2].forEach((part) => {
     const steps = cells.map((cell) => `V${up(slope(part, cell))}H${across(cell + 1)}`).join("");
@@ -125,7 +129,60 @@ function update() {
   draw(derivation);
 }
 
+/** One x for each way in which the sliders can put x0, x1 and x2 below, at or above the thresholds. */
+function* placements(thresholds) {
+  const { serviceable, buyback, normal } = data.sliders;
+  const cuts = [...new Set(thresholds.filter(Number.isFinite).flatMap((level) => [level, level + 1]))];
+  const starts = [-Infinity, ...cuts.sort((a, b) => a - b), Infinity];
+  const stretches = (low, high) => starts.slice(1)
+    .map((next, i) => [Math.max(starts[i], low), Math.min(next - 1, high)])
+    .filter(([first, last]) => first <= last);
+  for (const [low0, high0] of stretches(serviceable[0], serviceable[1])) {
+    for (const [low1, high1] of stretches(low0, high0 + buyback[1])) {
+      for (const [x2] of stretches(low1, high1 + normal[1])) {
+        const x1 = Math.max(low1, x2 - normal[1]);
+        yield [Math.max(low0, x1 - buyback[1]), x1, x2];
+      }
+    }
+  }
+}
+
+/** A setting of the sliders for each case that they can reach. */
+function examples() {
+  const states = new Map();
+  const seen = new Set();
+  data.periods.forEach(({ byRecent }, n) => byRecent.forEach(({ thresholds }, recent) => {
+    if (seen.has(String(thresholds))) return;
+    seen.add(String(thresholds));
+    for (const x of placements(thresholds)) {
+      const { id } = caseAt(x, thresholds).found;
+      const state = { period: n + 1, serviceable: x[0], buyback: x[1] - x[0], normal: x[2] - x[1], recent };
+      if (!states.has(id)) states.set(id, state);
+    }
+  }));
+  return states;
+}
+
+function listCases() {
+  const states = examples();
+  const ids = data.cases.map(({ id }) => id);
+  const others = ids.filter((id) => !states.has(id));
+  byId("reach").textContent =
+    `With this plant's costs, the sliders reach ${others.length ? `${states.size} of the` : "all"} ${ids.length} cases.`;
+  byId("unreached").textContent = others.length ? `Out of reach: ${others.join(", ")}.` : "";
+  byId("cases").replaceChildren(...ids.filter((id) => states.has(id)).map((id) => {
+    const button = Object.assign(document.createElement("button"), { textContent: id });
+    button.addEventListener("click", () => {
+      for (const [slider, value] of Object.entries(states.get(id))) byId(slider).value = value;
+      update();
+      byId("decision").scrollIntoView({ block: "nearest" });
+    });
+    return button;
+  }));
+}
+
 for (const [id, [min, max, value]] of Object.entries(data.sliders)) {
   Object.assign(byId(id), { min, max, value }).addEventListener("input", update);
 }
 update();
+listCases();

@@ -13,8 +13,10 @@ from dp.runtime.settings import Settings
 from optmodels.errors import InputError, LimitError
 from optmodels.grid.form import Grid, State
 from optmodels.grid.structure import added_keys
+from optmodels.problem.keys import Problem
 from optmodels.subproblem.description import CONSTRAINTS
 from optmodels.subproblem.thresholds import moves
+from remanopt.wording import quantity
 from verification.theorem_4.cases import CASES, Case, comparisons_of, formulas_of, safe_end
 from verification.theorem_4.statement import SLOPES, STOCKS, THRESHOLDS
 
@@ -31,12 +33,16 @@ def explorer_data(grid: Grid, settings: Settings) -> dict[str, Any]:
     if len(grid.recent) > 1:
         raise InputError("it has one slider for z, and this scenario has several lags")
     demand = max(int(p.draws.demand.quantile(np.array(0.999))) for p in grid.periods) + 1
-    lowest, most, step = -demand, 2 * demand, grid.step
-    cells = np.arange(lowest - 1, 3 * most + 1)
-    if len(grid.periods) > _MAX_PERIODS or 2 * len(grid.periods) * demand * len(cells) > MAX_SLOPES:
+    own, step = [math.floor(at) for at in (*grid.stock, *grid.recent)], grid.step
+    usual = [(-demand, 2 * demand), (0, 2 * demand), (0, 2 * demand), (0, demand - 1)]
+    widened = [(min(low, at), max(high, at)) for (low, high), at in zip(usual, own, strict=True)]
+    limits = next((each for each in (widened, usual) if _fits(grid, each)), None)
+    if limits is None:
         raise LimitError(
             "this scenario is too large for it; a coarser step or fewer periods may fit"
         )
+
+    cells = np.array(_cells(limits))
 
     def slopes(part: Any) -> list[float]:
         on_cells = np.array(part.slopes)[np.searchsorted(part.knots, step * (cells + 0.5))]
@@ -46,7 +52,7 @@ def explorer_data(grid: Grid, settings: Settings) -> dict[str, Any]:
     for n in range(len(grid.periods)):
         rest = grid.restarted(n, State((0, 0, 0), (0,)))
         solved = PeriodObjectives(solve_slopes(rest, settings, everywhere=True))
-        objectives = [solved.at((z,)).objective for z in range(demand)]
+        objectives = [solved.at((z,)).objective for z in range(limits[-1][1] + 1)]
         by_recent = [
             {
                 "thresholds": [_in_steps(level, step) for level in phi.thresholds(settings.ties)],
@@ -55,15 +61,14 @@ def explorer_data(grid: Grid, settings: Settings) -> dict[str, Any]:
             for phi in objectives
         ]
         periods.append({"slopes": slopes(objectives[0].phi0), "byRecent": by_recent})
-    limits = (lowest, most), (0, most), (0, most), (0, demand - 1)
     names = "serviceable", "buyback", "normal", "recent"
-    starts = zip(names, limits, (*grid.stock, *grid.recent), strict=True)
+    starts = zip(names, limits, own, strict=True)
     return {
         "step": step,
         "firstCell": int(cells[0]),
         "sliders": {
             "period": [1, len(periods), 1],
-            **{name: [low, high, min(max(int(at), low), high)] for name, (low, high), at in starts},
+            **{name: [low, high, min(max(at, low), high)] for name, (low, high), at in starts},
         },
         "periods": periods,
         "constraints": [row._asdict() for row in CONSTRAINTS],
@@ -71,6 +76,39 @@ def explorer_data(grid: Grid, settings: Settings) -> dict[str, Any]:
         "moves": _move_weights(),
         "cases": [_case_data(case) for case in CASES],
     }
+
+
+def _cells(limits: list[tuple[int, int]]) -> range:
+    """Those on either side of every echelon stock that the sliders can give."""
+    return range(limits[0][0] - 1, sum(high for _, high in limits[:3]) + 1)
+
+
+def _fits(grid: Grid, limits: list[tuple[int, int]]) -> bool:
+    periods, recents = len(grid.periods), limits[-1][1] + 1
+    return periods <= _MAX_PERIODS and 2 * periods * recents * len(_cells(limits)) <= MAX_SLOPES
+
+
+def about_opening(data: dict[str, Any], problem: Problem) -> str:
+    """Whether the sliders start at the plant's own stock, and if not, how they differ."""
+    stock, step = problem.stock, data["step"]
+    own = {
+        "serviceable": ("serviceable stock", stock.serviceable),
+        "buyback": ("buyback cores", stock.buyback),
+        "normal": ("normal cores", stock.normal),
+    }
+    if stock.recent:
+        own["recent"] = "z", stock.recent[0]
+    differences = []
+    for slider, (words, amount) in own.items():
+        low, high, start = (step * steps for steps in data["sliders"][slider])
+        if not math.isclose(start, amount):
+            why = f"moves in steps of {quantity(step)}" if low < amount < high else "ends there"
+            differences.append(
+                f"{words} at {quantity(start)}, not {quantity(amount)}, as the slider {why}"
+            )
+    if differences:
+        return f"It can't open on the plant's own stock. It has {'; '.join(differences)}."
+    return "It opens on the plant's own stock, in period 1."
 
 
 def _move_weights() -> list[list[int]]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,18 @@ class Outlook(NamedTuple):
         """Of a group, or of a column that is in none."""
         chosen = [each.means for each in self.columns if (each.group or each.label) == heading]
         return np.sum(chosen, axis=0) if chosen else np.zeros(len(self.columns[0].means))
+
+    def in_tables(self, most: int) -> list[list[Column]]:
+        """So many columns at most in each. A group is divided only if it is wider than that."""
+        tables: list[list[Column]] = [[]]
+        for _, neighbours in groupby(self.columns, lambda column: column.group):
+            group = list(neighbours)
+            for start in range(0, len(group), most):
+                part = group[start : start + most]
+                if len(tables[-1]) + len(part) > most:
+                    tables.append([])
+                tables[-1] += part
+        return tables
 
 
 def outlook(policy: Policy, settings: Settings, kinds: Collection[str]) -> Outlook:

@@ -16,7 +16,7 @@ from optmodels.problem.checks import has_normal_cores
 from optmodels.problem.keys import Problem
 from remanopt import wording
 from remanopt.files.toml import scenario_text
-from remanopt.reporting.explorer import explorer_data
+from remanopt.reporting.explorer import about_opening, explorer_data
 from remanopt.reporting.outlook import outlook
 from remanopt.reporting.pictures import left_out, pictures
 
@@ -42,6 +42,9 @@ def render(
             explorer = jsonable(explorer_data(solved.grid, settings))
         except InputError as reason:
             no_explorer = str(reason)
+    omissions = list(left_out(solved, solution))
+    if no_explorer:
+        omissions.append(f"The explorer is left out: {no_explorer}.")
     if source is None:
         with suppress(InputError):
             source = scenario_text(problem.to_dict())
@@ -60,9 +63,9 @@ def render(
         has_normal=has_normal_cores(problem),
         outlook=coming,
         pictures=pictures(solved, solution, comparison, coming),
-        left_out=list(left_out(solved, solution)),
+        left_out=omissions,
         explorer=explorer,
-        no_explorer=no_explorer,
+        opening=explorer and about_opening(explorer, problem),
         styles=(_HERE / "report.css").read_text("utf-8"),
         script=(_HERE / "explorer.js").read_text("utf-8"),
     )

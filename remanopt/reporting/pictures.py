@@ -2,13 +2,15 @@
 
 import base64
 import io
+import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Literal, NamedTuple
 
-from matplotlib import pyplot as plt
+from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from dp.compare import Comparison
 from dp.methods.workspace import Workspace
@@ -24,7 +26,11 @@ from remanopt.reporting.outlook import Outlook
 from verification.theorem_4.explanation import explain
 
 Section = Literal["outlook", "comparison", "theory"]
-Drawing = tuple[Section, Callable[[], Axes], str]
+Drawing = tuple[Section, Callable[..., Axes], str]
+
+# A phone shows a figure this wide at about a pixel a point, so its key is 10 pixels or more.
+_INCHES = 4.4, 3.1  # the height leaves out the key
+_TYPE = {"font.size": 12, "axes.labelsize": 10.5, "xtick.labelsize": 10, "ytick.labelsize": 10}
 
 
 class Picture(NamedTuple):
@@ -40,9 +46,13 @@ def pictures(
     drawings = [*_for_planners(work, solution, comparison, outlook), *_of_theory(work, solution)]
     drawn = []
     for section, draw, caption in track(drawings, "Figures"):
-        with suppress(InputError):  # a figure that doesn't apply, or doesn't fit
-            ax = draw()
-            drawn.append(Picture(section, ax.get_title("left"), _address(ax), caption))
+        # A figure that doesn't apply, or doesn't fit, raises InputError.
+        with suppress(InputError), rc_context(_TYPE):
+            figure = Figure(figsize=_INCHES, layout="constrained")
+            ax = draw(ax=figure.subplots())
+            title = ax.get_title("left")
+            _fit_text(figure, ax)
+            drawn.append(Picture(section, title, _address(figure), caption))
     return drawn
 
 
@@ -83,8 +93,8 @@ def _for_planners(
     yield "comparison", partial(figures.cost_components, comparison), caption
 
 
-def _flows(outlook: Outlook) -> Axes:
-    ax = styled(None, "Expected flows", "Period", "Units a period", whole_x=True)
+def _flows(outlook: Outlook, ax: Axes) -> Axes:
+    ax = styled(ax, "Expected flows", "Period", "Units a period", whole_x=True)
     lines = {
         "demand": "Demand",
         "remanufactured": "Remanufacture",
@@ -101,7 +111,7 @@ def _flows(outlook: Outlook) -> Axes:
 def _of_theory(work: Workspace, solution: Solution) -> Iterator[Drawing]:
     problem, grid, settings = work.problem, work.grid, work.settings
     period = min(2, problem.periods)
-    caption = "The levels that Model A's policy works to. A triangle marks one that is infinite."
+    caption = "The levels that Model A's policy works to. A triangle marks an infinite one."
     yield "theory", partial(figures.thresholds_by_period, solution), caption
     caption = "How those levels move with z. A larger z means that more cores are on their way."
     yield "theory", partial(figures.thresholds_by_recent, solution, period), caption
@@ -130,10 +140,22 @@ def _of_theory(work: Workspace, solution: Solution) -> Iterator[Drawing]:
             yield "theory", partial(figure, result), caption
 
 
-def _address(ax: Axes) -> str:
+def _fit_text(figure: Figure, ax: Axes) -> None:
+    """Break a long title, shrink long text, and lengthen the figure to hold its key."""
+    title = ax.get_title("left")
+    if len(title) > 34:
+        title = re.sub("([:,]) ", "\\1\n", title, count=1)
+    ax.set_title(title, loc="left", fontsize=11, fontweight="bold")
+    if len(ax.get_xlabel()) > 42:
+        ax.xaxis.label.set_fontsize(9)
+    for text in ax.texts:
+        text.set_fontsize(9)
+    if key := ax.get_legend():
+        figure.set_figheight(_INCHES[1] + key.get_window_extent().height / figure.dpi)
+
+
+def _address(figure: Figure) -> str:
     """The figure's SVG as a data address."""
-    figure, svg = ax.get_figure(root=True), io.BytesIO()
-    if figure is not None:
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-        plt.close(figure)
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()

@@ -28,6 +28,12 @@ def test_thresholds_with_an_infinite_one(ax):
     assert "η2 = +∞" in drawn
 
 
+def test_only_infinite_thresholds_are_triangles(ax):
+    figures.thresholds_by_period(remanopt.solve(paper(periods=1, costs__disposal=9)), ax)
+    for line in ax.lines:
+        assert (line.get_marker() in ("^", "v")) == ("∞" in line.get_label())
+
+
 def test_value_slopes_in_the_last_period(ax):
     figures.value_slopes(remanopt.explain("paper", period=6), ax)
     slopes, edges, _ = ax.patches[0].get_data()
