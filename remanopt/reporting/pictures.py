@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
@@ -30,7 +30,12 @@ Drawing = tuple[Section, Callable[..., Axes], str]
 
 # A phone shows a figure this wide at about a pixel a point, so its key is 10 pixels or more.
 _INCHES = 4.4, 3.1  # the height leaves out the key
-_TYPE = {"font.size": 12, "axes.labelsize": 10.5, "xtick.labelsize": 10, "ytick.labelsize": 10}
+_TYPE: dict[Any, float] = {
+    "font.size": 12,
+    "axes.labelsize": 10.5,
+    "xtick.labelsize": 10,
+    "ytick.labelsize": 10,
+}
 
 
 class Picture(NamedTuple):
