@@ -148,7 +148,8 @@ def replay() -> Iterator[str]:
         result = remanopt.replay(
             history, base=plant, by="part", parts=parts, last=months, where=where
         )
-    yield f"\n{result!r}\nThat took {time.perf_counter() - start:.0f} s."
-    yield "\n| Policy | Cost | Fill rate | Mean stock |\n" + "|---" * 4 + "|"
+    seconds = time.perf_counter() - start
+    yield "\n| Policy | Cost | Fill rate | Mean stock | Time for all |\n" + "|---" * 5 + "|"
     for name, score in result.policies.items():
-        yield f"| {name} | {score.cost:,.0f} | {score.fill_rate:.1%} | {score.mean_stock:,.0f} |"
+        service = f"{score.fill_rate:.1%} | {score.mean_stock:,.0f}"
+        yield f"| {name} | {score.cost:,.0f} | {service} | {seconds:.0f} s |"
