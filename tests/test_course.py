@@ -111,7 +111,8 @@ def jupyterlab(folder, checkout=ROOT):
         # The server writes its port down, and then this page.
         deadline = time.monotonic() + 120
         while not list(home.glob("jpserver-*-open.html")):
-            assert server.poll() is None and time.monotonic() < deadline, "JupyterLab did not start"
+            assert server.poll() is None, "JupyterLab stopped"
+            assert time.monotonic() < deadline, "JupyterLab did not start"
             time.sleep(0.1)
         port = json.loads(next(home.glob("jpserver-*.json")).read_text())["port"]
         yield lambda name: f"http://127.0.0.1:{port}/lab/tree/{name}?token={token}&reset"
@@ -121,7 +122,7 @@ def jupyterlab(folder, checkout=ROOT):
 
 
 def run_all_cells(page, last_count):
-    """Choose Run All Cells, and wait for the last cell's count or for an error."""
+    """Choose Run All Cells, and wait for an error or the last count, which a folded cell hides."""
     page.get_by_text("| Idle").wait_for()
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
@@ -195,9 +196,11 @@ def test_the_projects_worked_answers_are_marked_right_and_wrong_ones_are_not(run
         "mark_cost(plan_for(3).expected_cost)",
     ]
     worked, mistaken = printed(run(sources + wrong)).split("Wrong answers")
-    assert worked.count(": right.") == 19 and "Proved: the answer is optimal" in worked
+    assert worked.count(": right.") == 19
+    assert "Proved: the answer is optimal" in worked
     assert not re.search("(?i)too high|too low|not right|not answered", worked)
-    assert mistaken.count("Not right") == 2 and "total: too low" in mistaken
+    assert mistaken.count("Not right") == 2
+    assert "total: too low" in mistaken
 
 
 def test_changing_a_cost_in_jupyterlab_gives_a_new_result(tmp_path):
