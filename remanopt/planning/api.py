@@ -58,7 +58,7 @@ def plan(
         >>> import pandas as pd
         >>> history = pd.DataFrame({"month": pd.period_range("2024-01", periods=12, freq="M")})
         >>> history = history.astype(str).assign(part="pump", sales=10, returns=0)
-        >>> stock = pd.DataFrame({"part": ["pump", "valve"], "on hand": [4, 9], "cores": [0, 0]})
+        >>> stock = pd.DataFrame({"part": ["pump", "valve"], "on hand": [4, 9]})
         >>> plan = remanopt.plan(history, base="whole-plant", by="part", parts=stock)
         >>> plan.period, list(plan.parts), list(plan.skipped)
         ('2025-01', ['pump'], ['valve'])
