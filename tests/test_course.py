@@ -187,7 +187,7 @@ def test_the_projects_worked_answers_are_marked_right_and_wrong_ones_are_not(run
     for cell in notebook(PROJECT).cells:
         if cell.cell_type == "markdown":
             sources += re.findall(r"```python\n(.*?)```", cell.source, re.S)
-        elif not re.match(r"\w+ = None.*\n(?!if)", cell.source):
+        elif not re.match(r"\w+ = None.*\n(?!if constraint)", cell.source):
             sources.append(cell.source)
     wrong = [
         "print('Wrong answers')",
