@@ -24,7 +24,7 @@ from remanopt.fitting.products import fit_each
 from remanopt.fitting.reading.options import Reading
 from remanopt.fitting.reading.read import read_histories, read_history
 from remanopt.fitting.sparse import Lender, fit_sparse, typical
-from remanopt.planning.parts_table import Calendar, PartRow, read_parts
+from remanopt.planning.parts.table import Calendar, PartRow, read_parts
 
 Table: TypeAlias = FilePath | pd.DataFrame
 

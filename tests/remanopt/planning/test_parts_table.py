@@ -11,8 +11,8 @@ import pytest
 import remanopt
 from optmodels.errors import InputError
 from optmodels.problem.schema import with_changes
-from remanopt.planning.headings import HEADINGS, understand
-from remanopt.planning.parts_table import Calendar, read_parts
+from remanopt.planning.parts.headings import HEADINGS, understand
+from remanopt.planning.parts.table import Calendar, read_parts
 from remanopt.planning.synthetic import catalogue
 
 JANUARY = Calendar("month", np.datetime64("2025-01-01"))

@@ -10,7 +10,7 @@ import pandas as pd
 from optmodels.errors import InputError
 from remanopt.files.tables.cells import dates
 from remanopt.fitting.history import PeriodName, period_label, period_numbers
-from remanopt.planning.headings import DAYS
+from remanopt.planning.parts.headings import DAYS
 
 _MONTH_NAMES = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _LONGEST_MONTH = 31

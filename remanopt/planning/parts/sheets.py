@@ -17,7 +17,7 @@ from remanopt.files.tables.read import read_table
 from remanopt.files.tables.table import MAX_BYTES, Table, plain
 from remanopt.files.tables.workbook import open_workbook, tops_of_sheets
 from remanopt.files.vocabulary import DUE_DATE, PART
-from remanopt.planning.headings import understand
+from remanopt.planning.parts.headings import understand
 
 _TOTAL = re.compile(r"(?i)(.+ |sub-?)?(total|sum)s?[\W\d]*|(sub-?)?totals?( for | of |:| \().+")
 

@@ -14,10 +14,10 @@ from remanopt.files.disk import naming
 from remanopt.files.tables.cells import complaint_about, dates, number_readings
 from remanopt.files.vocabulary import words
 from remanopt.fitting.plan import FITTED
-from remanopt.planning import headings
-from remanopt.planning.headings import DAYS, Heading, understand, usual_heading
-from remanopt.planning.periods import Calendar, day_named
-from remanopt.planning.sheets import Sheet, some
+from remanopt.planning.parts import headings
+from remanopt.planning.parts.headings import DAYS, Heading, understand, usual_heading
+from remanopt.planning.parts.periods import Calendar, day_named
+from remanopt.planning.parts.sheets import Sheet, some
 from remanopt.sweeps.headers import SKIP
 from remanopt.sweeps.keys import KEYS, CellError, cell_value, require_key, resembles_key
 from remanopt.sweeps.variants import decimal_mark

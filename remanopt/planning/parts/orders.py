@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from optmodels.errors import InputError
-from remanopt.planning.periods import Calendar
+from remanopt.planning.parts.periods import Calendar
 
 
 class Order(NamedTuple):

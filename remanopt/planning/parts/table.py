@@ -16,11 +16,11 @@ from optmodels.errors import InputError
 from optmodels.problem.checks import MAX_LEAD_TIME
 from remanopt.files import vocabulary
 from remanopt.files.disk import FilePath, naming
-from remanopt.planning import headings
-from remanopt.planning.columns import Column, read_columns
-from remanopt.planning.orders import Order, arrivals
-from remanopt.planning.periods import Calendar
-from remanopt.planning.sheets import PartNames, read_sheets, some
+from remanopt.planning.parts import headings
+from remanopt.planning.parts.columns import Column, read_columns
+from remanopt.planning.parts.orders import Order, arrivals
+from remanopt.planning.parts.periods import Calendar
+from remanopt.planning.parts.sheets import PartNames, read_sheets, some
 from remanopt.sweeps.headers import SKIP
 from remanopt.sweeps.keys import CellError
 
