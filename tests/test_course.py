@@ -169,6 +169,17 @@ def test_a_lesson_runs_with_another_backlog_cost_and_shows_a_figure_and_a_table(
         assert any("<table" in output.get("text/html", "") for output in shown)
 
 
+@pytest.mark.parametrize("lesson", [*COURSE.glob("4-*.md"), *COURSE.glob("8-*.md")], ids=["4", "8"])
+def test_a_worked_answer_runs_after_the_cells_above_it(lesson, run):
+    sources, answers = [], 0
+    for cell in notebook(lesson).cells:
+        worked = re.findall(r"```python\n(.*?)```", cell.source, re.S)
+        sources += [cell.source] if cell.cell_type == "code" else worked
+        answers += len(worked)
+    assert answers
+    assert not re.search("(?i)too high|too low", printed(run(sources)))
+
+
 @every_lesson
 def test_a_folded_cell_opens_with_a_comment_that_has_no_result_and_holds_every_assert(lesson):
     for cell in code_cells(lesson):

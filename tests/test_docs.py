@@ -1,4 +1,4 @@
-"""Every sample in the README and the manual runs. The docs build runs the course."""
+"""Every sample in the README and the manual runs. test_course.py runs the lessons."""
 
 import re
 import shlex
@@ -11,9 +11,10 @@ from distributed import LocalCluster
 import remanopt
 
 ROOT = Path(__file__).parent.parent
+LESSONS = set(ROOT.glob("docs/course/[0-9]*.md"))
 PAGES = [
     ROOT / "README.md",
-    *sorted(set(ROOT.glob("docs/**/*.md")) - set(ROOT.glob("docs/_build/**/*.md"))),
+    *sorted(set(ROOT.glob("docs/**/*.md")) - set(ROOT.glob("docs/_build/**/*.md")) - LESSONS),
 ]
 SET_UP = ("make ", "pip ", "dask ", "python3 -m venv", ". .venv")
 
