@@ -20,7 +20,7 @@ from remanopt.files.questions import Choice, QuestionError, UnclearError, merged
 from remanopt.files.tables.cells import refuse_errors
 from remanopt.files.tables.read import read_table
 from remanopt.files.tables.table import Table
-from remanopt.files.vocabulary import PARTS
+from remanopt.files.vocabulary import PARTS, says
 from remanopt.fitting.history import History, Shape
 from remanopt.fitting.reading import doubts
 from remanopt.fitting.reading.columns import identify, identify_one_side
@@ -191,6 +191,9 @@ def _side(rows: Rows, prepare: Callable[[Rows, Mask], Reader], by: str | None) -
     # Only the chosen rows bear on the answer, but all of them date the file.
     chosen = rows.part(np.flatnonzero(is_chosen))
     _require_rows(chosen.cells)
+    for name in chosen.unused():  # an error in such a column would hide what it says of the rows
+        if any(says(meaning, name) for meaning in ("kind", "status", "measure")):
+            refuse_errors(chosen.cells[name])
     doubts.ask_about_dates(chosen)
     doubts.refuse_undated_returns(chosen)
     if not rows.columns.keys() & {"sales", "returns"} and not rows.is_across:

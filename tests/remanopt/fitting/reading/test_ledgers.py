@@ -83,6 +83,11 @@ def test_an_export_gives_its_ledger_or_a_question_that_leads_to_it(tmp_path, is_
     assert sum(outcomes[each] for each in settled) >= 0.98 * outcomes.total(), outcomes
 
 
+def test_merged_codes_of_kinds_are_not_passed_over(tmp_path):
+    """This export's transfers are marked only by such codes, and were once counted as sales."""
+    assert outcome(Export(2216, tmp_path))[0] == "told to unmerge"
+
+
 @pytest.mark.parametrize("seed", range(7))
 def test_the_command_that_is_offered_runs(tmp_path, run, seed):
     """The first export of each layout whose first choices are all true."""
