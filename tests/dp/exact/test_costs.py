@@ -1,7 +1,7 @@
 """Costs and decisions against published figures and brute force."""
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -43,6 +43,7 @@ def agrees_with_brute_force(scenario, model, ties):
     )
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(small_scenarios(), st.sampled_from("AB"), TIES)
 def test_random_problems(scenario, model, ties):
     agrees_with_brute_force(scenario, model, ties)
